@@ -1,0 +1,1 @@
+"""What every feature stands on: settings, database, cache, queue and errors."""

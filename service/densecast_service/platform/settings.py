@@ -1,0 +1,20 @@
+"""Settings, read from `DENSECAST_*` variables."""
+
+from pydantic import Field
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="DENSECAST_", env_ignore_empty=True)
+
+    # Anything that libpq reads: `postgresql://user@host/name` or `host=... dbname=...`.
+    database_url: str = Field(default="", repr=False)
+    # `redis://host:port/0`, `rediss://...` or `unix:///path/to/socket`.
+    redis_url: str = Field(default="", repr=False)
+    # Connections to Postgres that one API process may hold.
+    database_connections: int = Field(default=10, ge=1)
+    # Threads for one fit. 0 shares this machine's cores among the fits that are running.
+    fit_threads: int = Field(default=0, ge=0)
+    # How long the one-call route waits before it answers with a job.
+    one_call_wait_seconds: float = Field(default=30, ge=0)
+    max_body_bytes: int = Field(default=200 * 2**20, ge=1)
