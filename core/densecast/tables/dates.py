@@ -1,0 +1,87 @@
+"""Dates in and out. Only forms that put the year first are read, since they have one meaning."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, time
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.tables.table import Dates
+from densecast.tables.wording import quoted
+
+DATE_TYPE = np.dtype("datetime64[us]")
+
+_YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d{1,2})(?:\2(\d{1,2})([T ]\d.*)?)?", re.ASCII)
+_COMPACT = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_DATE_LIKE = re.compile(
+    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b|\d{{4}}[-/]\d\d?$|(\d\d?[-. ]*)?({_MONTHS})[a-z]*[-., ]+\d",
+    re.IGNORECASE,
+)
+
+
+def looks_like_date(cell: str) -> bool:
+    """Whether a cell is meant as a date, in a form that we read or not, and could not be a number."""
+    return _DATE_LIKE.match(cell) is not None
+
+
+def is_compact_date(cell: str) -> bool:
+    return _COMPACT.fullmatch(cell) is not None
+
+
+def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Dates, tuple[str, ...]]:
+    """Read a column of dates; `place` names a row in an error. Returns the dates and notes on them."""
+    stamps = []
+    for row, cell in enumerate(cells):
+        try:
+            stamps.append(_parse_stamp(cell))
+        except (ValueError, OverflowError):
+            problem = f"{quoted(cell)} cannot be read as a date" if cell else "the date is missing"
+            raise InputError(
+                "bad-date", f"In {place(row)}, {problem}. Write each date year first, as in 2024-01-31."
+            ) from None
+    zoned = [stamp.tzinfo is not None for stamp in stamps]
+    if not any(zoned):
+        return np.array(stamps, dtype=DATE_TYPE), ()
+    if not all(zoned):
+        raise InputError(
+            "bad-date",
+            f"The time in {place(zoned.index(False))} has no zone, but the one in "
+            f"{place(zoned.index(True))} has. Give every time a zone, or none.",
+        )
+    return _without_zones(stamps)
+
+
+def _parse_stamp(cell: str) -> datetime:
+    if is_compact_date(cell):
+        return datetime.fromisoformat(cell)
+    match = _YEAR_FIRST.fullmatch(cell)
+    if match is None or (match[2] == "." and match[4] is None):
+        raise ValueError(cell)
+    year, _, month, day, clock = match.groups()
+    stamp = datetime.fromisoformat(f"{year}-{month:0>2}-{day or 1:0>2}{clock or ''}")
+    if not 1 < stamp.year < 9999:  # a change of zone would carry it out of the calendar
+        raise ValueError(cell)
+    return stamp
+
+
+def _without_zones(stamps: list[datetime]) -> tuple[Dates, tuple[str, ...]]:
+    # Vendors stamp daily rows with the exchange's midnight, which in UTC may fall on the day before.
+    if all(stamp.time() == time() for stamp in stamps):
+        note = "Every time is a local midnight, so each row was given its local date."
+    else:
+        note = "Times were converted to UTC."
+        stamps = [stamp.astimezone(UTC) for stamp in stamps]
+    return np.array([stamp.replace(tzinfo=None) for stamp in stamps], dtype=DATE_TYPE), (note,)
+
+
+def date_texts(dates: Dates) -> list[str]:
+    """ISO 8601 texts. Each depends on its own date alone: a midnight is written as the bare day."""
+    texts = np.datetime_as_string(np.asarray(dates, dtype=DATE_TYPE), unit="us").tolist()
+    return [text.removesuffix(".000000").removesuffix("T00:00:00") for text in texts]
+
+
+def row_name(dates: Dates | None, row: int) -> str:
+    """Where a row is, to follow an asset's name: 'on 2024-01-31' or 'in row 7'."""
+    return f"in row {row + 1}" if dates is None else f"on {date_texts(dates[row : row + 1])[0]}"

@@ -1,0 +1,113 @@
+"""From a table to the whole rows of returns that a model takes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from densecast.arrays import Array, Indices
+from densecast.errors import InputError
+from densecast.tables.checks import check_prices
+from densecast.tables.dates import row_name
+from densecast.tables.table import Dates, Table
+from densecast.tables.wording import counted, listed, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Returns:
+    """Returns with no gaps, oldest first.
+
+    `positions` holds the table row of each return. `log_prices` are those of the row before the first
+    return, and are known only for log returns made from prices.
+    """
+
+    dates: Dates | None
+    assets: tuple[str, ...]
+    values: Array
+    positions: Indices
+    notes: tuple[str, ...] = ()
+    log_prices: Array | None = None
+
+    def last(self, count: int) -> "Returns":
+        """The latest `count` rows, or all of them if there are no more."""
+        start = max(len(self.values) - count, 0)
+        return replace(
+            self,
+            dates=None if self.dates is None else self.dates[start:],
+            values=self.values[start:],
+            positions=self.positions[start:],
+            log_prices=None if self.log_prices is None else self.log_prices + self.values[:start].sum(axis=0),
+        )
+
+
+def to_returns(table: Table, assets: Sequence[str] | None = None) -> Returns:
+    """The returns of `assets` on the rows where all of them have a value. There may be no such rows.
+
+    Prices are aligned before they are differenced, so a move across a gap falls on the next whole row.
+    """
+    table = table if assets is None else _select(table, assets)
+    check_prices(table)
+    present = ~np.isnan(table.values)
+    positions = np.flatnonzero(present.all(axis=1))
+    notes = _describe_gaps(table, present, positions)
+    values, log_prices = table.values[positions], None
+    if table.kind == "prices":
+        if table.returns == "log" and len(values):
+            log_prices = np.log(values[0])
+        values, positions = _price_changes(table, values, positions), positions[1:]
+    dates = None if table.dates is None else table.dates[positions]
+    return Returns(
+        dates, table.assets, np.ascontiguousarray(values, np.float64), positions, notes, log_prices
+    )
+
+
+def _select(table: Table, assets: Sequence[str]) -> Table:
+    columns = {asset: column for column, asset in enumerate(table.assets)}
+    if unknown := [asset for asset in assets if asset not in columns]:
+        raise InputError(
+            "unknown-asset", f"The table has no asset {listed(unknown)}. Choose from {listed(table.assets)}."
+        )
+    if repeated := [asset for asset, count in Counter(assets).items() if count > 1]:
+        raise InputError("repeated-asset", f"{listed(repeated)} is asked for twice. Name each asset once.")
+    if not len(assets):
+        raise InputError("no-assets", f"No asset is asked for. Choose from {listed(table.assets)}.")
+    return replace(table, assets=tuple(assets), values=table.values[:, [columns[name] for name in assets]])
+
+
+def _price_changes(table: Table, prices: Array, positions: Indices) -> Array:
+    with np.errstate(all="ignore"):
+        changes = np.diff(prices, axis=0)
+        if table.returns != "difference":
+            changes = changes / prices[:-1]
+        if table.returns == "log":
+            changes = np.log1p(changes)
+    if (overflows := np.argwhere(~np.isfinite(changes))).size:
+        row, column = overflows[0]
+        raise InputError(
+            "not-finite",
+            f"The price of {quoted(table.assets[column])} moves from {prices[row, column]:g} to "
+            f"{prices[row + 1, column]:g} {row_name(table.dates, positions[row + 1])}, which is too far to "
+            "give a return. Correct it, or leave it empty.",
+        )
+    return changes
+
+
+def _describe_gaps(table: Table, present: NDArray[np.bool_], whole: Indices) -> tuple[str, ...]:
+    rows = len(present)
+    if len(whole) == rows:
+        return ()
+    if empty := [table.assets[column] for column in np.flatnonzero(~present.any(axis=0))]:
+        return (f"No row is whole, because there are no values for {listed(empty)}.",)
+    notes = [f"Left out {counted(rows - len(whole), 'row')} of {rows} in which some asset has no value."]
+    starts, ends = present.argmax(axis=0), rows - 1 - present[::-1].argmax(axis=0)
+    if starts.max() > starts.min():
+        late = table.assets[starts.argmax()]
+        notes.append(f"{quoted(late)} starts last, {row_name(table.dates, starts.max())}.")
+    if ends.min() < ends.max():
+        early = table.assets[ends.argmin()]
+        notes.append(
+            f"{quoted(early)} ends first, {row_name(table.dates, ends.min())}; later rows are unused."
+        )
+    return tuple(notes)
