@@ -1,0 +1,46 @@
+"""The `densecast` command. Each command imports what it needs when it runs, to keep the others quick."""
+
+from typing import Annotated
+
+import typer
+
+from densecast.errors import InputError
+from densecast_service.cli import forecast, servers
+from densecast_service.cli.output import BAD_INPUT, fail
+
+app = typer.Typer(
+    help="On-demand density forecasts of asset returns: covariance, VaR, ES and PIT.",
+    no_args_is_help=True,
+    add_completion=False,
+    # Typer's own tracebacks can show local variables, and with them a database's password.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (servers.serve, forecast.forecast, servers.api, servers.worker, servers.migrate):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"densecast {version('densecast')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common_options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True),
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        fail(error.message, BAD_INPUT)

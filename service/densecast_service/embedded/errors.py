@@ -1,0 +1,2 @@
+class StartError(Exception):
+    """The service cannot start on this machine as asked. The message names the cause and the remedy."""
