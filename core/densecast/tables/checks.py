@@ -13,6 +13,7 @@ from densecast.tables.wording import counted, listed, quoted
 
 _QUOTE_FIELD = re.compile(r"(?:^|[^a-z])(adj\w*[ ._]*close|adjusted|open|high|low|close|volume)$")
 _COUNTER_ROWS = 20
+_LEAP = 8
 
 
 def tidy(columns: Columns) -> Columns:
@@ -36,6 +37,21 @@ def check_prices(table: Table) -> None:
             f"{table.values[row, column]:g}, and {table.returns} returns need prices above zero. Correct it, "
             "leave it empty, or use returns=difference. If these are returns, use kind=returns.",
         )
+
+
+def describe_leaps(table: Table) -> tuple[str, ...]:
+    """Point at a price that changes by orders of magnitude, as when 1.002 follows 998 and means 1,002."""
+    if table.kind != "prices" or table.returns == "difference":
+        return ()
+    for asset, prices in zip(table.assets, table.values.T, strict=True):
+        rows = np.flatnonzero(~np.isnan(prices))
+        if (leaps := np.flatnonzero(np.abs(np.diff(np.log(prices[rows]))) > np.log(_LEAP))).size:
+            before, after = rows[leaps[0] : leaps[0] + 2]
+            return (
+                f"The price of {quoted(asset)} leaps from {prices[before]:g} to {prices[after]:g} "
+                f"{row_name(table.dates, after)}. Check for a split, or a misplaced decimal point.",
+            )
+    return ()
 
 
 def _without_row_numbers(columns: Columns) -> Columns:
@@ -77,9 +93,9 @@ def _check_names(assets: tuple[str, ...]) -> None:
 def _refuse_quote_fields(assets: tuple[str, ...]) -> None:
     """Open, high, low, close and volume describe one asset, and must not be fitted as five."""
     fields = {name: match[1] for name in assets if (match := _QUOTE_FIELD.search(name.lower()))}
-    if set(fields) <= {"OPEN", "LOW"}:  # both are also tickers
-        return
-    if len(set(fields.values())) > 1 or "volume" in fields.values():
+    found = set(fields.values())
+    # OPEN and LOW are also tickers, and sorted portfolios are called high and low.
+    if "volume" in found or (len(found) > 1 and found not in ({"open", "low"}, {"high", "low"})):
         raise InputError(
             "quote-fields",
             f"The columns {listed(list(fields))} are fields of a quote, not separate assets. Keep the dates "

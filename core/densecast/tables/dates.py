@@ -39,7 +39,9 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Date
         except (ValueError, OverflowError):
             problem = f"{quoted(cell)} cannot be read as a date" if cell else "the date is missing"
             raise InputError(
-                "bad-date", f"In {place(row)}, {problem}. Write each date year first, as in 2024-01-31."
+                "bad-date",
+                f"In {place(row)}, {problem}. Write each date year first, as in 2024-01-31, and remove any "
+                "titles, totals and extra header rows.",
             ) from None
     zoned = [stamp.tzinfo is not None for stamp in stamps]
     if not any(zoned):

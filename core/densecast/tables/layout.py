@@ -1,11 +1,11 @@
 """A grid's header and date column: which cells mean what."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
-from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables.dates import is_compact_date, looks_like_date, parse_dates
 from densecast.tables.grid import Grid
@@ -13,7 +13,9 @@ from densecast.tables.numbers import is_number_or_gap, parse_numbers
 from densecast.tables.table import Columns
 from densecast.tables.wording import counted, quoted
 
-_DATE_HEADINGS = frozenset({"date", "dates", "datetime", "timestamp"})
+_DATE_HEADINGS = frozenset(
+    {"date", "dates", "datetime", "timestamp", "time", "year", "month", "week", "period"}
+)
 _INTEGER = re.compile(r"[-+]?\d+")
 _ENOUGH_ROWS = 5
 
@@ -47,30 +49,35 @@ def grid_columns(grid: Grid) -> Columns:
         return f"line {lines[row]}"
 
     headings = [cell.strip() for cell in rows[0]] if headed else [""] * len(rows[0])
-    columns = list(zip(headings, zip(*body, strict=True), strict=True))
-    if headed:  # a delimiter at the end of every line leaves a column with no name and no values
-        columns = [(heading, cells) for heading, cells in columns if heading or "".join(cells).strip()]
-    dated = next((i for i, (name, cells) in enumerate(columns) if is_date_column(name, cells[:20])), None)
+    # One list, row after row, is read twice as fast as a list a column.
+    cells = list(chain.from_iterable(body))
+    if headed:
+        _drop_blank_columns(headings, cells)
     dates, notes = None, tuple[str, ...]()
-    if dated is not None:
-        dates, notes = parse_dates([cell.strip() for cell in columns.pop(dated)[1]], place)
-    assets = tuple(heading for heading, _ in columns) if headed else default_names(len(columns))
-    cells = [cells for _, cells in columns]
-    values = _read_values(assets, cells, len(body), place)
+    for column, heading in enumerate(headings):
+        if is_date_column(heading, cells[column : 20 * len(headings) : len(headings)]):
+            dates, notes = parse_dates(_take_column(headings, cells, column), place)
+            break
+    assets = tuple(headings) if headed else default_names(len(headings))
+    values = parse_numbers(cells, assets, place).reshape(len(body), len(assets))
     if not headed:
-        if grid.delimiter == ",":
-            _refuse_split_decimals(cells)
+        if grid.delimiter == "," and len(assets) > 1 and len(body) >= _ENOUGH_ROWS:
+            _refuse_split_decimals(cells[:: len(assets)], cells[1 :: len(assets)])
         notes += ("There is no header, so the assets were named by their position.",)
     return Columns(dates, assets, values, notes)
 
 
-def _read_values(
-    assets: Sequence[str], columns: Sequence[Sequence[str]], rows: int, place: Callable[[int], str]
-) -> Array:
-    values = np.empty((rows, len(assets)))
-    for index, (asset, cells) in enumerate(zip(assets, columns, strict=True)):
-        values[:, index] = parse_numbers(cells, asset, place)
-    return values
+def _take_column(headings: list[str], cells: list[str], column: int) -> list[str]:
+    taken = [cell.strip() for cell in cells[column :: len(headings)]]
+    del cells[column :: len(headings)], headings[column]
+    return taken
+
+
+def _drop_blank_columns(headings: list[str], cells: list[str]) -> None:
+    """A delimiter at the end of every line leaves a column with no name and no values."""
+    for column in reversed(range(len(headings))):
+        if not headings[column] and not "".join(cells[column :: len(headings)]).strip():
+            _take_column(headings, cells, column)
 
 
 def _even_rows(grid: Grid) -> list[list[str]]:
@@ -111,7 +118,7 @@ def _has_numbers_for_names(first: list[str], second: list[str]) -> bool:
     if len(first) > 1 and names == [str(number) for number in range(len(names))]:
         return True
     sizes = np.abs([float(cell) for cell in names])
-    next_sizes = np.abs(parse_numbers(below, "", lambda _: "the second row"))
+    next_sizes = np.abs(parse_numbers(below, names, lambda _: "the second row"))
     if ((sizes > 50) & ((sizes > 2 * next_sizes) | (next_sizes > 2 * sizes))).any():
         raise InputError(
             "ambiguous-header",
@@ -121,13 +128,11 @@ def _has_numbers_for_names(first: list[str], second: list[str]) -> bool:
     return False
 
 
-def _refuse_split_decimals(columns: Sequence[Sequence[str]]) -> None:
+def _refuse_split_decimals(first: list[str], second: list[str]) -> None:
     """With no header to count against, 1,25 would pass for two assets."""
-    if len(columns) < 2 or len(columns[0]) < _ENOUGH_ROWS:
-        return
-    if all(_INTEGER.fullmatch(cell.strip()) for cells in columns[:2] for cell in cells):
+    if all(_INTEGER.fullmatch(cell.strip()) for cell in first + second):
         raise InputError(
             "ambiguous-number",
-            f"{quoted(columns[0][0] + ',' + columns[1][0])} could be two numbers or one with a decimal "
-            "comma. Add a header that names each column, and write numbers with a decimal point.",
+            f"{quoted(first[0] + ',' + second[0])} could be two numbers or one with a decimal comma. "
+            "Add a header that names each column, and write numbers with a decimal point.",
         )

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import orjson
 
 from densecast.arrays import Array
 from densecast.errors import InputError
@@ -17,18 +18,29 @@ def is_number_or_gap(cell: str) -> bool:
     return _to_number(cell) is not None
 
 
-def parse_numbers(cells: Sequence[str], asset: str, place: Callable[[int], str]) -> Array:
-    """Read one asset's column, with NaN for a gap; `place` names a row in an error."""
-    if "_" not in "".join(cells):
-        try:
-            return np.fromiter(map(float, cells), np.float64, len(cells))
-        except ValueError:
-            pass  # a gap or a bad cell, which the slower pass tells apart
+def parse_numbers(cells: Sequence[str], assets: Sequence[str], place: Callable[[int], str]) -> Array:
+    """Read cells that come row after row, with NaN for a gap; `place` names a row in an error."""
+    if (plain := _parse_plain(cells)) is not None:
+        return plain
     numbers = [_to_number(cell) for cell in cells]
     if None in numbers:
-        row = numbers.index(None)
-        raise not_a_number(cells[row].strip(), asset, place(row))
+        bad = numbers.index(None)
+        row, column = divmod(bad, len(assets))
+        raise not_a_number(cells[bad].strip(), assets[column], place(row))
     return np.array(numbers, dtype=np.float64)
+
+
+def _parse_plain(cells: Sequence[str]) -> Array | None:
+    """The usual case, through a JSON parser: it rounds as float() does, many times faster."""
+    text = ",".join([cell or "null" for cell in cells]).encode(errors="replace")
+    if text.translate(None, b"0123456789.eE+-, nul"):
+        return None
+    try:
+        numbers = orjson.loads(b"[%b]" % text)
+    except orjson.JSONDecodeError:
+        return None
+    # A comma inside a cell makes two numbers of one, and a lone blank cell makes none.
+    return np.array(numbers, dtype=np.float64) if len(numbers) == len(cells) else None
 
 
 def _to_number(cell: str) -> float | None:

@@ -104,7 +104,7 @@ def _holds_dates(name: str, column: "pd.Series[Any]") -> bool:
 def _read_series(column: "pd.Series[Any]", asset: str) -> Array:
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=np.float64, na_value=np.nan)
-    return parse_numbers([str(cell) for cell in column], asset, _place)
+    return parse_numbers([str(cell) for cell in column], [asset], _place)
 
 
 def _read_dates(cells: np.ndarray[Any, Any]) -> tuple[Dates, tuple[str, ...]]:

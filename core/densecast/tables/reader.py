@@ -3,13 +3,14 @@
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, cast, get_args
 
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.checks import check_prices, tidy
+from densecast.tables.checks import check_prices, describe_leaps, tidy
 from densecast.tables.grid import decode, split_cells
 from densecast.tables.kinds import settle_kind
 from densecast.tables.layout import grid_columns
@@ -44,7 +45,7 @@ def read_table(
         unit = _unit_from_prices(unit, returns)
     table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, columns.notes + notes)
     check_prices(table)
-    return table
+    return replace(table, notes=table.notes + describe_leaps(table))
 
 
 def _check_choice(option: str, value: str | None, choices: tuple[str | None, ...]) -> None:

@@ -45,7 +45,7 @@ def serve(
         typer.Option(
             envvar="DENSECAST_WORKERS",
             min=1,
-            help=f"Worker processes, each running one fit.  [default: one a core, up to {_MOST_DEFAULT_WORKERS}]",
+            help=f"Worker processes.  [default: one a core, up to {_MOST_DEFAULT_WORKERS}]",
         ),
     ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Load euro exchange rates and fit a model.")] = False,

@@ -20,6 +20,7 @@ from densecast_service.embedded.supervisor import Supervisor
 _FOLDER = "postgres"
 _ROLE = "densecast"
 _PORT = 5432  # only part of the socket's name
+_NEW_CLUSTER = ("--encoding=UTF8", "--locale=C", "--auth-local=trust", "--auth-host=reject")
 _SETTINGS = (
     "listen_addresses=",
     "unix_socket_directories=.",
@@ -50,20 +51,8 @@ def start_postgres(supervisor: Supervisor, directory: DataDirectory, connections
         before_start=lambda: _remove_stale_locks(cluster),
     )
     if not cluster.exists():
-        initdb = [
-            binaries / "initdb",
-            "-D",
-            location,
-            "-U",
-            _ROLE,
-            "-E",
-            "UTF8",
-            "--locale=C",
-            "--auth=trust",
-        ]
-        _create_cluster(
-            supervisor, replace(server, name="initdb", command=initdb, before_start=None), cluster
-        )
+        command = [str(binaries / "initdb"), "-D", location, "-U", _ROLE, *_NEW_CLUSTER]
+        _create_cluster(supervisor, replace(server, name="initdb", command=command), cluster)
     _check_version(cluster)
     _hand_over(cluster, account)
     supervisor.start(server)

@@ -1,0 +1,96 @@
+"""What cannot be read for sure is refused, by a message that names the place and the remedy."""
+
+import gzip
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from densecast.errors import InputError
+from densecast.tables import read_table
+
+SERIALS = "t,A\n" + "".join(f"{45000 + 7 * week},{100.5 + week}\n" for week in range(30))
+
+REFUSALS = {
+    "nothing": (b" \n", "not-a-table", "empty"),
+    "prose": (b"hello world", "not-a-table", "no rows of numbers"),
+    "only gaps": (b"date,A\n2024-01-02,\n", "not-a-table", "no numbers"),
+    "only dates": (b"date\n2024-01-02\n", "not-a-table", "no column of numbers"),
+    "gzip": (gzip.compress(b"A\n1\n", mtime=0), "not-a-table", "gzip.*CSV"),
+    "code page": ("A\n1\né\n".encode("cp1252"), "not-a-table", "Line 3.*UTF-8"),
+    "utf-16 with no mark": ("A\n1\n".encode("utf-16-le"), "not-a-table", "UTF-8"),
+    "open quote": (b'A,B\n1,2\n3,"4\n', "not-a-table", "Line 3.*quotation"),
+    "text": (b"A,B\n1,2\n\n3,abc\n", "not-a-number", "line 4, column 'B' holds 'abc'"),
+    "underscore": (b"A\n1_0\n", "not-a-number", "'1_0'"),
+    "decimal comma": (b"A;B\n1,5;2,5\n", "not-a-number", "'1,5'.*decimal point"),
+    "thousands": (b'A\n"1,234"\n', "not-a-number", "'1,234'.*thousands"),
+    "bare decimal comma": (b"A\n1,5\n1,6\n", "ragged-row", "Line 2.*decimal point"),
+    "decimal comma with no header": (b"1,51\n1,62\n1,55\n1,57\n1,53\n", "ambiguous-number", "'1,51'"),
+    "short row": (b"A,B\n1,2\n3\n", "ragged-row", "Line 3 has 1 cell, but line 1 has 2"),
+    "day first": (b"when,A\n01/02/2024,1.5\n", "bad-date", "line 2, '01/02/2024'.*year first"),
+    "day first with no header": (b"01.02.2024,1.5\n", "bad-date", "line 1, '01.02.2024'"),
+    "no such day": (b"date,A\n2023-02-29,1.5\n", "bad-date", "'2023-02-29'"),
+    "no date": (b"date,A\n2024-01-02,1.5\n,1.6\n", "bad-date", "line 3, the date is missing"),
+    "serial dates": (SERIALS.encode(), "bad-date", "45000 to 45203"),
+    "decimal years": (b"year,A\n2001.25,1.5\n", "bad-date", "'2001.25'"),
+    "some zones": (b"date,A\n2024-01-02T10:00Z,1\n2024-01-02T11:00,2\n", "bad-date", "line 3 has no zone"),
+    "repeated date": (
+        b"date,A\n2024-01-02,1\n2024-01-02,2\n",
+        "repeated-date",
+        "'A'.*2024-01-02: 1.0 and 2.0",
+    ),
+    "repeated name": (b"A,B, A\n1,2,3\n", "repeated-asset", "'A'"),
+    "no name": (b"A,,B\n1,2,3\n", "bad-asset-name", "Asset 2"),
+    "control characters": (b"A\x1b[2J\n1\n", "bad-asset-name", r"\\x1b"),
+    "numbers for names": (b"7203,6758\n0.01,-0.02\n", "ambiguous-header", "7203"),
+    "quotes": (b"Open,High,Low,Close\n1,2,1,2\n", "quote-fields", "adjusted close"),
+    "volume": (b"SPY,SPY.Volume\n1,2\n", "quote-fields", "'SPY.Volume'"),
+    "infinity": (b"date,A\n2024-01-02,1e999\n", "not-finite", "'A' on 2024-01-02"),
+    "broken json": (b'{"values": [[1', "not-a-table", "not valid"),
+    "deep json": (b"[" * 100_000, "not-a-table", "not valid"),
+    "json list": (b"[1, 2]", "not-a-table", "not an object"),
+    "json field": (b'{"date": ["2024-01-02"], "values": [[1]]}', "not-a-table", "no field 'date'"),
+    "json field twice": (b'{"values": [[1]], "values": [[2]]}', "not-a-table", "twice"),
+    "json nan": (b'{"values": [[NaN]]}', "not-finite", "NaN.*null"),
+    "json huge": (b'{"values": [[1' + b"0" * 400 + b"]]}", "not-finite", "too large"),
+    "json text": (b'{"assets": ["A"], "values": [[1], ["2"]]}', "not-a-number", "row 2, column 'A'"),
+    "json boolean": (b'{"values": [[true]]}', "not-a-number", "row 1"),
+    "json ragged": (b'{"values": [[1, 2], [3]]}', "ragged-row", "Row 2 has 1 value for 2 assets"),
+    "json dates": (b'{"dates": [], "values": [[1]]}', "not-a-table", "0 dates for 1 row"),
+    "json name": (b'{"assets": ["a\\u0000"], "values": [[1]]}', "bad-asset-name", "Asset 1"),
+    "frame text": (pd.DataFrame({"A": [1, "x"]}), "not-a-number", "row 2, column 'A'"),
+    "frame booleans": (pd.DataFrame({"A": [True, False]}), "not-a-number", "'True'"),
+    "frame day first": (pd.DataFrame({"A": [1.5]}, index=["01/02/2024"]), "bad-date", "'01/02/2024'"),
+    "frame no date": (pd.DataFrame({"A": [1.5]}, index=pd.DatetimeIndex([None])), "bad-date", "row 1"),
+    "frame levels": (pd.DataFrame({("Close", "A"): [1.5]}), "not-a-table", "one level"),
+    "cube": (np.ones((2, 2, 2)), "not-a-number", "row 1"),
+    "complex": (np.array([1j]), "not-a-number", "row 1"),
+    "none": (None, "not-a-table", "NoneType"),
+    "no file": ("no-such-file.csv", "unreadable-file", "no-such-file.csv"),
+}
+
+
+@pytest.mark.parametrize("case", REFUSALS)
+def test_bad_tables_are_refused(case):
+    source, code, message = REFUSALS[case]
+    with pytest.raises(InputError, match=message) as refusal:
+        read_table(source)
+    assert refusal.value.code == code
+
+
+@pytest.mark.parametrize("price", [0, -3])
+def test_a_price_at_or_below_zero_needs_differences(price):
+    text = f"date,A,B\n2024-01-02,1,2\n2024-01-03,1,{price}\n".encode()
+    with pytest.raises(InputError, match=rf"'B' on 2024-01-03 is {price}.*returns=difference"):
+        read_table(text, kind="prices")
+    assert read_table(text, kind="prices", returns="difference").values[1, 1] == price
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"kind": "levels"}, {"unit": "bp"}, {"returns": "gross"}, {"kind": "prices", "unit": "percent"}],
+)
+def test_bad_options_are_refused(options):
+    with pytest.raises(InputError) as refusal:
+        read_table(b"A\n1.5\n", **options)
+    assert refusal.value.code == "bad-option"
