@@ -1,0 +1,70 @@
+"""Means: mu_t = mu + phi x_t + theta u_{t-1}, where x_t is a regressor known before row t."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.margins.equation import Equation
+from densecast.numerics.space import Space
+from densecast.tables import Returns
+
+_MOST_ROOT = 0.999
+LEVEL = Space.box([-np.inf], [np.inf], size=1.0)
+_ROOT = Space.box([-_MOST_ROOT], [_MOST_ROOT], size=1.0)
+
+
+class Regression(NamedTuple):
+    """What a mean takes from its window before the search."""
+
+    first: Array  # x_1
+    constants: Array  # whatever else the regressor needs; frozen in the fit
+
+
+class Mean:
+    """A mean with no regressor."""
+
+    equation: ClassVar[Equation]
+    constant_names: ClassVar[tuple[str, ...]] = ()  # the leading constants, which are reported
+    assets_needed: ClassVar[int | None] = None
+
+    def prepare(self, sample: Returns, scales: Array) -> Regression:
+        return Regression(np.zeros(len(scales)), np.empty(0))
+
+    def regressor(self, constants: Array, first: Array, returns: Array) -> Array:
+        """x for each row of scaled returns, and for the row after the last."""
+        return np.zeros((len(returns) + 1, len(first)))
+
+    def units(self, constants: Array, scales: Array) -> dict[str, Array]:
+        """For each parameter that has a unit, the factors that take it back to the data's."""
+        return {"mu": scales}
+
+
+class Zero(Mean):
+    """mu_t = 0."""
+
+    equation = Equation()
+
+
+class Constant(Mean):
+    """mu_t = mu."""
+
+    equation = Equation({"mu": {"mu": 1}}, LEVEL, [[0.0]])
+
+
+class Autoregressive(Mean):
+    """mu_t = mu + phi r_{t-1}, with r_0 the window's mean."""
+
+    equation = Equation({"mu": {"mu": 1}, "phi": {"phi": 1}}, Space.product(LEVEL, _ROOT), [[0.0, 0.0]])
+
+    def prepare(self, sample: Returns, scales: Array) -> Regression:
+        return Regression(np.ascontiguousarray(sample.values.T).mean(axis=1) / scales, np.empty(0))
+
+    def regressor(self, constants: Array, first: Array, returns: Array) -> Array:
+        return np.concatenate([first[None], returns])
+
+
+class MovingAverage(Mean):
+    """mu_t = mu + theta u_{t-1}, with u_0 = 0."""
+
+    equation = Equation({"mu": {"mu": 1}, "theta": {"theta": 1}}, Space.product(LEVEL, _ROOT), [[0.0, 0.0]])

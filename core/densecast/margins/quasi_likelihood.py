@@ -1,0 +1,117 @@
+"""The first step: each asset's normal quasi-likelihood, climbed from several starts in compiled code."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array, Flags
+from densecast.margins.equation import STARTS
+from densecast.margins.margin import Margin
+from densecast.margins.recursions import (
+    ALPHA,
+    BETA,
+    DELTA,
+    GAMMA,
+    OMEGA,
+    TARGET,
+    run_mean,
+    run_mean_back,
+    run_variance,
+    run_variance_back,
+)
+from densecast.numerics.kernels import kernel, subroutine
+from densecast.numerics.lanes import WIDTH, Lanes, accumulate, load, splat, store
+from densecast.numerics.search import CONVERGED, PHASE, POINT, TRIAL, VALUE, Search, advance, start_search
+from densecast.numerics.threads import ordered_map
+from densecast.numerics.tiles import empty_tiles
+
+_ASSETS_AT_ONCE = WIDTH // STARTS
+_LEAST_GAIN = 1e-9
+
+
+class MarginFits(NamedTuple):
+    points: Array
+    converged: Flags
+
+
+def fit_margins(
+    margin: Margin, returns: Array, regressor: Array, threads: int, tick: Callable[[], None]
+) -> MarginFits:
+    """Each asset's best point. It depends on that asset's own column alone."""
+    rows, size = returns.shape
+    if not len(margin.space):
+        return MarginFits(np.empty((size, 0)), np.ones(size, dtype=bool))
+    starts = np.tile(margin.starts, (_ASSETS_AT_ONCE, 1))
+
+    def climb(first_asset: int) -> Search:
+        search = start_search(margin.space, starts, rows, _LEAST_GAIN)
+        _climb(search, margin.embedding, returns, regressor, first_asset)
+        return search
+
+    points, converged = np.empty((size, len(margin.space))), np.empty(size, dtype=bool)
+    first_assets = range(0, size, _ASSETS_AT_ONCE)
+    for first, search in zip(first_assets, ordered_map(climb, first_assets, threads), strict=True):
+        ended = search.counts[:, PHASE] == CONVERGED
+        # Between two searches on the same peak, the one that converged.
+        best = (search.numbers[:, VALUE] - 1e-4 * ended).reshape(-1, STARTS).argmin(axis=1)
+        for asset in range(first, min(first + _ASSETS_AT_ONCE, size)):
+            lane = (asset - first) * STARTS + best[asset - first]
+            points[asset], converged[asset] = search.vectors[lane, POINT], ended[lane]
+        tick()
+    return MarginFits(points, converged)
+
+
+@kernel
+def _climb(search: Search, embedding: Array, returns: Array, regressor: Array, first_asset: int) -> None:
+    """Run eight searches to their ends, one a lane."""
+    rows, count = len(returns), embedding.shape[1] - 1
+    work = empty_tiles(4, rows + 1)
+    for row in range(rows):
+        for lane in range(WIDTH):
+            asset = min(first_asset + lane // STARTS, returns.shape[1] - 1)
+            work[0, row, lane], work[1, row, lane] = returns[row, asset], regressor[row, asset]
+    bilinear = False
+    for k in range(count):
+        bilinear |= embedding[DELTA, k] != 0.0
+    table, table_bar = np.empty((len(embedding), WIDTH)), np.empty((len(embedding), WIDTH))
+    values, gradient = np.empty(WIDTH), np.empty(count)
+    searching = True
+    while searching:
+        for lane in range(WIDTH):
+            for i in range(len(embedding)):
+                table[i, lane] = embedding[i, count]
+                for k in range(count):
+                    table[i, lane] += embedding[i, k] * search.vectors[lane, TRIAL, k]
+        store(values, (0,), _evaluate(table, work, bilinear, table_bar))
+        searching = False
+        for lane in range(WIDTH):
+            if search.counts[lane, PHASE] < CONVERGED:
+                for k in range(count):
+                    gradient[k] = 0.0
+                    for i in range(len(embedding)):
+                        gradient[k] += embedding[i, k] * table_bar[i, lane]
+                searching |= advance(search, lane, values[lane], gradient)
+
+
+@subroutine
+def _evaluate(table: Array, work: Array, bilinear: bool, table_bar: Array) -> Lanes:
+    """sum(log h + u^2 / h) / 2 and its gradient, with the start-up of `Margin.filter`."""
+    rows = work.shape[1] - 1
+    returns, regressor, residuals, variances = work[0, :rows], work[1], work[2, :rows], work[3]
+    column = len(table) * 0  # typed as any other column, so that the subroutines compile once
+    level = run_mean(table, returns, regressor, splat(0.0), column, residuals) / rows
+    omega = load(table, (OMEGA,)) + load(table, (TARGET,)) * level
+    passed_on = load(table, (ALPHA,)) + 0.5 * load(table, (GAMMA,)) + load(table, (BETA,))
+    run_variance(table, omega, residuals, omega + passed_on * level, column, variances)
+
+    first_bar, value = run_variance_back(table, residuals, variances, variances, True, bilinear, column, table_bar)
+    accumulate(table_bar, (OMEGA,), first_bar)
+    accumulate(table_bar, (ALPHA,), first_bar * level)
+    accumulate(table_bar, (GAMMA,), 0.5 * first_bar * level)
+    accumulate(table_bar, (BETA,), first_bar * level)
+    omega_bar = load(table_bar, (OMEGA,))
+    store(table_bar, (TARGET,), omega_bar * level)
+    level_bar = first_bar * passed_on + omega_bar * load(table, (TARGET,))
+    run_mean_back(table, regressor, residuals, variances, 2.0 * level_bar / rows, column, table_bar)
+    return value

@@ -1,0 +1,56 @@
+"""Maximise a Python objective with the compiled search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.search import CONVERGED, PHASE, POINT, TRIAL, VALUE, advance, start_search
+from densecast.numerics.space import Space
+from densecast.numerics.tape import Value, plain, value_and_gradient
+
+Objective = Callable[[Value], Value]
+
+# In log likelihood: the point is then within about a thousandth of a standard error of the maximum.
+_LEAST_GAIN = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    point: Array
+    value: float
+    converged: bool
+    curvature: Array  # the search's estimate of minus the Hessian: a good start for a search nearby
+
+
+def maximise(
+    objective: Objective, space: Space, start: Array, observations: int, curvature: Array | None = None
+) -> Maximum:
+    """Climb from `start`. The value is -inf if the objective is not finite there."""
+    if not len(space):
+        value = height(objective, start)
+        return Maximum(start, value, bool(np.isfinite(value)), np.empty((0, 0)))
+    search = start_search(space, start[None], observations, _LEAST_GAIN, curvature)
+    search.vectors[0, POINT] = start
+    searching = True
+    while searching:
+        value, gradient = value_and_gradient(objective, search.vectors[0, TRIAL].copy())
+        searching = advance(search, 0, -value, -gradient)
+    converged = bool(search.counts[0, PHASE] == CONVERGED)
+    return Maximum(search.vectors[0, POINT], -float(search.numbers[0, VALUE]), converged, search.curvature[0])
+
+
+def height(objective: Objective, point: Array) -> float:
+    """The objective's value, or -inf where it is not defined."""
+    value = float(plain(objective(point)))
+    return value if np.isfinite(value) else -np.inf
+
+
+def highest(*maxima: Maximum) -> Maximum:
+    """The best of several. Between two on the same peak, the one that converged; then the earlier."""
+    best = maxima[0]
+    for other in maxima[1:]:
+        if other.value > best.value + 1e-7 + 1e-4 * (best.converged - other.converged):
+            best = other
+    return best

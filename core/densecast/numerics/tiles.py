@@ -1,0 +1,48 @@
+"""The layout in which kernels work on eight rows at once.
+
+A series of shape (rows, m) becomes tiles of shape (ceil(rows / 8), m, 8): the last axis holds eight
+consecutive rows, one a lane. The last tile is padded with zeros.
+"""
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.kernels import kernel, subroutine
+from densecast.numerics.lanes import WIDTH
+from densecast.numerics.tape import Value, plain, record
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every likelihood's
+# work arrays go back to the system and are faulted in again, which takes longer than the arithmetic.
+np.empty(30 << 20, dtype=np.uint8)
+
+
+@subroutine
+def empty_tiles(count: int, columns: int) -> Array:
+    """Tiles that start on a cache line, so that no load of eight lanes straddles two."""
+    size = count * columns * WIDTH
+    memory = np.empty(size + WIDTH)
+    skip = -(np.int64(memory.ctypes.data) // 8) % WIDTH
+    return memory[skip : skip + size].reshape((count, columns, WIDTH))
+
+
+@kernel
+def _tile(series: Array) -> Array:
+    rows, columns = series.shape
+    tiles = empty_tiles((rows + WIDTH - 1) // WIDTH, columns)
+    for tile in range(len(tiles)):
+        for column in range(columns):
+            for lane in range(WIDTH):
+                row = tile * WIDTH + lane
+                tiles[tile, column, lane] = series[row, column] if row < rows else 0.0
+    return tiles
+
+
+def to_tiles(series: Value) -> Value:
+    rows = len(series)
+    tiles = _tile(np.ascontiguousarray(plain(series)))
+    return record(tiles, (series,), lambda bar: (from_tiles(bar)[:rows],))
+
+
+def from_tiles(tiles: Array) -> Array:
+    """The series again, with its padding."""
+    return tiles.transpose(0, 2, 1).reshape(len(tiles) * WIDTH, tiles.shape[1])
