@@ -18,3 +18,5 @@ class Settings(BaseSettings):
     # How long the one-call route waits before it answers with a job.
     one_call_wait_seconds: float = Field(default=30, ge=0)
     max_body_bytes: int = Field(default=200 * 2**20, ge=1)
+    # How long finished jobs, with their results, and idempotency keys are kept.
+    job_retention_hours: float = Field(default=24, gt=0)

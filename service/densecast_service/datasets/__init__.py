@@ -1,0 +1,1 @@
+"""Uploading, appending to and deleting datasets."""

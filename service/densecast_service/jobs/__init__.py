@@ -1,0 +1,1 @@
+"""Work that a worker does: its record, its running, and the wait for it."""

@@ -1,0 +1,35 @@
+"""A job, as callers see it."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+from pydantic.config import JsonDict
+
+from densecast_service.platform.documents import Answer, ProblemDocument, example
+
+JOB: JsonDict = {
+    "id": "5f0c6f5e2f5b4a43a1c1d0a9b3a7e8d2",
+    "kind": "fit",
+    "status": "running",
+    "progress": 0.4,
+    "error": None,
+    "result": None,
+    "created_at": "2026-01-05T09:30:00Z",
+    "finished_at": None,
+}
+
+
+class Job(Answer):
+    model_config = example(JOB)
+
+    id: str
+    kind: str = Field(description="`fit`, or `forecast` for the one-call route.")
+    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    progress: float = Field(ge=0, le=1)
+    error: ProblemDocument | None
+    result: dict[str, Any] | None = Field(
+        description="Once it has succeeded: a fit's `model` and `fit` version, or the one-call answer."
+    )
+    created_at: datetime
+    finished_at: datetime | None

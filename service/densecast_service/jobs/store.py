@@ -1,0 +1,80 @@
+"""Jobs in Postgres.
+
+A job is *settled* once its result is committed along with its effects, and can no longer be cancelled. It
+has *succeeded* a moment later, once the cache has forgotten the answers that it made old.
+"""
+
+import uuid
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
+
+from densecast_service.platform.database import Record
+from densecast_service.platform.problems import Problem, not_found
+from densecast_service.platform.queue import FITS, enqueue
+from densecast_service.platform.schema import jobs, models
+
+UNFINISHED = jobs.c.finished_at.is_(None)
+UNSETTLED = UNFINISHED & jobs.c.result.is_(None)
+
+_PUBLIC = ["id", "kind", "status", "progress", "error", "result", "created_at", "finished_at"]
+
+
+def create_job(
+    connection: Connection,
+    kind: str,
+    arguments: dict[str, Any],
+    *,
+    model_id: int | None = None,
+    payload: bytes | None = None,
+    queue: str = FITS,
+) -> str:
+    """Record a job and queue it, in one transaction. One model's jobs run in the order of their making."""
+    job_id = uuid.uuid4().hex
+    fresh = {"id": job_id, "status": "queued", "progress": 0, "attempts": 0}
+    work = {"kind": kind, "arguments": arguments, "model_id": model_id, "payload": payload}
+    connection.execute(insert(jobs), fresh | work)
+    enqueue(connection, job_id, queue, lock=None if model_id is None else f"model:{model_id}")
+    return job_id
+
+
+def find_job(connection: Connection, job_id: str | None) -> dict[str, Any] | None:
+    record = connection.execute(select(*(jobs.c[name] for name in _PUBLIC)).where(jobs.c.id == job_id)).first()
+    return None if record is None else _describe(record)
+
+
+def get_job(connection: Connection, job_id: str) -> dict[str, Any]:
+    job = find_job(connection, job_id)
+    if job is None:
+        raise not_found("job", job_id, "Check the id. A finished job is kept for a limited time only.")
+    return job
+
+
+def _describe(record: Record) -> dict[str, Any]:
+    return {**record._asdict(), "result": record.result if record.status == "succeeded" else None}
+
+
+def cancel_job(connection: Connection, job_id: str) -> dict[str, Any]:
+    cancel_jobs(connection, jobs.c.id == job_id, "It was cancelled on request.")
+    job = get_job(connection, job_id)
+    if job["status"] != "cancelled":
+        raise Problem(409, "job-finished", f"Job {job_id} has already ended, so there is nothing to cancel.")
+    return job
+
+
+def cancel_jobs(connection: Connection, which: ColumnElement[bool], reason: str) -> None:
+    """A worker that is running one of them stops at its next report of progress."""
+    problem = Problem(409, "job-cancelled", f"The job did not finish. {reason}")
+    finish_jobs(connection, which & UNSETTLED, status="cancelled", error=problem.document())
+
+
+def finish_jobs(connection: Connection, which: ColumnElement[bool], **outcome: Any) -> None:
+    statement = update(jobs).where(which, UNFINISHED).values(finished_at=func.now(), payload=None, **outcome)
+    connection.execute(statement)
+
+
+def expire_jobs(connection: Connection, age: timedelta) -> None:
+    """Drop old jobs, but not a model's latest, which explains its status."""
+    latest = exists().where(models.c.id == jobs.c.model_id, models.c.job_id == jobs.c.id)
+    connection.execute(delete(jobs).where(jobs.c.finished_at < func.now() - age, ~latest))

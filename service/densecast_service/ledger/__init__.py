@@ -1,0 +1,1 @@
+"""The stored rows of every dataset, with all that they ever were."""

@@ -1,0 +1,112 @@
+"""Rows under keys.
+
+A key is a row's date in microseconds or, in a table with no dates, its number counted from 1. Unlike a
+position, it stays put when an earlier row is inserted.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array, Indices
+from densecast.errors import InputError
+from densecast.tables import Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
+from densecast.tables.dates import DATE_TYPE, parse_dates
+
+Label = str | int
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    keys: Indices
+    values: Array
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, which: Any) -> "Rows":
+        return Rows(self.keys[which], self.values[which])
+
+    def pack(self) -> tuple[bytes, bytes]:
+        """The stored form: little-endian keys, and little-endian doubles row by row, with NaN for a gap."""
+        return self.keys.astype("<i8").tobytes(), self.values.astype("<f8").tobytes()
+
+    @classmethod
+    def unpack(cls, pieces: Sequence[Sequence[bytes]], width: int) -> "Rows":
+        keys = np.frombuffer(bytearray().join(piece[0] for piece in pieces), "<i8")
+        values = np.frombuffer(bytearray().join(piece[1] for piece in pieces), "<f8")
+        return cls(keys, values.reshape(len(keys), width))
+
+    @classmethod
+    def of(cls, table: Table, rows_before: int = 0) -> "Rows":
+        if table.dates is None:
+            return cls(np.arange(1, len(table.values) + 1, dtype=np.int64) + rows_before, table.values)
+        return cls(table.dates.astype(DATE_TYPE).astype(np.int64), table.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some assets' returns with their keys. Reading the rows from `first_key` on gives them again."""
+
+    returns: Returns
+    keys: Indices
+    first_key: int
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a table's cells mean."""
+
+    assets: tuple[str, ...]
+    kind: Kind
+    unit: Unit | None
+    returns: ReturnType
+    dated: bool
+
+    @classmethod
+    def of(cls, table: Table) -> "Layout":
+        return cls(table.assets, table.kind, table.unit, table.returns, table.dates is not None)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Layout":
+        return cls(**{**stored, "assets": tuple(stored["assets"])})
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def table(self, rows: Rows) -> Table:
+        dates = rows.keys.astype(DATE_TYPE) if self.dated else None
+        return Table(dates, self.assets, rows.values, self.kind, self.unit, self.returns)
+
+    def sample(self, rows: Rows, assets: Sequence[str] | None, window: int | None = None) -> Sample:
+        """The returns on the rows where all of `assets` have a value, or the last `window` of them."""
+        returns = to_returns(self.table(rows), assets)
+        keys = rows.keys[returns.positions]
+        if window is not None and window > len(keys):
+            raise InputError(
+                "window-too-long",
+                f"window is {window}, but there are only {len(keys)} whole rows of returns. "
+                "Shorten it, or leave it out to use them all.",
+            )
+        if window is None or window == len(keys):
+            return Sample(returns, keys, int(rows.keys[0]))
+        rows_needed = window + 1 if self.kind == "prices" else window
+        return Sample(returns.last(window), keys[-window:], int(keys[-rows_needed]))
+
+    def labels(self, keys: Iterable[int]) -> Sequence[Label]:
+        array = np.fromiter(keys, np.int64)
+        return date_texts(array.astype(DATE_TYPE)) if self.dated else list(array.tolist())
+
+    def label(self, key: int) -> Label:
+        return self.labels([key])[0]
+
+    def key(self, label: str, option: str) -> int:
+        """The key that a caller's `option` names."""
+        if self.dated:
+            dates, _ = parse_dates([label], lambda _: option)
+            return int(dates.astype(np.int64)[0])
+        if not (label.isdecimal() and len(label) < 18):
+            raise InputError("bad-date", f"The dataset has no dates, so give {option} as a row's number.")
+        return int(label)

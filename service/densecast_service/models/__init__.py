@@ -1,0 +1,1 @@
+"""Models and their fits, kept in step with their datasets."""

@@ -1,0 +1,72 @@
+"""From a table to a fit, with no server: the steps that stored models and the one-call route share."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.estimation import check_sample, estimate
+from densecast.forecasting import Filter
+from densecast.model import resolve_spec
+from densecast.spec import Spec
+from densecast_service.ledger.rows import Layout, Rows, Sample
+
+SpecChoice = str | Mapping[str, Any] | Spec | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A fit that has passed every check short of running it."""
+
+    layout: Layout
+    sample: Sample
+    spec: Spec
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished fit: its model, its filter after the window, and its description."""
+
+    model: Any
+    state: Filter
+    summary: dict[str, Any]
+
+
+def plan_fit(
+    layout: Layout, rows: Rows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
+) -> Plan:
+    sample = layout.sample(rows, assets, window)
+    resolved = resolve_spec(spec, sample.returns.assets)
+    check_sample(sample.returns, resolved)
+    return Plan(layout, sample, resolved)
+
+
+def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcome:
+    returns = plan.sample.returns
+    found = estimate(returns, plan.spec, threads=threads, progress=progress)
+    state = Filter.start(found.model).advance(returns.values)
+    if not (math.isfinite(found.summary.log_likelihood) and has_finite_forecast(state)):
+        raise InputError(
+            "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
+        )
+    summary = {
+        "spec": plan.spec.to_dict(),
+        "assets": list(returns.assets),
+        "first_date": plan.layout.label(plan.sample.keys[0]),
+        "last_date": plan.layout.label(plan.sample.keys[-1]),
+        "notes": list(returns.notes),
+        **asdict(found.summary),
+    }
+    return Outcome(found.model, state, summary)
+
+
+def has_finite_forecast(state: Filter) -> bool:
+    forecast = state.forecast()
+    return bool(np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all())
+
+
+def describe_fit(version: int, summary: Mapping[str, Any], corrects: int | None = None) -> dict[str, Any]:
+    return {"version": version, "corrects": corrects, **summary}

@@ -1,0 +1,91 @@
+"""Defining, refitting and deleting models. Whatever can be refused is refused here, before a job is queued."""
+
+from typing import Any
+
+from sqlalchemy import Connection, delete, insert, update
+
+from densecast.errors import InputError
+from densecast_service.jobs.store import cancel_jobs, create_job
+from densecast_service.ledger.catalogue import Dataset, get_dataset
+from densecast_service.ledger.editions import drop_unused_editions, get_edition, read_rows
+from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.models.fitting import Plan, plan_fit
+from densecast_service.models.schemas import ModelRequest
+from densecast_service.models.store import change_model, get_model, lock_model, lock_models, new_stamp
+from densecast_service.platform.database import Record, lock_name
+from densecast_service.platform.schema import jobs, models
+
+
+def define_model(connection: Connection, name: str, request: ModelRequest) -> tuple[str, bool]:
+    """Returns the id of the fit's job, and whether the model is new."""
+    dataset = get_dataset(connection, request.dataset, lock=True)
+    rows = read_rows(connection, dataset.edition)
+    plan = plan_fit(dataset.edition.layout, rows, request.spec, request.assets, request.window)
+    definition = {
+        "spec": plan.spec.to_dict(),
+        "assets": list(plan.sample.returns.assets),
+        "all_assets": request.assets is None,
+        "window": request.window,
+        "refit_every": request.refit_every,
+    }
+    lock_name(connection, "model", name)
+    existing = lock_models(connection, models.c.name == name)
+    if not existing:
+        record = {"name": name, "dataset_id": dataset.id, "definition": definition, "stamp": new_stamp()}
+        connection.execute(insert(models), record)
+    elif (existing[0].dataset_id, existing[0].definition) != (dataset.id, definition):
+        _redefine(connection, existing[0], dataset, definition, "The model was defined anew.")
+    return queue_fit(connection, get_model(connection, name)), not existing
+
+
+def refit_model(connection: Connection, name: str) -> dict[str, Any]:
+    model = lock_model(connection, name)
+    plan_refit(connection, model)
+    return {"job": queue_fit(connection, model)}
+
+
+def plan_refit(connection: Connection, model: Record) -> Plan:
+    edition = get_edition(connection, model.edition_id)
+    return _plan(model.definition, edition.layout, read_rows(connection, edition))
+
+
+def refit_on_new_table(connection: Connection, dataset: Dataset, rows: Rows) -> dict[str, str]:
+    """Refit the models of a replaced dataset, and return their jobs. Refuses a table that one cannot use."""
+    queued = {}
+    for model in lock_models(connection, models.c.dataset_id == dataset.id):
+        definition = dict(model.definition)
+        # The same assets in another order keep the old one, in which callers send lists of weights.
+        if definition["all_assets"] and set(definition["assets"]) != set(dataset.edition.layout.assets):
+            definition["assets"] = list(dataset.edition.layout.assets)
+        try:
+            _plan(definition, dataset.edition.layout, rows)
+        except InputError as error:
+            detail = f"Model {model.name!r} could not use the new table, so the old one stays. {error.message}"
+            raise InputError(error.code, detail) from error
+        _redefine(connection, model, dataset, definition, "The dataset was replaced.")
+        queued[model.name] = queue_fit(connection, model)
+    return queued
+
+
+def queue_fit(connection: Connection, model: Record) -> str:
+    job_id = create_job(connection, "fit", {"model": model.name}, model_id=model.id)
+    connection.execute(update(models).where(models.c.id == model.id).values(job_id=job_id))
+    return job_id
+
+
+def delete_model(connection: Connection, name: str) -> None:
+    model = lock_model(connection, name)
+    cancel_jobs(connection, jobs.c.model_id == model.id, "The model was deleted.")
+    connection.execute(delete(models).where(models.c.id == model.id))
+    drop_unused_editions(connection)
+
+
+def _plan(definition: dict[str, Any], layout: Layout, rows: Rows) -> Plan:
+    return plan_fit(layout, rows, definition["spec"], definition["assets"], definition["window"])
+
+
+def _redefine(
+    connection: Connection, model: Record, dataset: Dataset, definition: dict[str, Any], reason: str
+) -> None:
+    cancel_jobs(connection, jobs.c.model_id == model.id, f"{reason} A new job fits it.")
+    change_model(connection, model.id, dataset_id=dataset.id, definition=definition)

@@ -1,0 +1,138 @@
+"""Models, fits and presets, as callers send and see them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+from pydantic.config import JsonDict
+
+from densecast_service.jobs.schemas import Job
+from densecast_service.platform.documents import Answer, Body, Name, Page, RowLabel, example
+
+RowCount = Annotated[int, Field(ge=1, le=10**9)]
+
+_SPEC: JsonDict = {"mean": "constant", "volatility": "gjr", "dynamics": "dcc", "density": "t"}
+FIT: JsonDict = {
+    "version": 1,
+    "corrects": None,
+    "spec": _SPEC,
+    "assets": ["USD", "GBP"],
+    "first_date": "2022-02-07",
+    "last_date": "2026-01-02",
+    "notes": [],
+    "log_likelihood": 8410.2,
+    "aic": -16794.4,
+    "bic": -16730.6,
+    "observations": 1000,
+    "converged": True,
+    "warnings": [],
+    "parameters": [
+        {"name": "alpha", "asset": "USD", "value": 0.031, "std_error": 0.006},
+        {"name": "nu", "asset": None, "value": 6.4, "std_error": 0.7},
+    ],
+}
+_DEFINITION: JsonDict = {"dataset": "fx", "assets": ["USD", "GBP"], "window": 1000, "refit_every": 20}
+_MODEL: JsonDict = {"name": "fx", **_DEFINITION, "spec": _SPEC, "status": "ready", "fit": FIT, "job": None}
+PROVENANCE: JsonDict = {"model": "fx", "fit": 1, "as_of": "2026-01-05", "converged": True, "warnings": []}
+PIT_ROW: JsonDict = {
+    "date": "2026-01-05",
+    "out_of_sample": True,
+    "marginal": [0.31, 0.64],
+    "conditional": [0.31, 0.72],
+    "log_score": 9.1,
+}
+
+
+class ModelRequest(Body):
+    model_config = example({**_DEFINITION, "spec": "default"})
+
+    dataset: Name
+    # The core checks a spec, and names the nearest valid one.
+    spec: Any = Field(
+        None,
+        description="A preset's name or an object; see `/v1/presets`. Unless told, `default`.",
+        json_schema_extra={"type": ["string", "object", "null"]},
+    )
+    assets: list[str] | None = Field(None, description="Unless told, all of the dataset's.")
+    window: RowCount | None = Field(None, description="Fit on this many of the latest returns, not on all.")
+    refit_every: RowCount | None = Field(None, description="Refit after this many appended rows.")
+
+
+class FitWarning(Answer):
+    code: str
+    message: str
+
+
+class Parameter(Answer):
+    name: str
+    asset: str | None = Field(description="Null for a parameter that all assets share.")
+    value: float
+    std_error: float | None
+
+
+class Fit(Answer):
+    model_config = example(FIT)
+
+    version: int
+    corrects: int | None = Field(description="The fit whose parameters this one runs over corrected rows.")
+    spec: dict[str, Any]
+    assets: list[str]
+    first_date: RowLabel
+    last_date: RowLabel
+    notes: list[str] = Field(description="Which rows were left out, and why.")
+    log_likelihood: float
+    aic: float
+    bic: float
+    observations: int
+    converged: bool
+    warnings: list[FitWarning]
+    parameters: list[Parameter]
+
+
+class Model(Answer):
+    model_config = example(_MODEL)
+
+    name: str
+    dataset: str
+    spec: dict[str, Any]
+    assets: list[str]
+    window: int | None
+    refit_every: int | None
+    status: Literal["fitting", "ready", "failed"] = Field(
+        description="`fitting` while a job is under way; else `ready` if any fit has succeeded."
+    )
+    fit: Fit | None = Field(description="The fit that is serving.")
+    job: Job | None = Field(description="The latest job, with its `error` if it failed.")
+
+
+class ModelPage(Page[Model]):
+    model_config = example({"items": [_MODEL], "next_cursor": None})
+
+
+class FitPage(Page[Fit]):
+    model_config = example({"items": [FIT], "next_cursor": None})
+
+
+class Preset(Answer):
+    name: str
+    spec: dict[str, Any]
+
+
+class PresetPage(Page[Preset]):
+    model_config = example({"items": [{"name": "default", "spec": _SPEC}], "next_cursor": None})
+
+
+class Provenance(Answer):
+    model: str | None = Field(description="Null in a one-call answer.")
+    fit: int = Field(description="The version of the fit.")
+    as_of: RowLabel
+    converged: bool = Field(description="If false, do not rely on these numbers.")
+    warnings: list[FitWarning]
+
+
+class PitRow(Answer):
+    date: RowLabel
+    out_of_sample: bool = Field(description="True for a row that came after the fit's window.")
+    marginal: list[float] = Field(description="Each asset's PIT.")
+    conditional: list[float] = Field(description="Each asset's PIT, given the assets before it.")
+    log_score: float = Field(description="The joint log density of the row.")
+    portfolio: float | None = Field(None, description="The portfolio's PIT, if weights were sent.")

@@ -1,0 +1,37 @@
+"""A filter's scores on rows that it had not seen, as PIT rows."""
+
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array, Indices
+from densecast.errors import InputError
+from densecast.forecasting import Filter
+from densecast_service.ledger.rows import Layout
+
+
+def score_rows(
+    state: Filter, layout: Layout, keys: Indices, returns: Array, window_key: int, weights: Array | None = None
+) -> tuple[Filter, list[dict[str, Any]]]:
+    """The filter after these rows, and one PIT row for each."""
+    if not len(keys):
+        return state, []
+    state, scores = state.score(returns, weights)
+    numbers = {"marginal": scores.marginal, "conditional": scores.conditional, "log_score": scores.log_score}
+    if scores.portfolio is not None:
+        numbers["portfolio"] = scores.portfolio
+    finite = np.isfinite(np.column_stack(list(numbers.values()))).all(axis=1)
+    if not finite.all():
+        raise too_extreme(layout, keys[finite.argmin()])
+    columns = {
+        "date": layout.labels(keys),
+        "out_of_sample": (keys > window_key).tolist(),
+        **{name: column.tolist() for name, column in numbers.items()},
+    }
+    return state, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def too_extreme(layout: Layout, key: int) -> InputError:
+    return InputError(
+        "not-finite", f"The row {layout.label(key)} is too extreme to give finite numbers. Check its values."
+    )

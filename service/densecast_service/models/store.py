@@ -1,0 +1,129 @@
+"""Models and fits in Postgres."""
+
+import uuid
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, exists, insert, select, update
+
+from densecast_service.jobs.store import UNFINISHED, find_job
+from densecast_service.models.fitting import describe_fit
+from densecast_service.platform.database import Record
+from densecast_service.platform.paging import PageRequest, fetch_page
+from densecast_service.platform.problems import Problem, not_found
+from densecast_service.platform.schema import datasets, fits, jobs, models
+
+_MODELS = select(
+    *(column for column in models.c if column is not models.c.state),
+    datasets.c.name.label("dataset"),
+    datasets.c.edition_id,
+    exists().where(jobs.c.model_id == models.c.id, UNFINISHED).label("fitting"),
+).join_from(models, datasets)
+# The summary lists every parameter, and only the routes that show a fit need it.
+_FITS = select(*(column for column in fits.c if column is not fits.c.summary))
+_SUMMARIES = select(fits.c.version, fits.c.corrects, fits.c.summary, fits.c.warnings)
+
+
+def new_stamp() -> str:
+    return uuid.uuid4().hex
+
+
+def missing_model(name: str) -> Problem:
+    return not_found("model", name, f"Make it with PUT /v1/models/{name}.")
+
+
+def find_model(connection: Connection, which: ColumnElement[bool]) -> Record | None:
+    return connection.execute(_MODELS.where(which)).first()
+
+
+def get_model(connection: Connection, name: str) -> Record:
+    model = find_model(connection, models.c.name == name)
+    if model is None:
+        raise missing_model(name)
+    return model
+
+
+def lock_models(connection: Connection, which: ColumnElement[bool]) -> list[Record]:
+    """The models as they stand once their locks are held."""
+    locked = connection.scalars(select(models.c.id).where(which).order_by(models.c.id).with_for_update()).all()
+    if not locked:
+        return []
+    return list(connection.execute(_MODELS.where(models.c.id.in_(locked)).order_by(models.c.name)))
+
+
+def lock_model(connection: Connection, name: str) -> Record:
+    locked = lock_models(connection, models.c.name == name)
+    if not locked:
+        raise missing_model(name)
+    return locked[0]
+
+
+def change_model(connection: Connection, model_id: int, **values: Any) -> None:
+    connection.execute(update(models).where(models.c.id == model_id).values(stamp=new_stamp(), **values))
+
+
+def get_state(connection: Connection, model_id: int) -> bytes:
+    state: bytes = connection.execute(select(models.c.state).where(models.c.id == model_id)).scalar_one()
+    return state
+
+
+def this_fit(model_id: int, version: int) -> ColumnElement[bool]:
+    return (fits.c.model_id == model_id) & (fits.c.version == version)
+
+
+def get_fit(connection: Connection, model: Record, version: int) -> Record:
+    fit = connection.execute(_FITS.where(this_fit(model.id, version))).first()
+    if fit is None:
+        raise _missing_fit(model, version)
+    return fit
+
+
+def add_fit(connection: Connection, model: Record, /, **columns: Any) -> Record:
+    """Store the model's next fit. The caller holds the model's lock, and makes the fit serve."""
+    version = (model.fit_version or 0) + 1
+    connection.execute(insert(fits), {**columns, "model_id": model.id, "version": version})
+    return get_fit(connection, model, version)
+
+
+def _missing_fit(model: Record, version: int) -> Problem:
+    detail = f"Model {model.name!r} has no fit {version}. GET /v1/models/{model.name}/fits lists them."
+    return Problem(404, "fit-not-found", detail)
+
+
+def read_fit(connection: Connection, name: str, version: int) -> dict[str, Any]:
+    return _read_fit(connection, get_model(connection, name), version)
+
+
+def _read_fit(connection: Connection, model: Record, version: int) -> dict[str, Any]:
+    fit = connection.execute(_SUMMARIES.where(this_fit(model.id, version))).first()
+    if fit is None:
+        raise _missing_fit(model, version)
+    return _describe_fit(fit)
+
+
+def list_fits(connection: Connection, name: str, paging: PageRequest) -> dict[str, Any]:
+    query = _SUMMARIES.where(fits.c.model_id == get_model(connection, name).id)
+    return fetch_page(connection, query, fits.c.version, paging, _describe_fit)
+
+
+def _describe_fit(fit: Record) -> dict[str, Any]:
+    return describe_fit(fit.version, {**fit.summary, "warnings": fit.warnings}, fit.corrects)
+
+
+def read_model(connection: Connection, name: str) -> dict[str, Any]:
+    return _describe_model(connection, get_model(connection, name))
+
+
+def list_models(connection: Connection, paging: PageRequest) -> dict[str, Any]:
+    return fetch_page(connection, _MODELS, models.c.id, paging, lambda model: _describe_model(connection, model))
+
+
+def _describe_model(connection: Connection, model: Record) -> dict[str, Any]:
+    fitted = model.fit_version is not None
+    return {
+        "name": model.name,
+        "dataset": model.dataset,
+        **{key: model.definition[key] for key in ("spec", "assets", "window", "refit_every")},
+        "status": "fitting" if model.fitting else "ready" if fitted else "failed",
+        "fit": _read_fit(connection, model, model.fit_version) if fitted else None,
+        "job": find_job(connection, model.job_id),
+    }

@@ -1,0 +1,56 @@
+"""A stored model's fit, in a worker."""
+
+from sqlalchemy import Connection
+
+from densecast.storage import FORMAT_VERSION, dump_model, dump_state
+from densecast_service.jobs.running import Abandoned, Run
+from densecast_service.ledger.catalogue import find_dataset
+from densecast_service.ledger.editions import Edition, get_edition
+from densecast_service.models.fitting import Outcome, Plan, run_fit
+from densecast_service.models.following import follow_rows, refit_if_due
+from densecast_service.models.lifecycle import plan_refit
+from densecast_service.models.store import add_fit, change_model, find_model, get_model, lock_models
+from densecast_service.platform.database import Record, reading
+from densecast_service.platform.schema import models
+
+
+def fit_model(run: Run) -> None:
+    """Estimate with no lock held, so that appends go on; then catch up with them under the lock."""
+    with reading(run.engine) as connection:
+        model = find_model(connection, models.c.id == run.job.model_id)
+        if model is None:
+            raise Abandoned
+        edition = get_edition(connection, model.edition_id)
+        plan = plan_refit(connection, model)
+    outcome = run_fit(plan, run.spare_threads(), run.report)
+    with run.engine.begin() as connection:
+        dataset = find_dataset(connection, model.dataset, lock=True)
+        locked = lock_models(connection, models.c.id == model.id)
+        if dataset is None or not locked:
+            raise Abandoned
+        # Whatever else has made this fit unwanted has cancelled the job, and then this raises.
+        run.settle(connection, {"model": model.name, "fit": (locked[0].fit_version or 0) + 1})
+        _install(connection, locked[0], edition, plan, outcome)
+        model = get_model(connection, model.name)
+        fit, _ = follow_rows(connection, model, dataset.edition)
+        refit_if_due(connection, model, fit)
+
+
+def _install(connection: Connection, model: Record, edition: Edition, plan: Plan, outcome: Outcome) -> None:
+    fit = add_fit(
+        connection,
+        model,
+        definition={key: model.definition[key] for key in ("spec", "assets", "window")},
+        summary=outcome.summary,
+        warnings=outcome.summary["warnings"],
+        converged=outcome.summary["converged"],
+        format_version=FORMAT_VERSION,
+        model=dump_model(outcome.model),
+        edition_id=edition.id,
+        revision=edition.revision,
+        first_key=plan.sample.first_key,
+        window_key=int(plan.sample.keys[-1]),
+        last_key=int(plan.sample.keys[-1]),
+        appended=0,
+    )
+    change_model(connection, model.id, fit_version=fit.version, state=dump_state(outcome.state))

@@ -1,0 +1,55 @@
+"""Connections to Postgres, the one source of truth.
+
+Transactions hold numerical work, so they are plain blocking code: the API runs them in threads, and
+shares them with the workers.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import orjson
+import psycopg
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from sqlalchemy import Connection, Engine, Row, create_engine, exc, func, select
+
+from densecast_service.platform.settings import Settings
+
+Record = Row[*tuple[Any, ...]]
+UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
+
+_CONNECT_SECONDS = 3
+_POOL_WAIT_SECONDS = 30
+
+
+def connection_info(settings: Settings) -> str:
+    """The libpq string for the database. What the operator's URL sets takes precedence."""
+    given: dict[str, Any] = conninfo_to_dict(settings.database_url)
+    return make_conninfo(**{"connect_timeout": _CONNECT_SECONDS, "application_name": "densecast", **given})
+
+
+def open_engine(settings: Settings) -> Engine:
+    info = connection_info(settings)
+    return create_engine(
+        "postgresql+psycopg://",
+        creator=lambda: psycopg.connect(info),
+        pool_size=settings.database_connections,
+        max_overflow=0,
+        pool_timeout=_POOL_WAIT_SECONDS,
+        pool_pre_ping=True,
+        hide_parameters=True,
+        json_serializer=orjson.dumps,
+        json_deserializer=orjson.loads,
+    )
+
+
+@contextmanager
+def reading(engine: Engine) -> Iterator[Connection]:
+    """A transaction whose statements all see the same moment."""
+    with engine.connect() as connection:
+        yield connection.execution_options(isolation_level="REPEATABLE READ")
+
+
+def lock_name(connection: Connection, kind: str, name: str) -> None:
+    """Hold a name until the transaction ends, for a row that may not exist yet."""
+    connection.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"{kind}:{name}", 0))))

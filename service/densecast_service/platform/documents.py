@@ -1,0 +1,71 @@
+"""Shapes that the requests and answers of every feature share."""
+
+import re
+from typing import Annotated, Any, Generic, TypeVar
+
+from fastapi import Path
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic.config import JsonDict
+
+from densecast_service.platform.problems import TYPE_PREFIX
+
+# A name of dots alone would be read as a step in a URL's path.
+_NAME = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,100}")
+
+
+def _check_name(name: str) -> str:
+    if not _NAME.fullmatch(name):
+        raise ValueError("Use 1 to 100 letters, digits, '.', '_' or '-'")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_check_name)]
+PathName = Annotated[Name, Path(description="Letters, digits, `.`, `_` and `-`.", examples=["fx"])]
+RowLabel = Annotated[
+    str | int, Field(description="A row's date or, in a table with no dates, its number counted from 1.")
+]
+
+
+def example(document: JsonDict) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [document]})
+
+
+class Body(BaseModel):
+    """A request's body. Nothing in it is coerced or ignored."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Answer(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+Item = TypeVar("Item")
+
+
+class Page(Answer, Generic[Item]):
+    items: list[Item]
+    next_cursor: str | None = Field(description="Send it as `cursor` for the next page. Null on the last.")
+
+
+class ProblemDocument(Answer):
+    model_config = ConfigDict(extra="allow") | example(
+        {
+            "type": f"{TYPE_PREFIX}model-not-found",
+            "title": "Model not found",
+            "status": 404,
+            "detail": "There is no model 'fx'. Make it with PUT /v1/models/fx.",
+        }
+    )
+
+    type: str = Field(description="Stable: programs may branch on it.")
+    title: str
+    status: int
+    detail: str = Field(description="The place, the cause and the remedy.")
+
+
+_PROBLEM_CONTENT = {"application/problem+json": {"schema": ProblemDocument.model_json_schema()}}
+PROBLEMS: dict[int | str, dict[str, Any]] = {
+    "4XX": {"description": "The request was refused, and changed nothing.", "content": _PROBLEM_CONTENT},
+    "5XX": {"description": "The service could not answer.", "content": _PROBLEM_CONTENT},
+}

@@ -1,0 +1,91 @@
+"""Routes that never ignore any part of a request."""
+
+import json
+from collections import Counter
+from collections.abc import AsyncGenerator, Callable, Coroutine
+from typing import Any, get_origin
+
+from fastapi import APIRouter, Request, Response
+from fastapi.dependencies.utils import get_flat_params
+from fastapi.params import Query
+from fastapi.routing import APIRoute
+
+from densecast_service.platform.documents import PROBLEMS
+from densecast_service.platform.problems import Problem
+
+# A JSON body is parsed on the event loop. Tables are not, and have a limit of their own.
+_MAX_JSON_BYTES = 16 * 2**20
+
+
+def feature_router(tag: str) -> APIRouter:
+    return APIRouter(tags=[tag], route_class=_StrictRoute, responses=PROBLEMS, strict_content_type=False)
+
+
+class _BoundedRequest(Request):
+    limit: int
+
+    async def stream(self) -> AsyncGenerator[bytes, None]:
+        self._check_size(int(self.headers.get("content-length", 0)))
+        size = 0
+        async for piece in super().stream():
+            size += len(piece)
+            self._check_size(size)
+            yield piece
+
+    def _check_size(self, size: int) -> None:
+        if size > self.limit:
+            detail = f"The body is larger than the {self.limit:,} bytes that this route takes. Send less at once."
+            raise Problem(413, "body-too-large", detail)
+
+    async def json(self) -> Any:
+        return parse_json(await self.body(), "The body")
+
+
+class _StrictRoute(APIRoute):
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+        takes_json = self.body_field is not None
+        repeatable = {
+            field.alias: get_origin(field.field_info.annotation) is list
+            for field in get_flat_params(self.dependant)
+            if isinstance(field.field_info, Query)
+        }
+
+        async def handle_strictly(original: Request) -> Response:
+            scope = original.scope
+            if takes_json:
+                # `curl -d` labels JSON as a form. With no label, the body is read as JSON.
+                scope["headers"] = [header for header in scope["headers"] if header[0] != b"content-type"]
+            request = _BoundedRequest(scope, original.receive)
+            request.limit = _MAX_JSON_BYTES if takes_json else request.app.state.backend.settings.max_body_bytes
+            if scope["query_string"]:
+                _check_query(request, repeatable)
+            return await handle(request)
+
+        return handle_strictly
+
+
+def _check_query(request: Request, repeatable: dict[str, bool]) -> None:
+    query = request.query_params
+    for name in query:
+        if name not in repeatable:
+            known = ", ".join(repeatable) or "none"
+            detail = f"There is no query parameter {name!r}. This route takes: {known}."
+            raise Problem(422, "unknown-parameter", detail)
+        if not repeatable[name] and len(query.getlist(name)) > 1:
+            raise Problem(422, "repeated-parameter", f"The query gives {name!r} more than once. Keep one.")
+
+
+def parse_json(text: str | bytes, place: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise Problem(422, "invalid-json", f"{place} is not valid JSON: {error}. Correct it.") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+        raise ValueError(f"the key {name!r} appears more than once in one object")
+    return members

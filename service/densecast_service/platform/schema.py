@@ -1,0 +1,140 @@
+"""Every table of ours. A change here needs a revision in `densecast_migrations`."""
+
+from datetime import datetime
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+    func,
+    text,
+)
+
+metadata = MetaData()
+
+# JSON, not JSONB: it keeps the order of keys and the digits of numbers, so an answer repeats byte for byte.
+_Document = JSON(none_as_null=True)
+
+
+def _id() -> Column[int]:
+    return Column("id", BigInteger, Identity(), primary_key=True)
+
+
+def _now(name: str) -> Column[datetime]:
+    return Column(name, DateTime(timezone=True), nullable=False, server_default=func.now())
+
+
+# One upload and the rows appended to it. It outlives its replacement for as long as a fit stands on it.
+editions = Table(
+    "editions",
+    metadata,
+    _id(),
+    Column("layout", _Document, nullable=False),
+    Column("notes", _Document, nullable=False),
+    Column("revision", BigInteger, nullable=False),
+    Column("corrected_revision", BigInteger, nullable=False),
+    Column("row_count", BigInteger, nullable=False),
+    Column("first_key", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    _now("updated_at"),
+)
+
+chunks = Table(
+    "chunks",
+    metadata,
+    _id(),
+    Column("edition_id", ForeignKey("editions.id", ondelete="CASCADE"), nullable=False),
+    Column("first_key", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    Column("added_revision", BigInteger, nullable=False),
+    Column("superseded_revision", BigInteger),
+    Column("keys", LargeBinary, nullable=False),
+    Column("cells", LargeBinary, nullable=False),
+    Index("chunks_by_key", "edition_id", "last_key"),
+)
+
+datasets = Table(
+    "datasets",
+    metadata,
+    _id(),
+    Column("name", Text, nullable=False, unique=True),
+    Column("edition_id", ForeignKey("editions.id"), nullable=False, index=True),
+    _now("created_at"),
+)
+
+models = Table(
+    "models",
+    metadata,
+    _id(),
+    Column("name", Text, nullable=False, unique=True),
+    Column("dataset_id", ForeignKey("datasets.id"), nullable=False, index=True),
+    Column("definition", _Document, nullable=False),
+    Column("job_id", Text),
+    Column("fit_version", Integer),
+    # The serving fit's filter after the last row that it used.
+    Column("state", LargeBinary),
+    # Drawn anew whenever the model's answers change. It names them in the cache.
+    Column("stamp", Text, nullable=False),
+    _now("created_at"),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    Column("model_id", ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+    Column("version", Integer, primary_key=True),
+    Column("definition", _Document, nullable=False),
+    Column("summary", _Document, nullable=False),
+    Column("warnings", _Document, nullable=False),
+    Column("converged", Boolean, nullable=False),
+    Column("corrects", Integer),
+    Column("format_version", Integer, nullable=False),
+    Column("model", LargeBinary, nullable=False),
+    # The rows that the fit has used: its window ends at `window_key`, the appended rows at `last_key`.
+    Column("edition_id", ForeignKey("editions.id"), nullable=False, index=True),
+    Column("revision", BigInteger, nullable=False),
+    Column("first_key", BigInteger, nullable=False),
+    Column("window_key", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    Column("appended", BigInteger, nullable=False),
+    _now("created_at"),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("model_id", ForeignKey("models.id", ondelete="SET NULL"), index=True),
+    Column("arguments", _Document, nullable=False),
+    Column("payload", LargeBinary),
+    Column("result", _Document),
+    Column("error", _Document),
+    _now("created_at"),
+    Column("finished_at", DateTime(timezone=True), index=True),
+    Index("jobs_pending", "created_at", postgresql_where=text("finished_at IS NULL")),
+)
+
+idempotency_keys = Table(
+    "idempotency_keys",
+    metadata,
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("outcome", _Document, nullable=False),
+    _now("created_at"),
+    Index("idempotency_keys_by_age", "created_at"),
+)
