@@ -10,6 +10,7 @@ RUN /opt/densecast/bin/pip install --no-cache-dir --constraint constraints.txt .
 FROM python:3.11-slim-bookworm
 RUN useradd --uid 10001 --create-home densecast && install -d -o densecast /var/cache/densecast
 COPY --from=build /opt/densecast /opt/densecast
+COPY docker/healthcheck.py /opt/healthcheck.py
 ENV PATH=/opt/densecast/bin:$PATH NUMBA_CACHE_DIR=/var/cache/densecast PYTHONUNBUFFERED=1
 USER densecast
 WORKDIR /home/densecast
