@@ -54,7 +54,9 @@ def _create_chunks() -> None:
     op.create_table(
         "chunks",
         _id(),
-        sa.Column("edition_id", sa.BigInteger, sa.ForeignKey("editions.id", ondelete="CASCADE"), nullable=False),
+        sa.Column(
+            "edition_id", sa.BigInteger, sa.ForeignKey("editions.id", ondelete="CASCADE"), nullable=False
+        ),
         *_counts("first_key", "last_key", "added_revision"),
         sa.Column("superseded_revision", sa.BigInteger),
         sa.Column("keys", sa.LargeBinary, nullable=False),
@@ -88,7 +90,9 @@ def _create_datasets_and_models() -> None:
 def _create_fits() -> None:
     op.create_table(
         "fits",
-        sa.Column("model_id", sa.BigInteger, sa.ForeignKey("models.id", ondelete="CASCADE"), primary_key=True),
+        sa.Column(
+            "model_id", sa.BigInteger, sa.ForeignKey("models.id", ondelete="CASCADE"), primary_key=True
+        ),
         sa.Column("version", sa.Integer, primary_key=True),
         *_documents("definition", "summary", "warnings"),
         sa.Column("converged", sa.Boolean, nullable=False),

@@ -128,4 +128,6 @@ def _describe_gaps(layout: Layout, rows: Rows) -> list[str]:
     gaps = [layout.assets[column] for column in np.flatnonzero(np.isnan(rows.values).any(axis=0))]
     if not gaps:
         return []
-    return [f"Some rows have no value for {listed(gaps)}. A model that needs one waits for its next whole row."]
+    return [
+        f"Some rows have no value for {listed(gaps)}. A model that needs one waits for its next whole row."
+    ]

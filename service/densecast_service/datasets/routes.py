@@ -27,7 +27,11 @@ router = feature_router("datasets")
     summary="Store a table of prices or returns",
 )
 async def put_dataset(
-    name: PathName, options: Annotated[TableOptions, Query()], content: Upload, backend: UseBackend, wait: Wait
+    name: PathName,
+    options: Annotated[TableOptions, Query()],
+    content: Upload,
+    backend: UseBackend,
+    wait: Wait,
 ) -> Response:
     """Replacing a dataset refits its models. A table that one of them could not use is refused."""
     table = await run_in_threadpool(options.read, content)
@@ -38,7 +42,10 @@ async def put_dataset(
 
 
 @router.post(
-    "/v1/datasets/{name}/observations", response_model=Appended, openapi_extra=TABLE_BODY, summary="Append rows"
+    "/v1/datasets/{name}/observations",
+    response_model=Appended,
+    openapi_extra=TABLE_BODY,
+    summary="Append rows",
 )
 async def post_observations(
     name: PathName,

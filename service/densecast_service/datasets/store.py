@@ -35,7 +35,9 @@ def read_dataset(connection: Connection, name: str) -> dict[str, Any]:
 
 
 def list_datasets(connection: Connection, paging: PageRequest) -> dict[str, Any]:
-    return fetch_page(connection, DATASETS, datasets.c.id, paging, lambda row: describe_dataset(Dataset.of(row)))
+    return fetch_page(
+        connection, DATASETS, datasets.c.id, paging, lambda row: describe_dataset(Dataset.of(row))
+    )
 
 
 def delete_dataset(connection: Connection, name: str) -> None:

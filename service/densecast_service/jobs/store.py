@@ -40,7 +40,9 @@ def create_job(
 
 
 def find_job(connection: Connection, job_id: str | None) -> dict[str, Any] | None:
-    record = connection.execute(select(*(jobs.c[name] for name in _PUBLIC)).where(jobs.c.id == job_id)).first()
+    record = connection.execute(
+        select(*(jobs.c[name] for name in _PUBLIC)).where(jobs.c.id == job_id)
+    ).first()
     return None if record is None else _describe(record)
 
 

@@ -59,7 +59,9 @@ def create_edition(connection: Connection, table: Table) -> Edition:
     return edition
 
 
-def read_rows(connection: Connection, edition: Edition, first: int | None = None, last: int | None = None) -> Rows:
+def read_rows(
+    connection: Connection, edition: Edition, first: int | None = None, last: int | None = None
+) -> Rows:
     """The rows whose keys lie from `first` to `last`, both included."""
     first = edition.first_key if first is None else first
     last = edition.last_key if last is None else last
@@ -118,5 +120,12 @@ def _add_chunks(connection: Connection, edition: Edition, rows: Rows) -> None:
     for start in range(0, len(rows), _CHUNK_ROWS):
         piece = rows[start : start + _CHUNK_ROWS]
         keys, cells = piece.pack()
-        record = {"first_key": int(piece.keys[0]), "last_key": int(piece.keys[-1]), "keys": keys, "cells": cells}
-        connection.execute(insert(chunks), {"edition_id": edition.id, "added_revision": edition.revision, **record})
+        record = {
+            "first_key": int(piece.keys[0]),
+            "last_key": int(piece.keys[-1]),
+            "keys": keys,
+            "cells": cells,
+        }
+        connection.execute(
+            insert(chunks), {"edition_id": edition.id, "added_revision": edition.revision, **record}
+        )

@@ -76,9 +76,9 @@ class Layout:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def table(self, rows: Rows) -> Table:
+    def table(self, rows: Rows, notes: Sequence[str] = ()) -> Table:
         dates = rows.keys.astype(DATE_TYPE) if self.dated else None
-        return Table(dates, self.assets, rows.values, self.kind, self.unit, self.returns)
+        return Table(dates, self.assets, rows.values, self.kind, self.unit, self.returns, tuple(notes))
 
     def sample(self, rows: Rows, assets: Sequence[str] | None, window: int | None = None) -> Sample:
         """The returns on the rows where all of `assets` have a value, or the last `window` of them."""

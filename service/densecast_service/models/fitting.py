@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-
-from densecast.errors import InputError
 from densecast.estimation import check_sample, estimate
 from densecast.forecasting import Filter
 from densecast.model import resolve_spec
+
+from densecast.errors import InputError
 from densecast.spec import Spec
 from densecast_service.ledger.rows import Layout, Rows, Sample
 
@@ -39,9 +39,7 @@ def plan_fit(
     layout: Layout, rows: Rows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
 ) -> Plan:
     sample = layout.sample(rows, assets, window)
-    resolved = resolve_spec(spec, sample.returns.assets)
-    check_sample(sample.returns, resolved)
-    return Plan(layout, sample, resolved)
+    return Plan(layout, sample, check_sample(sample.returns, resolve_spec(spec, sample.returns.assets)))
 
 
 def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcome:
@@ -53,7 +51,7 @@ def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | No
             "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
         )
     summary = {
-        "spec": plan.spec.to_dict(),
+        "spec": found.model.spec.to_dict(),
         "assets": list(returns.assets),
         "first_date": plan.layout.label(plan.sample.keys[0]),
         "last_date": plan.layout.label(plan.sample.keys[-1]),

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, exists, select, update
-
 from densecast.forecasting import Filter
 from densecast.storage import dump_state, load_filter, load_model
+from sqlalchemy import Connection, exists, select, update
+
 from densecast_service.jobs.store import UNSETTLED
 from densecast_service.ledger.editions import Edition, read_rows
 from densecast_service.ledger.rows import Sample
@@ -24,7 +24,9 @@ _WINDOW_CORRECTED = {
 }
 
 
-def follow_rows(connection: Connection, model: Record, edition: Edition) -> tuple[Record, list[dict[str, Any]]]:
+def follow_rows(
+    connection: Connection, model: Record, edition: Edition
+) -> tuple[Record, list[dict[str, Any]]]:
     """Bring the serving fit up to the edition's last whole row. Returns it, and the PIT rows that are new."""
     fit = get_fit(connection, model, model.fit_version)
     if fit.edition_id != edition.id:
@@ -61,7 +63,9 @@ def _first_change(connection: Connection, fit: Record, edition: Edition) -> int 
     now = read_sample(connection, fit, edition, last=fit.last_key)
     # A correction never removes a row or empties a cell, so `now` is at least as long.
     count = len(used.keys)
-    differs = (now.keys[:count] != used.keys) | (now.returns.values[:count] != used.returns.values).any(axis=1)
+    differs = (now.keys[:count] != used.keys) | (now.returns.values[:count] != used.returns.values).any(
+        axis=1
+    )
     if differs.any():
         return int(now.keys[differs.argmax()])
     # The same returns from other prices change the return that comes next, but nothing used so far.

@@ -60,7 +60,9 @@ def refit_on_new_table(connection: Connection, dataset: Dataset, rows: Rows) -> 
         try:
             _plan(definition, dataset.edition.layout, rows)
         except InputError as error:
-            detail = f"Model {model.name!r} could not use the new table, so the old one stays. {error.message}"
+            detail = (
+                f"Model {model.name!r} could not use the new table, so the old one stays. {error.message}"
+            )
             raise InputError(error.code, detail) from error
         _redefine(connection, model, dataset, definition, "The dataset was replaced.")
         queued[model.name] = queue_fit(connection, model)

@@ -9,7 +9,13 @@ from densecast_service.platform.database import Record
 def provenance(model: Record, fit: Record, as_of: Label, *, serving: bool = True) -> dict[str, Any]:
     """A fit that is `serving` in place of the one that was asked for says so."""
     warnings = [*fit.warnings, *(_outdated(model, fit) if serving else ())]
-    return {"model": model.name, "fit": fit.version, "as_of": as_of, "converged": fit.converged, "warnings": warnings}
+    return {
+        "model": model.name,
+        "fit": fit.version,
+        "as_of": as_of,
+        "converged": fit.converged,
+        "warnings": warnings,
+    }
 
 
 def _outdated(model: Record, fit: Record) -> list[dict[str, str]]:

@@ -51,7 +51,9 @@ async def delete_model(name: PathName, backend: UseBackend) -> None:
     await backend.cache.forget([name])
 
 
-@router.post("/v1/models/{name}/fits", status_code=201, response_model=Fit, responses=ACCEPTED, summary="Refit")
+@router.post(
+    "/v1/models/{name}/fits", status_code=201, response_model=Fit, responses=ACCEPTED, summary="Refit"
+)
 async def refit_model(
     name: PathName, backend: UseBackend, wait: Wait, once: Idempotent, nothing: Body | None = None
 ) -> Response:
@@ -73,7 +75,9 @@ async def list_fits(name: PathName, paging: Paging, backend: UseBackend) -> Resp
 
 
 @router.get("/v1/models/{name}/fits/{version}", response_model=Fit, summary="Read a fit")
-async def read_fit(name: PathName, version: Annotated[int, Path(ge=1, lt=2**31)], backend: UseBackend) -> Response:
+async def read_fit(
+    name: PathName, version: Annotated[int, Path(ge=1, lt=2**31)], backend: UseBackend
+) -> Response:
     return json_response(await backend.read(store.read_fit, name, version))
 
 

@@ -3,15 +3,20 @@
 from typing import Any
 
 import numpy as np
+from densecast.forecasting import Filter
 
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
-from densecast.forecasting import Filter
 from densecast_service.ledger.rows import Layout
 
 
 def score_rows(
-    state: Filter, layout: Layout, keys: Indices, returns: Array, window_key: int, weights: Array | None = None
+    state: Filter,
+    layout: Layout,
+    keys: Indices,
+    returns: Array,
+    window_key: int,
+    weights: Array | None = None,
 ) -> tuple[Filter, list[dict[str, Any]]]:
     """The filter after these rows, and one PIT row for each."""
     if not len(keys):

@@ -44,7 +44,9 @@ def get_model(connection: Connection, name: str) -> Record:
 
 def lock_models(connection: Connection, which: ColumnElement[bool]) -> list[Record]:
     """The models as they stand once their locks are held."""
-    locked = connection.scalars(select(models.c.id).where(which).order_by(models.c.id).with_for_update()).all()
+    locked = connection.scalars(
+        select(models.c.id).where(which).order_by(models.c.id).with_for_update()
+    ).all()
     if not locked:
         return []
     return list(connection.execute(_MODELS.where(models.c.id.in_(locked)).order_by(models.c.name)))
@@ -114,7 +116,9 @@ def read_model(connection: Connection, name: str) -> dict[str, Any]:
 
 
 def list_models(connection: Connection, paging: PageRequest) -> dict[str, Any]:
-    return fetch_page(connection, _MODELS, models.c.id, paging, lambda model: _describe_model(connection, model))
+    return fetch_page(
+        connection, _MODELS, models.c.id, paging, lambda model: _describe_model(connection, model)
+    )
 
 
 def _describe_model(connection: Connection, model: Record) -> dict[str, Any]:

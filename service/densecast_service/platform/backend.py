@@ -21,7 +21,9 @@ class Backend:
         self.engine = open_engine(settings)
         self.cache = Cache(settings.redis_url)
 
-    async def read(self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def read(
+        self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
         """Run `work` in a thread, on one consistent view of the database."""
 
         def run() -> T:
@@ -30,7 +32,9 @@ class Backend:
 
         return await run_in_threadpool(run)
 
-    async def write(self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs) -> T:
+    async def write(
+        self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
         """Run `work` in a thread, and commit unless it raises."""
 
         def run() -> T:

@@ -25,6 +25,7 @@ from redis.exceptions import RedisError
 
 POINTER_SECONDS = 1.0
 _BLOB_SECONDS = 3600
+_LARGEST_BLOB = 32 * 2**20
 _TIMEOUT_SECONDS = 0.5
 # After a failure, readers leave Redis alone for a while, so that a hung one does not slow each of them.
 _REST_SECONDS = 1.0
@@ -79,10 +80,12 @@ class Cache:
                     answer.set_result(found.get(model))
 
     async def take_lease(self, model: str) -> bytes | None:
-        """The lease that stands on the pointer, be it ours or not. None if there can be no lease now."""
+        """Offer a lease. Returns what then stands in the pointer, or None if Redis failed."""
         offer, life = _LEASE + secrets.token_hex(12).encode(), round(POINTER_SECONDS * 1000)
-        held: bytes | None = await self._try(self._redis.eval, _TAKE_LEASE, 1, _pointer_key(model), offer, life)
-        return held if held and held.startswith(_LEASE) else None
+        held: bytes | None = await self._try(
+            self._redis.eval, _TAKE_LEASE, 1, _pointer_key(model), offer, life
+        )
+        return held
 
     async def redeem_lease(self, model: str, lease: bytes, stamp: str) -> None:
         await self._try(self._redis.eval, _REDEEM_LEASE, 1, _pointer_key(model), lease, stamp)
@@ -104,13 +107,18 @@ class Cache:
         return bool(await self._try(self._redis.expire, _blob_key(name), _BLOB_SECONDS))
 
     async def put(self, name: str, blob: bytes) -> None:
-        await self._try(self._redis.set, _blob_key(name), blob, _BLOB_SECONDS)
+        if len(blob) <= _LARGEST_BLOB:
+            await self._try(self._redis.set, _blob_key(name), blob, _BLOB_SECONDS)
 
     async def reachable(self) -> bool:
         return bool(await self._call(self._redis.ping))
 
+    @property
+    def awake(self) -> bool:
+        return time.monotonic() >= self._resting_until
+
     async def _try(self, command: Callable[..., Any], *arguments: Any) -> Any:
-        return None if time.monotonic() < self._resting_until else await self._call(command, *arguments)
+        return await self._call(command, *arguments) if self.awake else None
 
     async def _call(self, command: Callable[..., Any], *arguments: Any) -> Any:
         """The command's reply, or None if Redis failed."""
@@ -118,10 +126,14 @@ class Cache:
             async with asyncio.timeout(_TIMEOUT_SECONDS):
                 return await command(*arguments)
         except (RedisError, OSError) as error:
-            if time.monotonic() >= self._resting_until:
+            if self.awake:
                 _log.warning("Redis failed, so Postgres answers: %r", error)
             self._resting_until = time.monotonic() + _REST_SECONDS
             return None
+
+
+def is_lease(pointer: bytes) -> bool:
+    return pointer.startswith(_LEASE)
 
 
 def forget_blocking(url: str, models: Collection[str]) -> None:

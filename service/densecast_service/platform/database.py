@@ -6,6 +6,7 @@ shares them with the workers.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import orjson
@@ -38,7 +39,7 @@ def open_engine(settings: Settings) -> Engine:
         pool_timeout=_POOL_WAIT_SECONDS,
         pool_pre_ping=True,
         hide_parameters=True,
-        json_serializer=orjson.dumps,
+        json_serializer=partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY),
         json_deserializer=orjson.loads,
     )
 

@@ -19,7 +19,9 @@ class Once:
     key: str | None
     target: str
 
-    def run(self, connection: Connection, body: bytes, action: Callable[[], dict[str, Any]]) -> dict[str, Any]:
+    def run(
+        self, connection: Connection, body: bytes, action: Callable[[], dict[str, Any]]
+    ) -> dict[str, Any]:
         """Do `action`, and record its outcome in the same transaction, unless the key has one already."""
         if self.key is None:
             return action()

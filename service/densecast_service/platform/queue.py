@@ -7,7 +7,7 @@ result are kept in our own table.
 import asyncio
 import contextlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy, SyncPsycopgConnector
@@ -15,7 +15,7 @@ from procrastinate.exceptions import ConnectorException
 from procrastinate.jobs import Job
 from procrastinate.worker import Worker
 from psycopg import OperationalError
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection, Engine, func, select, text
 
 # Each queue has a slot of its own in every worker, so that work on one never holds up another.
 FITS = "fits"
@@ -26,7 +26,7 @@ _PRESENCE_LOCK = int.from_bytes(b"dens")
 _BEAT_SECONDS = 1.0
 _STALL_SECONDS = 5.0
 # Heartbeats stop as soon as a worker is told to stop, so this must stay below the stall limit.
-_GRACE_SECONDS = 2.0
+GRACE_SECONDS = 2.0
 
 _log = logging.getLogger(__name__)
 # Never opened: it only writes through the connections that it is lent.
@@ -47,10 +47,14 @@ def has_live_worker(connection: Connection) -> bool:
     return bool(connection.scalar(query, {"stall": timedelta(seconds=_STALL_SECONDS)}))
 
 
-def announce_worker(connection: Connection) -> None:
-    """Make a worker known, for as long as the connection lasts, before it is fit to join the queue."""
-    connection.execute(select(func.pg_advisory_lock_shared(_PRESENCE_LOCK)))
-    connection.commit()
+@contextlib.contextmanager
+def starting_worker(engine: Engine) -> Iterator[None]:
+    """Make a worker known before it is fit to join the queue. Raises if the schema is missing."""
+    with engine.connect() as connection:
+        has_live_worker(connection)
+        connection.execute(select(func.pg_advisory_lock_shared(_PRESENCE_LOCK)))
+        connection.commit()
+        yield
 
 
 def has_starting_worker(connection: Connection) -> bool:
@@ -82,7 +86,9 @@ class Consumer:
                 await asyncio.wait_for(stop.wait(), _BEAT_SECONDS)
 
     async def _work(self, stop: asyncio.Event) -> None:
-        connector = PsycopgConnector(conninfo=self._conninfo, min_size=1, max_size=4, timeout=_BEAT_SECONDS * 2)
+        connector = PsycopgConnector(
+            conninfo=self._conninfo, min_size=1, max_size=4, timeout=_BEAT_SECONDS * 2
+        )
         app = self._build_app(connector)
         worker = Worker(
             app,
@@ -92,7 +98,7 @@ class Consumer:
             fetch_job_polling_interval=_BEAT_SECONDS,  # A retry sends no notification.
             update_heartbeat_interval=_BEAT_SECONDS,
             stalled_worker_timeout=_STALL_SECONDS,
-            shutdown_graceful_timeout=_GRACE_SECONDS,
+            shutdown_graceful_timeout=GRACE_SECONDS,
         )
         session = asyncio.create_task(self._session(app, connector, worker))
         stopping = asyncio.create_task(stop.wait())
@@ -157,7 +163,9 @@ class Consumer:
 
 async def _retry_stalled(app: App, connector: PsycopgConnector) -> None:
     async with connector.pool.connection() as connection, connection.transaction():
-        lock = await connection.execute("SELECT pg_try_advisory_xact_lock(hashtextextended('queue:reaper', 0))")
+        lock = await connection.execute(
+            "SELECT pg_try_advisory_xact_lock(hashtextextended('queue:reaper', 0))"
+        )
         if await lock.fetchone() == (True,):
             for job in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=_STALL_SECONDS):
                 _log.warning("Handing on %s, whose worker has gone silent", job.call_string)

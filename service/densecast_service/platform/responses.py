@@ -1,17 +1,42 @@
 """Answers as bytes, without a pass through their pydantic models, which would cost more than the work."""
 
+import hashlib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import orjson
-from fastapi import Response
+from fastapi import Request, Response
 
 JSON = "application/json"
 
 
 def encode(document: Any) -> bytes:
-    return orjson.dumps(document, option=orjson.OPT_UTC_Z)
+    return orjson.dumps(document, option=orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY)
 
 
 def json_response(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
     return Response(encode(document), status, headers, JSON)
+
+
+@dataclass(frozen=True)
+class Content:
+    """A read route's answer, which may be sent many times."""
+
+    body: bytes
+    media_type: str
+    headers: Mapping[str, str]
+
+    @classmethod
+    def of(cls, body: bytes, media_type: str = JSON, headers: Mapping[str, str] | None = None) -> "Content":
+        digest = hashlib.sha256(body)
+        digest.update(repr(headers).encode())
+        # `no-cache` lets a proxy keep the answer, but not serve it without asking us.
+        tags = {"ETag": f'"{digest.hexdigest()[:32]}"', "Cache-Control": "no-cache"}
+        return cls(body, media_type, {**tags, **(headers or {})})
+
+    def respond(self, request: Request, hit: bool) -> Response:
+        headers = {**self.headers, "X-Cache": "hit" if hit else "miss"}
+        if request.method == "GET" and headers["ETag"] in request.headers.get("if-none-match", ""):
+            return Response(None, 304, headers)
+        return Response(self.body, 200, headers, self.media_type)

@@ -34,7 +34,9 @@ class _BoundedRequest(Request):
 
     def _check_size(self, size: int) -> None:
         if size > self.limit:
-            detail = f"The body is larger than the {self.limit:,} bytes that this route takes. Send less at once."
+            detail = (
+                f"The body is larger than the {self.limit:,} bytes that this route takes. Send less at once."
+            )
             raise Problem(413, "body-too-large", detail)
 
     async def json(self) -> Any:
@@ -57,7 +59,9 @@ class _StrictRoute(APIRoute):
                 # `curl -d` labels JSON as a form. With no label, the body is read as JSON.
                 scope["headers"] = [header for header in scope["headers"] if header[0] != b"content-type"]
             request = _BoundedRequest(scope, original.receive)
-            request.limit = _MAX_JSON_BYTES if takes_json else request.app.state.backend.settings.max_body_bytes
+            request.limit = (
+                _MAX_JSON_BYTES if takes_json else request.app.state.backend.settings.max_body_bytes
+            )
             if scope["query_string"]:
                 _check_query(request, repeatable)
             return await handle(request)

@@ -1,0 +1,70 @@
+"""The HTTP API. It validates, stores and answers; workers do every fit."""
+
+import logging
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+from fastapi.responses import RedirectResponse
+from fastapi_offline import FastAPIOffline
+
+from densecast_service.datasets.routes import router as datasets
+from densecast_service.forecasts.reader import Reader
+from densecast_service.forecasts.routes import router as forecasts
+from densecast_service.jobs.routes import router as jobs
+from densecast_service.models.routes import router as models
+from densecast_service.platform.backend import Backend
+from densecast_service.platform.handlers import install_handlers
+from densecast_service.platform.health import router as health
+from densecast_service.platform.process import load_kernels, start_logging
+from densecast_service.platform.settings import Settings
+
+_DESCRIPTION = """
+Density forecasts of asset returns: covariance, VaR, ES and PIT from multivariate GARCH models.
+
+To try it, send a file of prices to `POST /v1/forecasts`. To keep a model up to date, store a dataset, define
+a model on it, and append each new row.
+"""
+
+_log = logging.getLogger(__name__)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    start_logging()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        backend = app.state.backend = Backend(settings)
+        app.state.reader = Reader(backend)
+        app.state.warm = threading.Event()
+        # In a thread, so that /readyz can say what is going on meanwhile.
+        threading.Thread(target=_warm_up, args=[app.state.warm], daemon=True).start()
+        yield
+        await backend.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="densecast",
+        version=version("densecast"),
+        description=_DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        # The validator's badge would send the service's address to another site.
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    # Routes are tried in order, so the busiest come first.
+    for router in (forecasts, datasets, models, jobs, health):
+        app.include_router(router)
+    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    install_handlers(app)
+    return app
+
+
+def _warm_up(warm: threading.Event) -> None:
+    try:
+        load_kernels("serve")
+    except Exception:
+        _log.exception("The kernels could not be loaded ahead of their use")
+    warm.set()

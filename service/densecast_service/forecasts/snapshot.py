@@ -1,0 +1,58 @@
+"""A model's forecast at one stamp, as Redis stores it and as an API process keeps it."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import orjson
+from densecast.storage import dump_forecast, load_forecast
+from starlette.concurrency import run_in_threadpool
+
+from densecast_service.forecasts.answers import Source
+from densecast_service.forecasts.formats import Form, render_forecast
+from densecast_service.platform.responses import Content, encode
+
+# Handing work to a thread and back costs about a tenth of this.
+_INLINE_SECONDS = 0.002
+# A forecast's matrices, in all of its forms.
+_BYTES_A_CELL = 120
+_BYTES_AT_LEAST = 16_000
+
+
+class Snapshot:
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.size = _BYTES_AT_LEAST + _BYTES_A_CELL * len(source.forecast.assets) ** 2
+        self._rendered: dict[Form, Content] = {}
+        self._seconds_a_unit: dict[Callable[..., Any], float] = {}
+
+    def dump(self) -> bytes:
+        """One line of JSON, then the forecast."""
+        source = self.source
+        return encode([source.provenance, source.unit]) + b"\n" + dump_forecast(source.forecast)
+
+    @classmethod
+    def load(cls, blob: bytes) -> "Snapshot":
+        line, _, forecast = blob.partition(b"\n")
+        return cls(Source(load_forecast(forecast), *orjson.loads(line)))
+
+    async def forecast(self, form: Form) -> Content:
+        if form not in self._rendered:
+            self._rendered[form] = await run_in_threadpool(render_forecast, self.source, form)
+        return self._rendered[form]
+
+    async def answer(self, describe: Callable[..., dict[str, Any]], units: int, *arguments: Any) -> Content:
+        """`describe(source, *arguments)` as JSON, which is `units` of work.
+
+        It runs on the event loop only if the last such call shows that it will be quick.
+        """
+
+        def run() -> Content:
+            started = time.thread_time()
+            content = Content.of(encode(describe(self.source, *arguments)))
+            self._seconds_a_unit[describe] = (time.thread_time() - started) / units
+            return content
+
+        if self._seconds_a_unit.get(describe, _INLINE_SECONDS) * units < _INLINE_SECONDS:
+            return run()
+        return await run_in_threadpool(run)

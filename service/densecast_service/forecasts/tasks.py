@@ -1,0 +1,33 @@
+"""The one-call route's job. It holds the caller's table only until it ends."""
+
+from typing import Any
+
+from densecast.tables import Table
+from densecast_service.forecasts.one_call import one_call, plan_call
+from densecast_service.jobs.running import Run
+from densecast_service.ledger.rows import Layout, Rows
+
+_KEY_BYTES = 8
+
+
+def prepare_job(table: Table, **choices: Any) -> tuple[dict[str, Any], bytes]:
+    """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
+    plan, levels, weights = plan_call(table, **choices)
+    call = {
+        "spec": plan.spec.to_dict(),
+        "levels": levels,
+        "weights": weights,
+        "assets": plan.sample.returns.assets,
+    }
+    described = {"layout": plan.layout.to_dict(), "rows": len(table.values), "notes": table.notes}
+    return {"call": call, **described}, b"".join(Rows.of(table).pack())
+
+
+def forecast_table(run: Run) -> None:
+    arguments, payload = run.job.arguments, run.job.payload
+    layout, split = Layout.from_dict(arguments["layout"]), arguments["rows"] * _KEY_BYTES
+    rows = Rows.unpack([(payload[:split], payload[split:])], len(layout.assets))
+    table = layout.table(rows, arguments["notes"])
+    result = one_call(table, **arguments["call"], threads=run.spare_threads(), progress=run.report)
+    with run.engine.begin() as connection:
+        run.settle(connection, result)

@@ -1,0 +1,58 @@
+"""A worker process: the only place where the service fits a model."""
+
+import asyncio
+import logging
+import os
+import signal
+from datetime import timedelta
+from functools import partial
+from typing import NoReturn
+
+from sqlalchemy import Engine
+
+from densecast_service.forecasts.tasks import forecast_table
+from densecast_service.jobs.running import Task, run_job
+from densecast_service.jobs.store import expire_jobs
+from densecast_service.models.tasks import fit_model
+from densecast_service.platform.database import connection_info, open_engine
+from densecast_service.platform.idempotency import expire_keys
+from densecast_service.platform.process import load_kernels, start_logging
+from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
+from densecast_service.platform.settings import Settings
+
+_TASKS: dict[str, Task] = {"fit": fit_model, "forecast": forecast_table}
+
+
+def run_worker(settings: Settings) -> NoReturn:
+    """Work until SIGTERM or SIGINT, and then end the process. An unfinished job goes back to the queue."""
+    start_logging()
+    engine = open_engine(settings)
+    with starting_worker(engine):
+        load_kernels("fit")
+        load_kernels("serve")
+        asyncio.run(_work(settings, engine))
+    raise SystemExit
+
+
+async def _work(settings: Settings, engine: Engine) -> NoReturn:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    run, tidy = partial(run_job, engine, settings, _TASKS), partial(_tidy, engine, settings)
+    consumers = asyncio.gather(
+        *(Consumer(connection_info(settings), queue, run, tidy).work_until(stop) for queue in QUEUES)
+    )
+    await asyncio.wait([consumers, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
+    await asyncio.wait([consumers], timeout=GRACE_SECONDS * 2)
+    if consumers.done():
+        consumers.result()
+    # A thread inside a kernel cannot be stopped, and an ordinary exit would wait for it.
+    logging.shutdown()
+    os._exit(0)
+
+
+def _tidy(engine: Engine, settings: Settings) -> None:
+    age = timedelta(hours=settings.job_retention_hours)
+    with engine.begin() as connection:
+        expire_jobs(connection, age)
+        expire_keys(connection, age)
