@@ -7,30 +7,38 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.numerics.kernels import kernel
-from densecast.numerics.lanes import WIDTH, load, log, splat, sqrt, store
+from densecast.numerics.lanes import WIDTH, accumulate, load, log, splat, sqrt, store
 from densecast.numerics.tape import Value, is_traced, plain, record
 from densecast.numerics.tiles import empty_tiles
 
 _PIVOTS_PER_LOG = 16  # a product of this many pivots cannot underflow
 
 
-def squared_distance(matrices: Value, vectors: Value) -> tuple[Value, Value]:
-    """log|R| and e' R^-1 e, each of shape (tiles, 1, 8). Both are NaN where R is not positive definite."""
+def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Value, Value]:
+    """log|R| and e' R^-1 e, each of shape (tiles, 1, 8). Both are NaN where R is not positive definite.
+
+    With `rescale`, R is the matrix rescaled to a unit diagonal. Scaling e instead saves a pass over it.
+    """
+    entries, points = plain(matrices), np.ascontiguousarray(plain(vectors))
     factors, solved, log_determinant, distance = _factorise(
-        plain(matrices), np.ascontiguousarray(plain(vectors)), is_traced(matrices, vectors)
+        entries, points, rescale, is_traced(matrices, vectors)
     )
 
     def pull_back(log_determinant_bar: Array, distance_bar: Array) -> tuple[Array, Array]:
-        bars = np.ascontiguousarray(log_determinant_bar), np.ascontiguousarray(distance_bar)
-        adjoints: tuple[Array, Array] = _factorise_back(factors, solved, *bars)
-        return adjoints
+        log_determinant_bar = np.ascontiguousarray(log_determinant_bar)
+        bars = _factorise_back(factors, solved, log_determinant_bar, np.ascontiguousarray(distance_bar))
+        if rescale:
+            _rescale_back(entries, points, log_determinant_bar, *bars)
+        return bars[0], bars[1]
 
     both: tuple[Value, Value] = record((log_determinant, distance), (matrices, vectors), pull_back)
     return both
 
 
 @kernel
-def _factorise(matrices: Array, vectors: Array, keep: bool) -> tuple[Array, Array, Array, Array]:
+def _factorise(
+    matrices: Array, vectors: Array, rescale: bool, keep: bool
+) -> tuple[Array, Array, Array, Array]:
     """R = L L' and z = L^-1 e. L is stored with its diagonal inverted, and only kept if asked."""
     count, size = vectors.shape[:2]
     factors = empty_tiles(count if keep else 1, matrices.shape[1])
@@ -38,10 +46,13 @@ def _factorise(matrices: Array, vectors: Array, keep: bool) -> tuple[Array, Arra
     log_determinant, distance = empty_tiles(count, 1), empty_tiles(count, 1)
     for tile in range(count):
         slot = tile if keep else 0
-        log_sum, product, square_sum = splat(0.0), splat(1.0), splat(0.0)
+        log_sum, square_sum, product, diagonals = splat(0.0), splat(0.0), splat(1.0), splat(1.0)
         for j in range(size):
             row_j = j * (j + 1) // 2
             pivot, z = load(matrices, (tile, row_j + j)), load(vectors, (tile, j))
+            if rescale:
+                z *= sqrt(pivot)
+                diagonals *= pivot
             for k in range(j):
                 entry = load(factors, (slot, row_j + k))
                 pivot -= entry * entry
@@ -53,8 +64,8 @@ def _factorise(matrices: Array, vectors: Array, keep: bool) -> tuple[Array, Arra
             square_sum += z * z
             product *= pivot
             if j % _PIVOTS_PER_LOG == _PIVOTS_PER_LOG - 1 or j == size - 1:
-                log_sum += log(product)
-                product = splat(1.0)
+                log_sum += log(product / diagonals)
+                product = diagonals = splat(1.0)
             # Two rows at a time: two sums in flight hide the latency, and share the loads of row j.
             for i in range(j + 1, size, 2):
                 below = min(i + 1, size - 1)
@@ -114,6 +125,21 @@ def _factorise_back(
                 bar = inverse_share * load(inverse, (i, j)) - w * load(weighted, (j,))
                 store(factors, (tile, i * (i + 1) // 2 + j), bar if i == j else 2.0 * bar)
     return factors, vectors_bar
+
+
+@kernel
+def _rescale_back(
+    matrices: Array, vectors: Array, log_determinant_bar: Array, matrices_bar: Array, vectors_bar: Array
+) -> None:
+    """Carry the adjoints through e_i sqrt(Q_ii) and log|Q| - sum(log Q_ii), in place."""
+    for tile in range(len(vectors)):
+        for i in range(vectors.shape[1]):
+            entry = i * (i + 3) // 2
+            diagonal = load(matrices, (tile, entry))
+            bar = load(vectors_bar, (tile, i)) * sqrt(diagonal)
+            store(vectors_bar, (tile, i), bar)
+            log_bar = 0.5 * bar * load(vectors, (tile, i)) - load(log_determinant_bar, (tile,))
+            accumulate(matrices_bar, (tile, entry), log_bar / diagonal)
 
 
 @kernel

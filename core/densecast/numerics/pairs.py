@@ -7,9 +7,9 @@ import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.numerics.kernels import kernel
-from densecast.numerics.lanes import WIDTH, accumulate, load, splat, sqrt, store, total
+from densecast.numerics.lanes import WIDTH, accumulate, load, splat, sqrt, store
 from densecast.numerics.tape import Value, plain, record
-from densecast.numerics.tiles import empty_tiles, to_tiles
+from densecast.numerics.tiles import empty_tiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +34,15 @@ class Pairs:
         matrices[..., self.second, self.first] = entries
         return matrices
 
+    def lower_triangle(self, entries: Value) -> Value:
+        """One matrix with these entries, and zeros above its diagonal."""
+        matrix = np.zeros((len(self.diagonal), len(self.diagonal)))
+        matrix[self.first, self.second] = plain(entries)
+        return record(matrix, (entries,), lambda bar: (self.pack(bar),))
+
     def outer(self, vector: Value) -> Value:
         """v v'."""
         return vector[self.first] * vector[self.second]
-
-    def mean_outer(self, series: Value) -> Value:
-        """The mean over rows of x x'."""
-        rows = len(series)
-        traced = to_tiles(series)
-        tiles = plain(traced)
-        return record(
-            _sum_products(tiles, self.first, self.second) / rows,
-            (traced,),
-            lambda bar: (_sum_products_back(tiles, self.first, self.second, bar / rows),),
-        )
-
-    def unit_diagonal(self, entries: Value) -> Value:
-        """One matrix, rescaled to a unit diagonal."""
-        return entries / np.sqrt(self.outer(entries[self.diagonal]))
 
     def split(self, tiles: Value) -> tuple[Value, Value]:
         """Tiles of matrices M = D R D as R, which has a unit diagonal, and the diagonal of D."""
@@ -72,32 +63,13 @@ def all_pairs(size: int) -> Pairs:
     return Pairs(first, second, np.flatnonzero(first == second))
 
 
-def neighbouring_pairs(size: int) -> Pairs:
-    """The diagonal, then (1, 0), (2, 1) and so on."""
-    index = np.arange(size)
-    return Pairs(np.concatenate([index, index[1:]]), np.concatenate([index, index[:-1]]), index)
-
-
-@kernel
-def _sum_products(tiles: Array, first: Indices, second: Indices) -> Array:
-    sums = np.empty(len(first))
-    for pair in range(len(first)):
-        running = splat(0.0)
-        for tile in range(len(tiles)):
-            running += load(tiles, (tile, first[pair])) * load(tiles, (tile, second[pair]))
-        sums[pair] = total(running)
-    return sums
-
-
-@kernel
-def _sum_products_back(tiles: Array, first: Indices, second: Indices, sums_bar: Array) -> Array:
-    tiles_bar = np.zeros((len(tiles), tiles.shape[1], WIDTH))
-    for tile in range(len(tiles)):
-        for pair in range(len(first)):
-            i, j = first[pair], second[pair]
-            accumulate(tiles_bar, (tile, i), sums_bar[pair] * load(tiles, (tile, j)))
-            accumulate(tiles_bar, (tile, j), sums_bar[pair] * load(tiles, (tile, i)))
-    return tiles_bar
+def chained_pairs(order: Indices) -> Pairs:
+    """The lower triangle of each 2 x 2 matrix along a chain of assets, one after another."""
+    before, after = order[:-1], order[1:]
+    diagonal = np.empty(len(order), dtype=np.int64)
+    diagonal[before], diagonal[order[-1]] = 3 * np.arange(len(before)), 3 * len(before) - 1
+    first, second = np.column_stack([before, after, after]), np.column_stack([before, before, after])
+    return Pairs(first.ravel(), second.ravel(), diagonal)
 
 
 @kernel

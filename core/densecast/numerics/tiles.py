@@ -46,3 +46,17 @@ def to_tiles(series: Value) -> Value:
 def from_tiles(tiles: Array) -> Array:
     """The series again, with its padding."""
     return tiles.transpose(0, 2, 1).reshape(len(tiles) * WIDTH, tiles.shape[1])
+
+
+def sum_rows(tiles: Value, rows: int, factor: float) -> Value:
+    """The sum of everything but the padding, times `factor`."""
+    values = plain(tiles)
+    filled = rows - (len(values) - 1) * WIDTH
+
+    def pull_back(bar: float) -> tuple[Array]:
+        spread = np.empty(values.shape)
+        spread.fill(factor * bar)
+        spread[-1, :, filled:] = 0.0
+        return (spread,)
+
+    return record(factor * (values[:-1].sum() + values[-1, :, :filled].sum()), (tiles,), pull_back)

@@ -1,0 +1,109 @@
+"""What a dynamics declares. The recursion itself is in `densecast.numerics.scan`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.cholesky import squared_distance
+from densecast.numerics.eigen import whiten
+from densecast.numerics.matrices import unit_diagonal
+from densecast.numerics.pairs import Pairs, all_pairs
+from densecast.numerics.parts import Label, Part
+from densecast.numerics.scan import Recursion, Scanner
+from densecast.numerics.tape import Value
+
+Targets = Mapping[str, Value]  # what a dynamics takes from its window; frozen in the fit
+Moment = Callable[[Value], Value]  # an estimator of mean(x x')
+
+
+class Residuals(NamedTuple):
+    raw: Value  # u
+    standardised: Value  # e; the same as u where the dynamics models the covariance
+
+
+class Dynamics(Part):
+    """A recursion for a matrix Q. Unless told otherwise, it is driven by e e' and R is Q rescaled.
+
+    A fit calls `first_carry`, `drivers`, `targets` and `recursion`, in that order. Their arguments may be
+    traced, so they keep to what `densecast.numerics.tape` can differentiate.
+    """
+
+    models_covariance: ClassVar[bool] = False  # Q is the covariance, and there is no volatility
+    drivers_move: ClassVar[bool] = False  # the drivers depend on the parameters
+    narrower: ClassVar[type["Dynamics"] | None] = None  # a nested dynamics, fitted first to start from
+    splits_into_pairs = True  # any two assets follow the same dynamics, as the composite likelihood needs
+    products: Sequence[tuple[int, int]] = ((0, 0),)  # the drivers that each weight multiplies
+    resting_point: Array | None = None  # where the correlations stand still
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return all_pairs(self.size)
+
+    @cached_property
+    def scanner(self) -> Scanner:
+        return Scanner(self.pairs, self.products)
+
+    @property
+    def parameter_count(self) -> int:
+        """How many numbers come from the data, the targeted ones too."""
+        return len(self.space) + len(self.pairs) - (0 if self.models_covariance else self.size)
+
+    def first_carry(self, residuals: Residuals) -> Value:
+        """What `drivers` remembers before the first row, with one column an asset."""
+        return np.empty((0, self.size))
+
+    def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:
+        """The series whose products drive Q, and what to remember for the rows that follow."""
+        return [residuals.standardised], carry
+
+    def targets(self, residuals: Residuals, drivers: Sequence[Value], moment: Moment) -> Targets:
+        """`level` is Q for the first row."""
+        if self.models_covariance:
+            return {"level": moment(residuals.raw)}
+        return {"level": unit_diagonal(moment(residuals.standardised))}
+
+    def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
+        raise NotImplementedError
+
+    def penalty(self, point: Value, targets: Targets) -> Value | None:
+        """What the search subtracts from the log likelihood, to respect a constraint that is not linear."""
+        return None
+
+    def starts(self, residuals: Residuals) -> Sequence[Array]:
+        return [np.empty(0)]
+
+    def widen(self, narrower_point: Array) -> Array:
+        """The point at which this dynamics is the narrower one."""
+        raise NotImplementedError
+
+    def report(self, point: Array, targets: Targets, scales: Array) -> Array:
+        """The parameters that `labels` names, in the data's unit."""
+        return point
+
+    def is_integrated(self, point: Array) -> bool:
+        """Whether the persistence lies on its bound."""
+        return False
+
+    def split(self, states: Value) -> tuple[Value, Value | None]:
+        """Tiles of Q as tiles of R and, if Q is a covariance, of the volatilities."""
+        correlation, scale = self.pairs.split(states)
+        return correlation, scale if self.models_covariance else None
+
+    def distance(self, states: Value, vectors: Value) -> tuple[Value, Value]:
+        """log|V| and e' V^-1 e, where V is the covariance of e."""
+        return squared_distance(states, vectors, rescale=not self.models_covariance)
+
+    def whiten(self, states: Value, vectors: Value) -> tuple[Value, Value]:
+        """log|V| and R^(-1/2) D^-1 e, where V = D R D."""
+        correlation, scale = self.split(states)
+        if scale is None:
+            return whiten(correlation, vectors)
+        log_determinant, whitened = whiten(correlation, vectors / scale)
+        return log_determinant + 2.0 * np.log(scale).sum(1).reshape(*log_determinant.shape), whitened
+
+    def pair_labels(self, name: str, first: Sequence[int], second: Sequence[int]) -> list[Label]:
+        """One label for each of these entries of a matrix."""
+        return [Label(name, f"{self.assets[j]},{self.assets[i]}") for i, j in zip(first, second, strict=True)]

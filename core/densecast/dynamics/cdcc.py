@@ -1,0 +1,32 @@
+"""Corrected DCC (Aielli, 2013)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from densecast.dynamics.base import Moment, Residuals, Targets
+from densecast.dynamics.scalar import ScalarWeights, scalar_weights
+from densecast.numerics.matrices import unit_diagonal
+from densecast.numerics.series import linear_recursion
+from densecast.numerics.tape import Value, plain
+
+
+class Corrected(ScalarWeights):
+    """DCC driven by x_i = sqrt(Q_ii) e_i, whose expected product is Q. S comes from x, anew for each (a, b).
+
+    The diagonal needs no S, so it runs first: Q_ii = 1 - a - b + (a e_i^2 + b) Q_ii.
+    """
+
+    drivers_move = True
+
+    def first_carry(self, residuals: Residuals) -> Value:
+        return np.ones((1, self.size))
+
+    def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:
+        a, b, rest = scalar_weights(point)
+        shocks = residuals.standardised
+        diagonal = linear_recursion(carry[0], rest, a * (shocks * shocks) + b)
+        return [np.sqrt(diagonal[:-1]) * shocks], plain(diagonal)[-1:].copy()
+
+    def targets(self, residuals: Residuals, drivers: Sequence[Value], moment: Moment) -> Targets:
+        return {"level": unit_diagonal(moment(drivers[0]))}

@@ -1,0 +1,34 @@
+"""Exponentially weighted correlations, also called integrated DCC."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.dynamics.base import Residuals, Targets
+from densecast.dynamics.devolatilized import Devolatilizable
+from densecast.numerics.pairs import Pairs
+from densecast.numerics.parts import Label
+from densecast.numerics.scan import Recursion
+from densecast.numerics.space import Space
+from densecast.numerics.tape import Value
+
+_SLOWEST = 1e-6
+
+
+class Exponential(Devolatilizable):
+    """Q = (1 - b) e e' + b Q. The coordinate is 1 - b."""
+
+    space = Space.box([_SLOWEST], [0.5], size=0.001)
+    labels = (Label("b"),)
+    resting_point = np.array([_SLOWEST])
+
+    def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
+        news = point[0]
+        return Recursion(pairs.pack(targets["level"]), 0.0, 1.0 - news, [news])
+
+    def starts(self, residuals: Residuals) -> Sequence[Array]:
+        return [np.array([news]) for news in (0.01, 0.003, 0.03)]
+
+    def report(self, point: Array, targets: Targets, scales: Array) -> Array:
+        return 1.0 - point

@@ -1,0 +1,20 @@
+"""RiskMetrics (J. P. Morgan, 1996)."""
+
+from densecast.dynamics.base import Dynamics, Targets
+from densecast.numerics.pairs import Pairs
+from densecast.numerics.scan import Recursion
+from densecast.numerics.tape import Value
+
+
+class RiskMetrics(Dynamics):
+    """H = 0.94 H + 0.06 u u'. Nothing is estimated."""
+
+    models_covariance = True
+    most_assets = 200  # H remembers so few rows that beyond this it is singular to rounding error
+
+    @property
+    def parameter_count(self) -> int:
+        return 0
+
+    def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
+        return Recursion(pairs.pack(targets["level"]), 0.0, 0.94, [0.06])

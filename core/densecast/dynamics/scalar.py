@@ -1,0 +1,52 @@
+"""What the dynamics with one a and one b have in common."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from densecast.arrays import Array, Flags
+from densecast.dynamics.base import Dynamics, Residuals, Targets
+from densecast.dynamics.weights import at_full_persistence, pinned_weights, weights_point, weights_space
+from densecast.numerics.pairs import Pairs
+from densecast.numerics.parts import Label
+from densecast.numerics.scan import Recursion
+from densecast.numerics.tape import Value, plain, record
+
+STARTS = [weights_point(0.025, 0.955), weights_point(0.005, 0.99), weights_point(0.05, 0.6)]
+
+
+def scalar_weights(point: Value) -> tuple[Value, Value, Value]:
+    """a, b and 1 - a - b. This is on every fit's path, so it is one step on the tape."""
+    share, forgetting = plain(point)[0], np.exp(plain(point)[1])
+
+    def pull_back(a_bar: float, b_bar: float, rest_bar: float) -> tuple[Array]:
+        return (forgetting * np.array([a_bar - rest_bar, share * a_bar - b_bar + (1.0 - share) * rest_bar]),)
+
+    weights = share * forgetting, 1.0 - forgetting, (1.0 - share) * forgetting
+    traced: tuple[Value, Value, Value] = record(weights, (point,), pull_back)
+    return traced
+
+
+class ScalarWeights(Dynamics):
+    """Q = (1 - a - b) S + a x x' + b Q, for the first driver x."""
+
+    space = weights_space()
+    labels: Sequence[Label] = (Label("a"), Label("b"))
+    resting_point: Array | None = weights_point(0.0, 0.0)
+
+    def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
+        a, b, rest = scalar_weights(point)
+        level = pairs.pack(targets["level"])
+        return Recursion(level, rest * level, b, [a])
+
+    def starts(self, residuals: Residuals) -> Sequence[Array]:
+        return STARTS
+
+    def report(self, point: Array, targets: Targets, scales: Array) -> Array:
+        return np.array(scalar_weights(point)[:2])
+
+    def pinned(self, point: Array) -> Flags:
+        return pinned_weights(point)
+
+    def is_integrated(self, point: Array) -> bool:
+        return at_full_persistence(point[:1], point[1:])
