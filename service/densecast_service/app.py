@@ -18,6 +18,7 @@ from densecast_service.models.routes import router as models
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.handlers import install_handlers
 from densecast_service.platform.health import router as health
+from densecast_service.platform.openapi import keep_examples_whole
 from densecast_service.platform.process import load_kernels, start_logging
 from densecast_service.platform.settings import Settings
 
@@ -54,11 +55,12 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
     )
-    # Routes are tried in order, so the busiest come first.
+    # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
     for router in (forecasts, datasets, models, jobs, health):
-        app.include_router(router)
+        app.router.routes.extend(router.routes)
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     install_handlers(app)
+    keep_examples_whole(app)
     return app
 
 

@@ -30,8 +30,7 @@ def run_worker(settings: Settings) -> NoReturn:
     with starting_worker(engine):
         load_kernels("fit")
         load_kernels("serve")
-        asyncio.run(_work(settings, engine))
-    raise SystemExit
+    asyncio.run(_work(settings, engine))
 
 
 async def _work(settings: Settings, engine: Engine) -> NoReturn:

@@ -117,7 +117,8 @@ def _conflict(edition: Edition, row: Rows, column: int, stored: float | None) ->
     layout = edition.layout
     date = layout.label(row.keys[0])
     if stored is None:
-        cause = f"The row of {date} is new, but comes before the last stored row, {layout.label(edition.last_key)}."
+        last = layout.label(edition.last_key)
+        cause = f"The row of {date} is new, but comes before the last stored row, {last}."
         return Problem(409, "row-out-of-order", f"{cause} {_OVERWRITE}")
     was = "empty" if np.isnan(stored) else stored
     cause = f"{quoted(layout.assets[column])} on {date} is stored as {was}, not {row.values[0, column]}."

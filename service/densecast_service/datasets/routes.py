@@ -55,7 +55,7 @@ async def post_observations(
     once: Idempotent,
     wait: Wait,
 ) -> Response:
-    """Every model on the dataset advances, and the next read shows it. Sending a row again changes nothing."""
+    """Every model on the dataset advances, and the next read shows it. A repeated row changes nothing."""
 
     def append(connection: Connection) -> dict[str, Any]:
         return once.run(connection, content, lambda: append_rows(connection, name, content, options))

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from densecast.forecasting import Forecast
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.forecasting import Forecast
 from densecast.tables import Unit
 
 Weights = Sequence[float] | Mapping[str, float]

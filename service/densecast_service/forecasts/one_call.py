@@ -5,9 +5,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from densecast.forecasting import weight_vector
-
 from densecast.errors import InputError
+from densecast.forecasting import weight_vector
 from densecast.tables import Table
 from densecast.tables.wording import quoted
 from densecast_service.forecasts.answers import (

@@ -5,7 +5,7 @@ has *succeeded* a moment later, once the cache has forgotten the answers that it
 """
 
 import uuid
-from datetime import timedelta
+from datetime import UTC, timedelta
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
@@ -54,7 +54,9 @@ def get_job(connection: Connection, job_id: str) -> dict[str, Any]:
 
 
 def _describe(record: Record) -> dict[str, Any]:
-    return {**record._asdict(), "result": record.result if record.status == "succeeded" else None}
+    job = dict(zip(_PUBLIC, record, strict=True))
+    times = {name: job[name] and job[name].astimezone(UTC) for name in ("created_at", "finished_at")}
+    return {**job, **times, "result": record.result if record.status == "succeeded" else None}
 
 
 def cancel_job(connection: Connection, job_id: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
-"""Defining, refitting and deleting models. Whatever can be refused is refused here, before a job is queued."""
+"""Defining, refitting and deleting models. What can be refused is refused here, before a job is queued."""
 
-from typing import Any
+from typing import Any, cast
 
 from sqlalchemy import Connection, delete, insert, update
 
@@ -9,7 +9,7 @@ from densecast_service.jobs.store import cancel_jobs, create_job
 from densecast_service.ledger.catalogue import Dataset, get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition, read_rows
 from densecast_service.ledger.rows import Layout, Rows
-from densecast_service.models.fitting import Plan, plan_fit
+from densecast_service.models.fitting import Plan, SpecChoice, plan_fit
 from densecast_service.models.schemas import ModelRequest
 from densecast_service.models.store import change_model, get_model, lock_model, lock_models, new_stamp
 from densecast_service.platform.database import Record, lock_name
@@ -20,7 +20,8 @@ def define_model(connection: Connection, name: str, request: ModelRequest) -> tu
     """Returns the id of the fit's job, and whether the model is new."""
     dataset = get_dataset(connection, request.dataset, lock=True)
     rows = read_rows(connection, dataset.edition)
-    plan = plan_fit(dataset.edition.layout, rows, request.spec, request.assets, request.window)
+    spec = cast(SpecChoice, request.spec)  # Still as it was sent.
+    plan = plan_fit(dataset.edition.layout, rows, spec, request.assets, request.window)
     definition = {
         "spec": plan.spec.to_dict(),
         "assets": list(plan.sample.returns.assets),

@@ -1,20 +1,20 @@
 """Models, fits and presets, as callers send and see them."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, SkipValidation
 from pydantic.config import JsonDict
 
 from densecast_service.jobs.schemas import Job
+from densecast_service.models.specs import SPEC, Spec
 from densecast_service.platform.documents import Answer, Body, Name, Page, RowLabel, example
 
 RowCount = Annotated[int, Field(ge=1, le=10**9)]
 
-_SPEC: JsonDict = {"mean": "constant", "volatility": "gjr", "dynamics": "dcc", "density": "t"}
 FIT: JsonDict = {
     "version": 1,
     "corrects": None,
-    "spec": _SPEC,
+    "spec": SPEC,
     "assets": ["USD", "GBP"],
     "first_date": "2022-02-07",
     "last_date": "2026-01-02",
@@ -31,7 +31,7 @@ FIT: JsonDict = {
     ],
 }
 _DEFINITION: JsonDict = {"dataset": "fx", "assets": ["USD", "GBP"], "window": 1000, "refit_every": 20}
-_MODEL: JsonDict = {"name": "fx", **_DEFINITION, "spec": _SPEC, "status": "ready", "fit": FIT, "job": None}
+_MODEL: JsonDict = {"name": "fx", **_DEFINITION, "spec": SPEC, "status": "ready", "fit": FIT, "job": None}
 PROVENANCE: JsonDict = {"model": "fx", "fit": 1, "as_of": "2026-01-05", "converged": True, "warnings": []}
 PIT_ROW: JsonDict = {
     "date": "2026-01-05",
@@ -46,11 +46,8 @@ class ModelRequest(Body):
     model_config = example({**_DEFINITION, "spec": "default"})
 
     dataset: Name
-    # The core checks a spec, and names the nearest valid one.
-    spec: Any = Field(
-        None,
-        description="A preset's name or an object; see `/v1/presets`. Unless told, `default`.",
-        json_schema_extra={"type": ["string", "object", "null"]},
+    spec: SkipValidation[str | Spec | None] = Field(
+        None, description="A preset's name or an object; see `/v1/presets`. Unless told, `default`."
     )
     assets: list[str] | None = Field(None, description="Unless told, all of the dataset's.")
     window: RowCount | None = Field(None, description="Fit on this many of the latest returns, not on all.")
@@ -74,7 +71,7 @@ class Fit(Answer):
 
     version: int
     corrects: int | None = Field(description="The fit whose parameters this one runs over corrected rows.")
-    spec: dict[str, Any]
+    spec: Spec
     assets: list[str]
     first_date: RowLabel
     last_date: RowLabel
@@ -93,7 +90,7 @@ class Model(Answer):
 
     name: str
     dataset: str
-    spec: dict[str, Any]
+    spec: Spec
     assets: list[str]
     window: int | None
     refit_every: int | None
@@ -114,11 +111,11 @@ class FitPage(Page[Fit]):
 
 class Preset(Answer):
     name: str
-    spec: dict[str, Any]
+    spec: Spec
 
 
 class PresetPage(Page[Preset]):
-    model_config = example({"items": [{"name": "default", "spec": _SPEC}], "next_cursor": None})
+    model_config = example({"items": [{"name": "default", "spec": SPEC}], "next_cursor": None})
 
 
 class Provenance(Answer):

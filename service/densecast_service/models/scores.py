@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from densecast.forecasting import Filter
 
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
+from densecast.forecasting import Filter
 from densecast_service.ledger.rows import Layout
 
 

@@ -54,7 +54,10 @@ def starting_worker(engine: Engine) -> Iterator[None]:
         has_live_worker(connection)
         connection.execute(select(func.pg_advisory_lock_shared(_PRESENCE_LOCK)))
         connection.commit()
-        yield
+        try:
+            yield
+        finally:
+            connection.invalidate()  # Closing it for good frees the lock.
 
 
 def has_starting_worker(connection: Connection) -> bool:

@@ -3,12 +3,11 @@
 import json
 from collections import Counter
 from collections.abc import AsyncGenerator, Callable, Coroutine
-from typing import Any, get_origin
+from typing import Any, cast, get_origin
 
 from fastapi import APIRouter, Request, Response
-from fastapi.dependencies.utils import get_flat_params
-from fastapi.params import Query
 from fastapi.routing import APIRoute
+from pydantic import BaseModel
 
 from densecast_service.platform.documents import PROBLEMS
 from densecast_service.platform.problems import Problem
@@ -44,13 +43,15 @@ class _BoundedRequest(Request):
 
 
 class _StrictRoute(APIRoute):
+    """Its endpoint declares all query parameters as one pydantic model."""
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         takes_json = self.body_field is not None
         repeatable = {
-            field.alias: get_origin(field.field_info.annotation) is list
-            for field in get_flat_params(self.dependant)
-            if isinstance(field.field_info, Query)
+            name: get_origin(field.annotation) is list
+            for query in self.dependant.query_params
+            for name, field in cast(type[BaseModel], query.field_info.annotation).model_fields.items()
         }
 
         async def handle_strictly(original: Request) -> Response:

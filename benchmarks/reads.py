@@ -1,0 +1,203 @@
+"""The service's read path and appends, over loopback. Needs `wrk`, and takes about a minute."""
+
+import contextlib
+import json
+import shutil
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import httpx
+import numpy as np
+import pandas as pd
+from fastapi import FastAPI, Response
+
+from densecast_service.demo import PRICES
+from tests.running import Service
+
+ROOT = Path(__file__).resolve().parents[1]
+DOW = ROOT.parent / "shared/data/dji30_daily_returns.csv"
+CONNECTIONS, SECONDS, ROUNDS = 16, 2, 3
+WAIT = {"Prefer": "wait=600"}
+
+REPORT = """
+done = function(summary, latency)
+  local errors = summary.errors
+  print(summary.requests / summary.duration * 1e6, latency:percentile(50) / 1e3, latency:percentile(99) / 1e3,
+        errors.status + errors.connect + errors.read + errors.write + errors.timeout)
+end
+"""
+NEW_WEIGHTS = """
+request = function()
+  local weights = {}
+  for asset = 1, %d do weights[asset] = string.format("%%.6f", math.random()) end
+  return wrk.format("POST", nil, nil, '{"weights":[' .. table.concat(weights, ",") .. '],"levels":[0.99]}')
+end
+"""
+
+
+class Load(NamedTuple):
+    rate: float
+    p50_ms: float
+    p99_ms: float
+
+
+def main() -> None:
+    if not shutil.which("wrk"):
+        print("The read benchmark needs wrk. Install it, as with `apt-get install wrk`.")
+        return
+    returns = _returns()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        service = Service(folder / "data", folder / "serve.log")
+        try:
+            client = service.start().client
+            _make_model(client, "reads", returns.iloc[-2500:, :10])
+            _make_model(client, "busy", returns)
+            width = min(returns.shape[1], 10)
+            _print_loads(service, folder, width)
+            _print_portfolios(client, width)
+            _print_appends(client, returns.iloc[:, :10])
+        finally:
+            service.stop()
+
+
+def empty_app() -> FastAPI:
+    """The ceiling: the same server and framework, with nothing to do."""
+    app = FastAPI()
+
+    @app.get("/")
+    async def empty() -> Response:
+        return Response()
+
+    return app
+
+
+def _returns() -> pd.DataFrame:
+    """Thirty Dow stocks or, where that file is absent, the demo's eight currencies."""
+    if DOW.exists():
+        return pd.read_csv(DOW, index_col=0)
+    return pd.read_csv(PRICES, index_col=0).apply(np.log).diff().iloc[1:]
+
+
+def _make_model(client: httpx.Client, name: str, returns: pd.DataFrame) -> None:
+    table = returns.to_csv(index=False)
+    client.put(f"/v1/datasets/{name}?kind=returns", content=table).raise_for_status()
+    client.put(f"/v1/models/{name}", json={"dataset": name}, headers=WAIT).raise_for_status()
+    client.get(f"/v1/models/{name}/forecast").raise_for_status()
+
+
+def _print_loads(service: Service, folder: Path, width: int) -> None:
+    model = f"{service.url}/v1/models/reads"
+    reads = {
+        "cached forecast": (f"{model}/forecast", ""),
+        "risk, new weights": (f"{model}/risk", NEW_WEIGHTS % width),
+    }
+    rounds: list[dict[str, Load]] = []
+    with _empty_server() as url:
+        # In turns, so that other load on the machine falls on all alike.
+        for _ in range(ROUNDS):
+            loads = {name: _wrk(folder, *read) for name, read in {"empty route": (url, ""), **reads}.items()}
+            with _refitting(service.url):
+                loads |= {f"{name}, while a fit runs": _wrk(folder, *read) for name, read in reads.items()}
+            rounds.append(loads)
+    rows = []
+    for name in rounds[0]:
+        rate, p50, p99 = np.median([loads[name] for loads in rounds], axis=0)
+        share = statistics.median(loads[name].rate / loads["empty route"].rate for loads in rounds)
+        rows.append([name, f"{rate:,.0f}", f"{share:.2f}", f"{p50:.1f}", f"{p99:.1f}"])
+    title = f"Reads of {width} assets: one API process, {CONNECTIONS} connections, median of {ROUNDS} rounds"
+    _print_table(title, ["request", "a second", "share of empty", "p50, ms", "p99, ms"], rows)
+
+
+def _wrk(folder: Path, url: str, script: str) -> Load:
+    (folder / "load.lua").write_text(REPORT + script)
+    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "-s", str(folder / "load.lua"), url]
+    output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    *figures, errors = map(float, output.splitlines()[-1].split())
+    if errors:
+        raise RuntimeError(f"Some requests failed:\n{output}")
+    return Load(*figures)
+
+
+@contextlib.contextmanager
+def _empty_server() -> Iterator[str]:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        options = ["--factory", "--no-access-log", "--log-level=warning", f"--fd={listener.fileno()}"]
+        command = [sys.executable, "-m", "uvicorn", "benchmarks.reads:empty_app", *options]
+        with subprocess.Popen(command, cwd=ROOT, pass_fds=[listener.fileno()]) as server:
+            try:
+                url = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+                httpx.get(url, timeout=60, trust_env=False).raise_for_status()
+                yield url
+            finally:
+                server.terminate()
+
+
+@contextlib.contextmanager
+def _refitting(url: str) -> Iterator[None]:
+    """Keep the worker fitting, with the next job always queued."""
+    done = threading.Event()
+
+    def refit() -> None:
+        with httpx.Client(base_url=url, timeout=600, trust_env=False) as client:
+            while not done.is_set():
+                client.post("/v1/models/busy/fits", headers=WAIT).raise_for_status()
+
+    callers = [threading.Thread(target=refit) for _ in range(2)]
+    for caller in callers:
+        caller.start()
+    try:
+        yield
+    finally:
+        done.set()
+        for caller in callers:
+            caller.join()
+
+
+def _print_portfolios(client: httpx.Client, width: int) -> None:
+    weights = np.random.default_rng(1).random((1000, width)).round(6).tolist()
+
+    def cost(body: dict[str, Any]) -> float:
+        content = json.dumps({**body, "levels": [0.99]})
+        return _median_ms(lambda: client.post("/v1/models/reads/risk", content=content))
+
+    one, many = cost({"weights": weights[0]}), cost({"portfolios": dict(enumerate(weights))})
+    rows = [["1", f"{one:.2f}", "1"], ["1,000", f"{many:.2f}", f"{many / one:.1f}"]]
+    _print_table("Risk in one call, as an httpx client sees it", ["portfolios", "ms", "single calls"], rows)
+
+
+def _print_appends(client: httpx.Client, returns: pd.DataFrame) -> None:
+    row = returns.iloc[:1].to_csv(index=False)
+    rows = []
+    for length in (500, 5000, 50_000):
+        _make_model(client, f"rows-{length}", returns.iloc[np.arange(length) % len(returns)])
+        path = f"/v1/datasets/rows-{length}/observations"
+        rows.append([f"{length:,}", f"{_median_ms(lambda path=path: client.post(path, content=row)):.1f}"])
+    _print_table("Appending one row, with one model on the dataset", ["rows of history", "ms"], rows)
+
+
+def _median_ms(call: Callable[[], httpx.Response], repeats: int = 51) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call().raise_for_status()
+        times.append(time.perf_counter() - started)
+    return statistics.median(times) * 1000
+
+
+def _print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
+    lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
+    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

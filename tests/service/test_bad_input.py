@@ -1,0 +1,166 @@
+"""Bad input gets a problem document that names its place, and changes nothing."""
+
+import numpy as np
+import pytest
+
+from tests.service.calls import csv, new_name, ok, prices, problem, sql
+
+DAY = prices().index[7]
+
+
+def _with_cell(value):
+    frame = prices().astype(object)
+    frame.loc[DAY, "JPY"] = value
+    return csv(frame)
+
+
+UNREADABLE = [
+    (b"", "not-a-table", []),
+    (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not-a-table", []),
+    (b'{"hello": 1}', "not-a-table", ["hello"]),
+    (_with_cell("high"), "not-a-number", ["JPY", "high"]),
+    (_with_cell(0), "non-positive-price", ["JPY", DAY]),
+    (_with_cell(-1.5), "non-positive-price", ["JPY", DAY, "returns=difference"]),
+    (_with_cell(np.inf), "not-finite", ["JPY"]),
+    (b'{"assets": ["USD"], "values": [[NaN]]}', "not-finite", ["NaN"]),
+]
+UNFITTABLE = [
+    (csv(prices(0, 10)), "too-few-rows", ["9"]),
+    (csv(prices().assign(JPY=120.0)), "constant-column", ["JPY"]),
+]
+
+
+@pytest.fixture(autouse=True)
+def _nothing_changes(service, fitted):
+    def everything():
+        tables = ["editions", "datasets", "models", "fits", "jobs"]
+        return [sql(service, f"SELECT md5(t::text) FROM {table} t ORDER BY 1") for table in tables]
+
+    before = everything()
+    yield
+    assert everything() == before
+
+
+def _ids(cases):
+    return [f"{index}-{code}" for index, (_, code, _) in enumerate(cases)]
+
+
+@pytest.mark.parametrize(("content", "code", "words"), UNREADABLE, ids=_ids(UNREADABLE))
+def test_an_unreadable_table(service, fitted, content, code, words):
+    client, sent = service.client, {"content": content, "params": {"kind": "prices"}}
+    problem(client.post("/v1/forecasts", **sent), 422, code, *words)
+    problem(client.put(f"/v1/datasets/{new_name()}", **sent), 422, code, *words)
+    problem(client.post(f"{fitted.dataset}/observations", **sent), 422, code, *words)
+
+
+@pytest.mark.parametrize(("content", "code", "words"), UNFITTABLE, ids=_ids(UNFITTABLE))
+def test_a_table_that_cannot_be_fitted(service, fitted, content, code, words):
+    problem(service.client.post("/v1/forecasts", content=content), 422, code, *words)
+    problem(service.client.put(fitted.dataset, content=content), 422, code, fitted.name, *words)
+
+
+@pytest.mark.parametrize(
+    ("definition", "code", "words"),
+    [
+        ({"assets": ["USD", "XYZ"]}, "unknown-asset", ["XYZ", "GBP"]),
+        ({"assets": []}, "no-assets", []),
+        ({"spec": "dccc"}, "unknown-preset", ["dccc", "snp-dcc"]),
+        ({"spec": {"dynamic": "dcc"}}, "bad-spec", ["dynamic"]),
+        ({"spec": {"dynamics": "scalar_bekk", "volatility": "gjr"}}, "bad-spec", ["volatility"]),
+        ({"spec": {"density": "normal", "orders": [4]}}, "bad-spec", ["orders"]),
+        ({"spec": 7}, "bad-spec", []),
+        ({"window": 5}, "too-few-rows", ["5"]),
+        ({"window": 5000}, "window-too-long", ["599"]),
+        ({"window": "500"}, "invalid-request", ["window"]),
+        ({"refit_every": 0}, "invalid-request", ["refit_every"]),
+        ({"windw": 500}, "invalid-request", ["windw"]),
+    ],
+)
+def test_a_bad_definition(fitted, definition, code, words):
+    problem(fitted.define(**definition), 422, code, *words)
+
+
+@pytest.mark.parametrize("route", ["risk", "density", "pit"])
+@pytest.mark.parametrize(
+    ("weights", "code", "words"),
+    [
+        ("[1, 2]", "bad-weights", ["2", "3"]),
+        ("[0, 0, 0]", "bad-weights", ["zero"]),
+        ("{}", "bad-weights", ["zero"]),
+        ('{"XYZ": 1}', "unknown-asset", ["XYZ"]),
+        ("[1, NaN, 1]", "invalid-request", ["weights", "finite"]),
+        ('[1, "2", 1]', "invalid-request", ["weights"]),
+        ("[1, true, 1]", "invalid-request", ["weights"]),
+        ('"equal"', "invalid-request", ["weights", "list"]),
+        ('{"USD": 1, "USD": 2}', "invalid-json", ["USD"]),
+        ("[1, 2", "invalid-json", []),
+    ],
+)
+def test_bad_weights(service, fitted, route, weights, code, words):
+    answer = service.client.post(f"{fitted.path}/{route}", content=f'{{"weights": {weights}}}')
+    problem(answer, 422, code, *words)
+
+
+@pytest.mark.parametrize(
+    ("route", "body", "code", "words"),
+    [
+        ("risk", {}, "invalid-request", ["weights or portfolios"]),
+        ("risk", {"weights": [1, 1, 1], "portfolios": {"a": [1, 1, 1]}}, "invalid-request", ["either"]),
+        ("risk", {"portfolios": {"good": [1, 1, 1], "bad": [1]}}, "bad-weights", ["'bad'"]),
+        ("risk", {"weights": [1, 1, 1], "level": 0.99}, "invalid-request", ["level", "no such field"]),
+        ("risk", {"weights": [1, 1, 1], "levels": [0.01]}, "bad-level", ["0.99"]),
+        ("risk", {"weights": [1, 1, 1], "levels": [99]}, "bad-level", ["99"]),
+        ("risk", {"weights": [1, 1, 1], "levels": []}, "bad-level", []),
+        ("risk", {"weights": [1, 1, 1], "horizon": 10}, "invalid-request", ["horizon", "next row"]),
+        ("risk", {"weights": [1e9, 1, 1], "value": 1e308}, "not-finite", ["value"]),
+        ("density", {"weights": [1, 1, 1], "probabilities": [1]}, "invalid-request", ["probabilities"]),
+        ("joint", {"points": [[0, 0, 0], [0, 0]]}, "bad-points", ["points[1]", "3"]),
+    ],
+)
+def test_a_bad_question(fitted, route, body, code, words):
+    problem(fitted.post(route, **body), 422, code, *words)
+
+
+@pytest.mark.parametrize(
+    ("query", "code", "words"),
+    [
+        ("spec=nope", "unknown-preset", ["nope"]),
+        ("spec={", "bad-option", ["spec"]),
+        ("weights=1,2", "bad-weights", ["2", "3"]),
+        ("weights=1,nan,1", "bad-weights", []),
+        ("weights=1,x,1", "bad-option", ["'x'"]),
+        ("weights=USD=1,USD=2", "bad-option", ["USD"]),
+        ("levels=nan", "bad-level", []),
+        ("assets=XYZ", "unknown-asset", ["XYZ"]),
+        ("kind=price", "invalid-request", ["kind", "prices"]),
+        ("horizon=2", "invalid-request", ["horizon"]),
+        ("level=0.99", "unknown-parameter", ["level", "levels"]),
+        ("spec=dcc&spec=ccc", "repeated-parameter", ["spec"]),
+    ],
+)
+def test_a_bad_one_call(service, query, code, words):
+    problem(service.client.post(f"/v1/forecasts?{query}", content=csv(prices())), 422, code, *words)
+
+
+def test_no_route_ignores_a_query_parameter(service):
+    for path, methods in ok(service.client.get("/openapi.json"))["paths"].items():
+        for method in methods:
+            answer = service.client.request(method, path.format(name="x", id="x", version=1) + "?nope=1")
+            problem(answer, 422, "unknown-parameter", "nope")
+
+
+def test_a_horizon_beyond_the_next_row(fitted):
+    problem(fitted.get("forecast", horizon=2), 422, "invalid-request", "horizon", "next row")
+    assert ok(fitted.get("forecast", horizon=1))["horizon"] == 1
+
+
+def test_what_is_not_there(service, fitted):
+    client = service.client
+    problem(client.get("/v1/models/absent/forecast"), 404, "model-not-found", "absent")
+    problem(client.put("/v1/models/absent", json={"dataset": "gone"}), 404, "dataset-not-found", "gone")
+    problem(client.get("/v1/jobs/absent"), 404, "job-not-found")
+    problem(fitted.get("forecast", fit=9), 404, "fit-not-found", "9")
+    problem(client.get("/v1/nothing"), 404, "route-not-found")
+    problem(client.get("/v1/models/a b"), 422, "invalid-request", "name", "letters")
+    problem(fitted.get("risk"), 405, "method-not-allowed", "POST")
+    problem(client.delete(fitted.dataset), 409, "dataset-in-use", fitted.name)

@@ -1,0 +1,86 @@
+"""What the service says of itself is true: its OpenAPI document, its pages and its schema."""
+
+import dataclasses
+import re
+
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from densecast.spec import Spec
+from densecast_service.datasets.schemas import Appended, Dataset
+from densecast_service.forecasts import shapes
+from densecast_service.jobs.schemas import Job
+from densecast_service.models import schemas
+from densecast_service.platform.database import open_engine
+from densecast_service.platform.documents import Answer
+from densecast_service.platform.schema import metadata
+from densecast_service.platform.settings import Settings
+from tests.service.calls import csv, ok, prices
+
+
+def _assert_has_shape(document, shape):
+    """Every field is declared, and has its declared type."""
+    assert shape.model_validate(document).model_dump(mode="json", exclude_unset=True) == document
+
+
+def test_answers_have_their_declared_shapes(service, model):
+    client, weights = service.client, [1, 1, 1]
+    for answer, shape in [
+        (client.get(model.dataset), Dataset),
+        (model.append(prices(600, 601)), Appended),
+        (model.get(), schemas.Model),
+        (model.get("fits"), schemas.FitPage),
+        (client.get("/v1/presets"), schemas.PresetPage),
+        (client.get(f"/v1/jobs/{model.made['job']['id']}"), Job),
+        (model.get("forecast"), shapes.Forecast),
+        (model.post("risk", weights=weights, value=1), shapes.Risk),
+        (model.post("risk", portfolios={"a": weights}), shapes.Risks),
+        (model.post("density", weights=weights, points=[0], probabilities=[0.1]), shapes.Density),
+        (model.post("joint", points=[[0, 0, 0]]), shapes.Joint),
+        (model.post("pit", weights=weights), shapes.Pit),
+        (client.post("/v1/forecasts", content=csv(prices())), shapes.OneCall),
+    ]:
+        _assert_has_shape(ok(answer), shape)
+
+
+def test_every_answer_has_an_example_of_its_shape(service):
+    def descendants(parent):
+        return [kind for child in parent.__subclasses__() for kind in (child, *descendants(child))]
+
+    document, by_name = ok(service.client.get("/openapi.json")), {s.__name__: s for s in descendants(Answer)}
+    for path, methods in document["paths"].items():
+        for operation in methods.values():
+            for status, response in operation["responses"].items():
+                if status in ("200", "201", "202"):
+                    names = re.findall(r"schemas/(\w+)", str(response["content"]["application/json"]))
+                    assert names, path
+                    for name in names:
+                        [example] = document["components"]["schemas"][name]["examples"]
+                        _assert_has_shape(example, by_name[name])
+
+
+def test_every_key_of_a_spec_is_described(service):
+    described = ok(service.client.get("/openapi.json"))["components"]["schemas"]["Spec"]["properties"]
+    assert list(described) == [field.name for field in dataclasses.fields(Spec)]
+    assert all(key["description"] for key in described.values())
+
+
+def test_the_docs_page_needs_nothing_from_outside(service):
+    page = service.client.get("/", follow_redirects=True).raise_for_status()
+    assert "://" not in page.text
+    addresses = re.findall(r'(?:src|href)="([^"]+)"', page.text)
+    assert addresses
+    assert all(service.client.get(address).is_success for address in addresses)
+
+
+def test_health_and_readiness(service):
+    assert ok(service.client.get("/healthz")) == {"status": "ok"}
+    assert ok(service.client.get("/readyz")) == {"status": "ready", "cache": "up"}
+
+
+def test_the_migrations_make_the_declared_tables(service):
+    engine = open_engine(Settings(database_url=service.database_url))
+    ours = {"include_name": lambda name, kind, _: kind != "table" or not name.startswith("procrastinate_")}
+    with engine.connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection, opts=ours), metadata) == []
+    engine.dispose()
