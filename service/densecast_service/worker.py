@@ -41,7 +41,8 @@ async def _work(settings: Settings, engine: Engine) -> NoReturn:
     consumers = asyncio.gather(
         *(Consumer(connection_info(settings), queue, run, tidy).work_until(stop) for queue in QUEUES)
     )
-    await asyncio.wait([consumers, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
+    consumers.add_done_callback(lambda _: stop.set())
+    await stop.wait()
     await asyncio.wait([consumers], timeout=GRACE_SECONDS * 2)
     if consumers.done():
         consumers.result()

@@ -7,12 +7,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from densecast.spec import Spec
-from densecast_service.datasets.schemas import Appended, Dataset
+from densecast_service.datasets import schemas as datasets
 from densecast_service.forecasts import shapes
 from densecast_service.jobs.schemas import Job
 from densecast_service.models import schemas
+from densecast_service.platform import health
 from densecast_service.platform.database import open_engine
-from densecast_service.platform.documents import Answer
 from densecast_service.platform.schema import metadata
 from densecast_service.platform.settings import Settings
 from tests.service.calls import csv, ok, prices
@@ -26,8 +26,8 @@ def _assert_has_shape(document, shape):
 def test_answers_have_their_declared_shapes(service, model):
     client, weights = service.client, [1, 1, 1]
     for answer, shape in [
-        (client.get(model.dataset), Dataset),
-        (model.append(prices(600, 601)), Appended),
+        (client.get(model.dataset), datasets.Dataset),
+        (model.append(prices(600, 601)), datasets.Appended),
         (model.get(), schemas.Model),
         (model.get("fits"), schemas.FitPage),
         (client.get("/v1/presets"), schemas.PresetPage),
@@ -44,10 +44,9 @@ def test_answers_have_their_declared_shapes(service, model):
 
 
 def test_every_answer_has_an_example_of_its_shape(service):
-    def descendants(parent):
-        return [kind for child in parent.__subclasses__() for kind in (child, *descendants(child))]
-
-    document, by_name = ok(service.client.get("/openapi.json")), {s.__name__: s for s in descendants(Answer)}
+    document = ok(service.client.get("/openapi.json"))
+    modules = (datasets, schemas, shapes, health)
+    by_name = {name: kind for module in modules for name, kind in vars(module).items()}
     for path, methods in document["paths"].items():
         for operation in methods.values():
             for status, response in operation["responses"].items():

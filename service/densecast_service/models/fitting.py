@@ -6,10 +6,9 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from densecast.model import resolve_spec
 
 from densecast.errors import InputError
-from densecast.estimation import check_sample, estimate
+from densecast.estimation import check_sample, estimate, resolve_spec
 from densecast.forecasting import Filter
 from densecast.spec import Spec
 from densecast_service.ledger.rows import Layout, Rows, Sample

@@ -1,5 +1,6 @@
 """Routes that never ignore any part of a request."""
 
+import inspect
 import json
 from collections import Counter
 from collections.abc import AsyncGenerator, Callable, Coroutine
@@ -14,6 +15,8 @@ from densecast_service.platform.problems import Problem
 
 # A JSON body is parsed on the event loop. Tables are not, and have a limit of their own.
 _MAX_JSON_BYTES = 16 * 2**20
+
+_Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
 def feature_router(tag: str) -> APIRouter:
@@ -43,16 +46,21 @@ class _BoundedRequest(Request):
 
 
 class _StrictRoute(APIRoute):
-    """Its endpoint declares all query parameters as one pydantic model."""
+    """Its endpoint is async, and declares its query as one pydantic model in which all is optional."""
 
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+    def get_route_handler(self) -> _Handler:
         handle = super().get_route_handler()
         takes_json = self.body_field is not None
+        queries = {
+            query.name: cast(type[BaseModel], query.field_info.annotation)
+            for query in self.dependant.query_params
+        }
         repeatable = {
             name: get_origin(field.annotation) is list
-            for query in self.dependant.query_params
-            for name, field in cast(type[BaseModel], query.field_info.annotation).model_fields.items()
+            for query in queries.values()
+            for name, field in query.model_fields.items()
         }
+        handle_without_query = self._with_defaults(queries) if queries else handle
 
         async def handle_strictly(original: Request) -> Response:
             scope = original.scope
@@ -60,14 +68,26 @@ class _StrictRoute(APIRoute):
                 # `curl -d` labels JSON as a form. With no label, the body is read as JSON.
                 scope["headers"] = [header for header in scope["headers"] if header[0] != b"content-type"]
             request = _BoundedRequest(scope, original.receive)
-            request.limit = (
-                _MAX_JSON_BYTES if takes_json else request.app.state.backend.settings.max_body_bytes
-            )
-            if scope["query_string"]:
-                _check_query(request, repeatable)
+            settings = request.app.state.backend.settings
+            request.limit = _MAX_JSON_BYTES if takes_json else settings.max_body_bytes
+            if not scope["query_string"]:
+                return await handle_without_query(request)
+            _check_query(request, repeatable)
             return await handle(request)
 
         return handle_strictly
+
+    def _with_defaults(self, queries: dict[str, type[BaseModel]]) -> _Handler:
+        """A handler that skips FastAPI's reading of an empty query, which is a third of a cached read."""
+        defaults = {name: query() for name, query in queries.items()}
+
+        async def endpoint(**arguments: Any) -> Any:
+            return await self.endpoint(**arguments, **defaults)
+
+        whole = inspect.signature(self.endpoint)
+        rest = [parameter for name, parameter in whole.parameters.items() if name not in defaults]
+        endpoint.__signature__ = whole.replace(parameters=rest)  # type: ignore[attr-defined]
+        return APIRoute(self.path, endpoint, strict_content_type=False).get_route_handler()
 
 
 def _check_query(request: Request, repeatable: dict[str, bool]) -> None:
