@@ -96,6 +96,12 @@ def test_a_model_waits_for_a_whole_row_and_loses_no_move(service, model):
     assert model.numbers() == skipping.numbers()
 
 
+def test_a_wild_price_is_pointed_out(model):
+    assert ok(model.append(prices(600, 601)))["notes"] == []
+    [note] = ok(model.append(prices(601, 602) * [1, 100, 1]))["notes"]
+    assert "'JPY'" in note
+
+
 def test_rows_with_no_dates_are_numbered_and_a_key_makes_a_repeat_harmless(service):
     returns = np.log(prices(0, 603)).diff().iloc[1:].reset_index(drop=True)
     model, key = Model(service, returns[:600]), {"Idempotency-Key": new_name()}

@@ -23,6 +23,8 @@ from densecast_service.platform.problems import Problem
 from densecast_service.platform.schema import models
 
 _OVERWRITE = "Send it with overwrite=true to correct the dataset and replay its models."
+# A tail this thin holds a misplaced decimal point more often than a move of the market.
+_SUSPECT_TAIL = 1e-7
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,14 @@ def append_rows(connection: Connection, name: str, content: bytes, options: Appe
     if len(changes.rows):
         edition = write_rows(connection, edition, changes.rows)
     users = lock_models(connection, models.c.dataset_id == dataset.id)
+    advanced = [_follow(connection, model, edition) for model in users if model.fit_version is not None]
     return {
         **describe_dataset(replace(dataset, edition=edition)),
-        "notes": [*table.notes, *_describe_gaps(edition.layout, changes.rows)],
+        "notes": [*table.notes, *_describe_gaps(edition.layout, changes.rows), *_describe_shock(advanced)],
         "added": len(changes.rows) - changes.corrected,
         "corrected": changes.corrected,
         "unchanged": len(sent) - len(changes.rows),
-        "models": [_follow(connection, model, edition) for model in users if model.fit_version is not None],
+        "models": advanced,
     }
 
 
@@ -123,6 +126,19 @@ def _conflict(edition: Edition, row: Rows, column: int, stored: float | None) ->
     was = "empty" if np.isnan(stored) else stored
     cause = f"{quoted(layout.assets[column])} on {date} is stored as {was}, not {row.values[0, column]}."
     return Problem(409, "row-conflict", f"{cause} {_OVERWRITE}")
+
+
+def _describe_shock(advanced: list[dict[str, Any]]) -> list[str]:
+    """Point at the first return that some model held to be all but impossible."""
+    for model in advanced:
+        for row in model["rows"]:
+            for asset, pit in zip(model["assets"], row["marginal"], strict=True):
+                if min(pit, 1 - pit) < _SUSPECT_TAIL:
+                    return [
+                        f"The move of {quoted(asset)} in the row {row['date']} lies far outside the forecast "
+                        f"of model {model['model']!r}. Check it for a split, or a wrong unit."
+                    ]
+    return []
 
 
 def _describe_gaps(layout: Layout, rows: Rows) -> list[str]:

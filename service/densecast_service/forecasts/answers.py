@@ -14,8 +14,9 @@ from densecast.tables import Unit
 Weights = Sequence[float] | Mapping[str, float]
 
 DEFAULT_LEVELS = (0.95, 0.975, 0.99)
-MOST_LEVELS = 100
 
+_MOST_LEVELS = 100
+_MOST_CONTRIBUTIONS = 2_000_000
 _UNIT_SIZES = {"decimal": 1.0, "percent": 0.01}
 
 
@@ -62,6 +63,12 @@ def describe_risk(
 def describe_risks(
     source: Source, portfolios: Mapping[str, Weights], levels: Sequence[float], value: float | None = None
 ) -> dict[str, Any]:
+    most = _MOST_CONTRIBUTIONS // (len(levels) * len(source.forecast.assets))
+    if len(portfolios) > most:
+        raise InputError(
+            "too-many-portfolios",
+            f"With these assets and levels, one call takes {most:,} portfolios. Send them in several calls.",
+        )
     scale = _money_scale(source, value)
     risks = source.forecast.portfolio_risks(portfolios, levels)
     described = _describe_portfolios(risks, levels, scale, len(source.forecast.assets))
@@ -107,8 +114,8 @@ def describe_joint(source: Source, points: Sequence[Sequence[float]]) -> dict[st
 
 
 def check_levels(levels: Sequence[float]) -> None:
-    if not 1 <= len(levels) <= MOST_LEVELS:
-        raise InputError("bad-level", f"Give 1 to {MOST_LEVELS} levels, or leave them out.")
+    if not 1 <= len(levels) <= _MOST_LEVELS:
+        raise InputError("bad-level", f"Give 1 to {_MOST_LEVELS} levels, or leave them out.")
     for level in levels:
         # A level below one half is nearly always a tail's probability, sent by mistake.
         if not 0.5 <= level < 1:

@@ -6,9 +6,25 @@ import time
 from typing import Literal
 
 from densecast.compilation import is_warm, warm_up
+from numba.core import event
 from threadpoolctl import threadpool_limits
 
+_NOTICE_SECONDS = 30
 _log = logging.getLogger(__name__)
+
+
+class _CompilationNotice(event.Listener):  # type: ignore[misc]  # numba has no types.
+    """Explains the pause when a kind of model is used for the first time."""
+
+    _quiet_until = 0.0
+
+    def on_start(self, _: object) -> None:
+        if time.monotonic() >= self._quiet_until:
+            self._quiet_until = time.monotonic() + _NOTICE_SECONDS
+            _log.info("Compiling kernels on their first use. Later uses load them from disk.")
+
+    def on_end(self, _: object) -> None:
+        pass
 
 
 def start_logging() -> None:
@@ -23,6 +39,7 @@ def load_kernels(stage: Literal["fit", "serve"]) -> None:
     warm_up(stage)
     if compiling:
         _log.info("Compiled the kernels that %s models in %.0f s.", stage, time.monotonic() - started)
+    event.register("numba:compile", _CompilationNotice())
     # BLAS threads would crowd out other processes, and their number would change the last digits.
     threadpool_limits(1, user_api="blas")
     # Otherwise each full collection walks every object of the libraries, and stalls requests for 50 ms.
