@@ -44,6 +44,22 @@ FORMS = {
     "shuffled": "\n".join([HEADER, ROWS[1], ROWS[2], ROWS[0]]).encode(),
     "a row twice": "\n".join([HEADER, *ROWS, ROWS[1]]).encode(),
     "json": json.dumps(DOCUMENT).encode(),
+    "json records": FRAME.rename_axis("date")
+    .reset_index()
+    .to_json(orient="records", date_format="iso")
+    .encode(),
+    "utf-16 with no mark": CSV.encode("utf-16-le"),
+    "declared delimiter": ("sep=;\n" + CSV.replace(",", ";")).encode(),
+    "code fence": f"```csv\n{CSV}```".encode(),
+    "export details": f"Exported,2024-05-01,\nRows:,3,\n\n{CSV}".encode(),
+    "units row": CSV.replace("B\n", "B\n,USD,EUR\n").encode(),
+    "group row": f",Prices,\n{CSV}".encode(),
+    "total row": f"{CSV}Total,202,60.875\n".encode(),
+    "dates last": FRAME.assign(day=DATES).to_csv(index=False).encode(),
+    "gap code": CSV.replace(",,", ",-99.99,").encode(),
+    "parquet": FRAME.to_parquet(),
+    "frame of fields": pd.concat({"Close": FRAME, "Volume": FRAME * 9}, axis=1),
+    "long frame": FRAME.stack().to_frame("value"),
     "mapping": DOCUMENT,
     "frame": FRAME,
     "frame with dates as text": FRAME.set_axis(DATES),
@@ -86,6 +102,11 @@ def test_a_table_survives_a_frame():
         ("a row twice", "1 repeated row, the first on 2024-01-03"),
         ("row numbers", "only counts the rows"),
         ("local midnights", "local date"),
+        ("export details", "2 other lines above"),
+        ("total row", "1 line below the table, from line 5"),
+        ("gap code", "-99.99 was taken to mean a missing value, first for 'A' on 2024-01-03"),
+        ("frame of fields", "those of 'Close', not 'Volume'"),
+        ("long frame", "is long"),
     ],
 )
 def test_each_guess_is_noted(form, note):
@@ -152,11 +173,6 @@ def test_times_with_zones_become_utc():
     assert date_texts(table.dates) == ["2024-03-08T14:30:00", "2024-03-11T13:30:00.250000"]
 
 
-def test_a_price_that_leaps_is_noted():
-    notes = read_table(b"date;DAX\n2024-01-02;998\n2024-01-03;\n2024-01-04;1.002\n").notes
-    assert "'DAX' leaps from 998 to 1.002 on 2024-01-04" in notes[-1]
-
-
 def test_reading_a_file_loads_no_heavy_library():
     script = "import sys, densecast.tables as t; t.read_table(b'A\\n1.5'); print(*sorted(sys.modules))"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
@@ -181,6 +197,13 @@ PIECES = [
     "2024-01-02",
     "20240103",
     "T9+1",
+    "01/02/03",
+    "Jan",
+    "Close",
+    "Volume",
+    "symbol",
+    "%",
+    "é",
 ]
 
 

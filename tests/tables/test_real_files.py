@@ -39,17 +39,28 @@ def test_negative_oil_prices_are_not_taken_for_returns():
 
 
 @pytest.mark.parametrize(
-    ("name", "code"),
+    ("name", "assets", "rows", "first_date", "first_value"),
     [
-        ("bloomberg_gld.xlsx", "not-a-table"),
-        ("investing_com_sp500.csv", "bad-date"),
-        ("ken_french_factors_daily.csv", "ragged-row"),
-        ("long_symbol_date_price.csv", "bad-date"),
-        ("yahoo_n225_null_rows.csv", "quote-fields"),
-        ("yfinance_multiticker.csv", "bad-date"),
+        ("bloomberg_gld.xlsx", "PX_LAST", 699, "2005-01-03", 43.02),
+        ("fred_dexuseu.csv", "DEXUSEU", 699, "1999-01-04", 1.1812),
+        ("investing_com_sp500.csv", "Price", 699, "2018-04-23", 2670.29),
+        ("ken_french_factors_daily.csv", "Mkt-RF,SMB,HML,RF", 695, "1926-07-01", 0.1),
+        ("long_symbol_date_price.csv", "MSFT,AMZN,IBM,GOOG,AAPL", 123, "2000-01-01", 39.81),
+        ("yahoo_n225_null_rows.csv", "Adj Close", 699, "2015-05-11", 19620.910156),
+        ("yfinance_multiticker.csv", "BND,SPY,TSLA", 697, "2015-07-01", 60.816749572753906),
     ],
 )
-def test_vendor_layouts_are_refused_and_not_misread(name, code):
-    with pytest.raises(InputError) as refusal:
-        read_table(shared_file(f"data/exports/{name}"))
-    assert refusal.value.code == code
+def test_vendors_exports_need_no_option(name, assets, rows, first_date, first_value):
+    table = read_table(shared_file(f"data/exports/{name}"))
+    assert (",".join(table.assets), len(table.values)) == (assets, rows)
+    assert (date_texts(table.dates)[0], table.values[0, 0]) == (first_date, first_value)
+    assert table.kind == ("returns" if "french" in name else "prices")
+
+
+def test_retired_currencies_are_left_out_and_a_pegged_one_is_named():
+    path = shared_file("data/exports/ecb_eurofxref_hist.csv")
+    table, frame = read_table(path), pd.read_csv(path, index_col=0).dropna(axis=1, how="all")
+    assert table.assets == tuple(frame.columns)
+    np.testing.assert_array_equal(table.values, frame[::-1])
+    assert "Left out 'CYP'" in table.notes[0]
+    assert "'BGN' does not move" in table.notes[-1]

@@ -1,17 +1,25 @@
 """Tables of prices or returns: reading them, and turning them into the returns that a model takes.
 
-A file passes through `grid` (bytes to cells), `layout` (header and date column), `dates` and `numbers`, and
-then, like the JSON, frames and arrays of `objects`, through `checks` and `kinds`.
+A file passes through `archives`, then `decoding` and `grid` or `workbook` (bytes to cells), and `layout` with
+`headings` (cells to a sheet of named columns). `objects` and `frames` make a sheet directly. `shapes`, with
+`quotes`, `date_forms` and `numbers`, gives it meaning, and `checks`, `kinds` and `suspects` judge it.
 """
 
 from densecast.tables.dates import date_texts
+from densecast.tables.limits import Limits
 from densecast.tables.reader import Source, read_table
+from densecast.tables.reading import Hints
 from densecast.tables.returns import Returns, to_returns
-from densecast.tables.table import Dates, Kind, ReturnType, Table, Unit
+from densecast.tables.table import Conventions, DateOrder, Dates, DecimalMark, Kind, ReturnType, Table, Unit
 
 __all__ = [
+    "Conventions",
+    "DateOrder",
     "Dates",
+    "DecimalMark",
+    "Hints",
     "Kind",
+    "Limits",
     "ReturnType",
     "Returns",
     "Source",

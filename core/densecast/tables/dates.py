@@ -1,4 +1,4 @@
-"""Dates in and out. Only forms that put the year first are read, since they have one meaning."""
+"""Dates in and out, written year first, which has one meaning."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -14,16 +14,6 @@ DATE_TYPE = np.dtype("datetime64[us]")
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d{1,2})(?:\2(\d{1,2})([T ]\d.*)?)?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
-_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
-_DATE_LIKE = re.compile(
-    rf"\d{{1,4}}([-/.])\d{{1,2}}\1\d{{1,4}}\b|\d{{4}}[-/]\d\d?$|(\d\d?[-. ]*)?({_MONTHS})[a-z]*[-., ]+\d",
-    re.IGNORECASE,
-)
-
-
-def looks_like_date(cell: str) -> bool:
-    """Whether a cell is meant as a date, in a form that we read or not, and could not be a number."""
-    return _DATE_LIKE.match(cell) is not None
 
 
 def is_compact_date(cell: str) -> bool:
@@ -37,12 +27,7 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Date
         try:
             stamps.append(_parse_stamp(cell))
         except (ValueError, OverflowError):
-            problem = f"{quoted(cell)} cannot be read as a date" if cell else "the date is missing"
-            raise InputError(
-                "bad-date",
-                f"In {place(row)}, {problem}. Write each date year first, as in 2024-01-31, and remove any "
-                "titles, totals and extra header rows.",
-            ) from None
+            raise bad_date(cell, place(row)) from None
     zoned = [stamp.tzinfo is not None for stamp in stamps]
     if not any(zoned):
         return np.array(stamps, dtype=DATE_TYPE), ()
@@ -53,6 +38,11 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Date
             f"{place(zoned.index(True))} has. Give every time a zone, or none.",
         )
     return _without_zones(stamps)
+
+
+def bad_date(cell: str, place: str) -> InputError:
+    problem = f"{quoted(cell)} cannot be read as a date" if cell else "the date is missing"
+    return InputError("bad-date", f"In {place}, {problem}. Write it as in 2024-01-31.")
 
 
 def _parse_stamp(cell: str) -> datetime:

@@ -1,31 +1,24 @@
-"""Bytes to text, and delimited text to a grid of cells."""
+"""Delimited text to a grid of cells."""
 
-import codecs
 import csv
-import io
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from densecast.errors import InputError
+from densecast.tables.quotes import mentions_price_field
+from densecast.tables.reading import Reading
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_BINARY_FORMATS = {
-    b"PK\x03\x04": "an Excel workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1": "a Parquet file",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF": "a PDF document",
-}
 # The comma comes last, because beside any other delimiter it is part of a number or a name.
 _DELIMITERS = "\t;|,"
+_DECLARED = re.compile(r'"?sep=([\t;|,])"?[\r\n]')
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _QUOTED_CELL = re.compile(r'"[^"]*"')
+_TWO_DIGITS = re.compile(r"\d.*\d")
 _SAMPLE_CHARACTERS = 1 << 17
+# Room beyond the limits for a header, titles and footers, and for dates and row numbers.
+_SPARE_LINES = 100
+_SPARE_COLUMNS = 5
 
 
 @dataclass(frozen=True)
@@ -34,53 +27,65 @@ class Grid:
 
     rows: list[list[str]]
     lines: list[int]
-    delimiter: str
+    delimiter: str = ","
 
 
-def decode(content: bytes) -> str:
-    for signature, name in _BINARY_FORMATS.items():
-        if content.startswith(signature):
-            raise InputError("not-a-table", f"This is {name}. Save the table as CSV and use that.")
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        raise _not_text(content, error.start) from None
-    if "\0" in text:
-        raise _not_text(content, content.index(0))
-    return text.lstrip("\ufeff")
+def split_cells(text: str, reading: Reading) -> Grid:
+    declared = _DECLARED.match(text)
+    delimiter = declared[1] if declared else _find_delimiter(text[:_SAMPLE_CHARACTERS], reading)
+    lines = max(text.count("\n"), text.count("\r"))
+    reading.limits.check(rows=lines - _SPARE_LINES, cells=text.count(delimiter))
+    rows = _split_lines(text, delimiter)
+    if declared:
+        next(rows)
+    return gather_rows(rows, reading, delimiter)
 
 
-def _not_text(content: bytes, position: int) -> InputError:
-    line = content.count(b"\n", 0, position) + 1
-    return InputError("not-a-table", f"Line {line} is not UTF-8 text. Save the table as CSV in UTF-8.")
+def gather_rows(numbered: Iterable[tuple[int, list[str]]], reading: Reading, delimiter: str = ",") -> Grid:
+    """Keep the rows that were asked for, and stop at the first that passes a limit."""
+    first, last = reading.hints.get("first_line") or 1, reading.hints.get("last_line")
+    grid, cells, has_fields = Grid([], [], delimiter), 0, False
+    for line, row in numbered:
+        if last and line > last:
+            break
+        cells += len(row)
+        if cells > reading.limits.cells or line > reading.limits.rows:
+            reading.limits.check(cells=cells, rows=line - _SPARE_LINES)
+        if line < first or not any(map(str.strip, row)):
+            continue
+        if len(row) > reading.limits.assets and not has_fields:
+            # With open, high, low and close, the columns are many more than the assets.
+            has_fields = any(map(mentions_price_field, (*grid.rows[:_SPARE_LINES], row)))
+            if not has_fields and grid.rows:
+                reading.limits.check(assets=sum(map(bool, row)) - _SPARE_COLUMNS)
+        grid.rows.append(row)
+        grid.lines.append(line)
+    return grid
 
 
-def split_cells(text: str) -> Grid:
-    delimiter = _find_delimiter(text)
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
-    rows, lines = [], [0]
+def _split_lines(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    lines = (match[0] for match in _LINE.finditer(text))
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    done = 0
     try:
         for row in reader:
-            if any(cell.strip() for cell in row):
-                rows.append(row)
-                lines.append(reader.line_num)
+            done = reader.line_num
+            yield done, row
     except csv.Error as error:
         raise InputError(
-            "not-a-table", f"Line {lines[-1] + 1} is not valid CSV ({error}). Check its quotation marks."
+            "not-a-table", f"Line {done + 1} is not valid CSV ({error}). Check its quotation marks."
         ) from None
-    if not rows:
-        raise InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
-    return Grid(rows, lines[1:], delimiter)
 
 
-def _find_delimiter(text: str) -> str:
-    """The first delimiter that stands, outside quotes, in most of the opening lines."""
-    sample = _QUOTED_CELL.sub("x", text[:_SAMPLE_CHARACTERS])
-    lines = [line for line in sample.splitlines() if line.strip()][:20]
-    for delimiter in _DELIMITERS:
-        if 2 * sum(delimiter in line for line in lines) > len(lines):
+def _find_delimiter(sample: str, reading: Reading) -> str:
+    """The first delimiter that stands, outside quotes, in most of the opening lines that hold numbers."""
+    first, last = reading.hints.get("first_line") or 1, reading.hints.get("last_line")
+    lines = _QUOTED_CELL.sub("0", sample).splitlines()[first - 1 : last][:200]
+    lines = [line for line in lines if _TWO_DIGITS.search(line[:200])] or lines
+    for delimiter in _DELIMITERS[:-1]:
+        if 2 * sum(delimiter in line for line in lines) >= max(len(lines), 1):
             return delimiter
-    return ","
+    # One column of 1,5 and 1,6 has no delimiter at all.
+    comma_is_decimal = (reading.hints.get("decimal") or reading.habit("decimal")) == "comma"
+    lone_numbers = sum(bool(re.fullmatch(r"\s*-?\d+(\.\d{3})*,\d+\s*%?\s*", line)) for line in lines)
+    return ";" if comma_is_decimal and 2 * lone_numbers >= len(lines) else ","

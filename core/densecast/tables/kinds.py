@@ -20,9 +20,14 @@ def settle_kind(columns: Columns, stated: Kind | None) -> tuple[Kind, tuple[str,
     looks = dict(zip(columns.assets, map(_looks_like, series), strict=True))
     prices = [asset for asset, look in looks.items() if look == "prices"]
     returns = [asset for asset, look in looks.items() if look == "returns"]
+    rates = _rates(prices, returns, dict(zip(columns.assets, series, strict=True)))
+    prices = [asset for asset in prices if asset not in rates]
+    on_rates = (
+        (f"{listed(rates)}: small and steady, so taken as a rate of return, not a price.",) if rates else ()
+    )
     if stated == "returns":
         doubt = f"The values of {listed(prices)} look like prices, but were taken as returns, as asked."
-        return stated, (doubt,) if prices else ()
+        return stated, (doubt,) if prices else on_rates
     if prices and returns:
         raise _ambiguous(f"{quoted(prices[0])} looks like prices but {quoted(returns[0])} like returns.")
     if prices and all(map(_looks_like_gross_returns, series)):
@@ -31,7 +36,15 @@ def settle_kind(columns: Columns, stated: Kind | None) -> tuple[Kind, tuple[str,
         raise _ambiguous("The values do not show whether they are prices or returns.")
     if prices or not (returns or (columns.values <= 0).any()):
         return "prices", ("The values were taken as prices. If they are returns, use kind=returns.",)
-    return "returns", ("The values were taken as returns. If they are prices, use kind=prices.",)
+    return "returns", ("The values were taken as returns. If they are prices, use kind=prices.", *on_rates)
+
+
+def _rates(steady: list[str], returns: list[str], series: dict[str, Array]) -> list[str]:
+    """A risk-free return is as steady as a price, but smaller than the moves of the returns beside it."""
+    if not (steady and returns):
+        return []
+    move = max(np.median(np.abs(series[asset])) for asset in returns)
+    return [asset for asset in steady if np.median(np.abs(series[asset])) < move / 4]
 
 
 def _looks_like(values: Array) -> Kind | None:

@@ -5,18 +5,26 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeAlias, cast, get_args
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast, get_args
 
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.checks import check_prices, describe_leaps, tidy
-from densecast.tables.grid import decode, split_cells
+from densecast.tables.archives import ZIP, unpack
+from densecast.tables.checks import check_prices, tidy
+from densecast.tables.decoding import decode
+from densecast.tables.frames import PARQUET, frame_sheet, parquet_sheet
+from densecast.tables.grid import split_cells
 from densecast.tables.kinds import settle_kind
-from densecast.tables.layout import grid_columns
-from densecast.tables.objects import array_columns, frame_columns, json_columns, mapping_columns
-from densecast.tables.table import Columns, Kind, ReturnType, Table, Unit
+from densecast.tables.layout import find_table
+from densecast.tables.limits import Limits
+from densecast.tables.objects import array_sheet, json_sheet, mapping_sheet
+from densecast.tables.reading import Hints, Reading, Sheet
+from densecast.tables.shapes import arrange
+from densecast.tables.suspects import describe_suspects
+from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, ReturnType, Table, Unit
 from densecast.tables.wording import quoted
+from densecast.tables.workbook import workbook_grid
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,30 +36,54 @@ Source: TypeAlias = (
 
 
 def read_table(
-    source: Source, *, kind: Kind | None = None, unit: Unit | None = None, returns: ReturnType = "log"
+    source: Source,
+    *,
+    kind: Kind | None = None,
+    unit: Unit | None = None,
+    returns: ReturnType = "log",
+    conventions: Conventions | None = None,
+    limits: Limits | None = None,
+    **hints: Unpack[Hints],
 ) -> Table:
     """Read prices or returns from a path, bytes, an open file, a DataFrame, an array or the JSON form.
 
     Without `kind`, prices are told from returns by their values. `returns` says how prices become returns,
-    and `unit` whether returns came as decimals or in percent. Each guess stands in the table's `notes`;
-    what cannot be read for sure raises `InputError`.
+    and `unit` whether returns came as decimals or in percent. Each guess stands in the table's `notes`, with
+    the hint that overrides it; what cannot be read for sure raises `InputError`. To read rows that continue
+    a table, pass that table's `conventions`.
     """
     _check_choice("kind", kind, (*get_args(Kind), None))
     _check_choice("unit", unit, (*get_args(Unit), None))
     _check_choice("returns", returns, get_args(ReturnType))
-    columns = tidy(_read_columns(source))
+    _check_hints(hints)
+    reading = Reading(kind, hints, limits or Limits(), conventions)
+    sheet = _read_sheet(source, reading)
+    if not (sheet.columns and len(sheet.columns[0].cells)):
+        raise InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
+    reading.limits.check(rows=len(sheet.columns[0].cells))
+    columns = tidy(arrange(sheet, reading), reading.notes)
     kind, notes = settle_kind(columns, kind)
-    if kind == "prices":
-        unit = _unit_from_prices(unit, returns)
-    table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, columns.notes + notes)
+    unit = _unit_from_prices(unit, returns) if kind == "prices" else _unit_of_returns(unit, reading)
+    table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
     check_prices(table)
-    return replace(table, notes=table.notes + describe_leaps(table))
+    return replace(table, notes=(*reading.notes, *notes, *describe_suspects(table)))
 
 
 def _check_choice(option: str, value: str | None, choices: tuple[str | None, ...]) -> None:
     if value not in choices:
         names = " or ".join(choice for choice in choices if choice)
         raise InputError("bad-option", f"{option} cannot be {quoted(value)}. Use {names}.")
+
+
+def _check_hints(hints: Hints) -> None:
+    if unknown := hints.keys() - Hints.__annotations__.keys():
+        raise TypeError(f"read_table() got an unexpected keyword argument {min(unknown)!r}")
+    _check_choice("date_order", hints.get("date_order"), (*get_args(DateOrder), None))
+    _check_choice("decimal", hints.get("decimal"), (*get_args(DecimalMark), None))
+    if any(line is not None and line < 1 for line in (hints.get("first_line"), hints.get("last_line"))):
+        raise InputError("bad-option", "first_line and last_line count from 1.")
+    if isinstance(hints.get("columns"), str):
+        raise InputError("bad-option", "columns must be a list of names.")
 
 
 def _unit_from_prices(unit: Unit | None, returns: ReturnType) -> Unit | None:
@@ -63,27 +95,61 @@ def _unit_from_prices(unit: Unit | None, returns: ReturnType) -> Unit | None:
     return None if returns == "difference" else "decimal"
 
 
-def _read_columns(source: Any) -> Columns:
+def _unit_of_returns(unit: Unit | None, reading: Reading) -> Unit | None:
+    if not reading.found.get("percent"):
+        return unit
+    if unit == "decimal" or (unit is None and reading.inherited is not None):
+        raise InputError(
+            "mixed-units",
+            "The values have percent signs, but the unit of these returns is not percent. Write them in "
+            "that unit, with no sign.",
+        )
+    if unit is None:
+        reading.notes.append("The values have percent signs, so the returns are in percent.")
+    return "percent"
+
+
+def _read_sheet(source: Any, reading: Reading) -> Sheet:
     pandas = sys.modules.get("pandas")  # nobody can hold a frame unless pandas is loaded already
     if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
-        return frame_columns(cast("pd.DataFrame", source))
+        return frame_sheet(cast("pd.DataFrame", source))
     if isinstance(source, Mapping):
-        return mapping_columns(source)
+        return mapping_sheet(source)
     if isinstance(source, str | os.PathLike):
-        source = _read_file(Path(source))
+        source = _read_file(Path(source), reading.limits)
     elif hasattr(source, "read"):
-        content = source.read()
-        source = content.encode(errors="surrogatepass") if isinstance(content, str) else content
+        source = _read_stream(source, reading.limits)
     if not isinstance(source, bytes | bytearray | memoryview):
-        return array_columns(source)
-    text = decode(bytes(source))
-    return json_columns(text) if text.lstrip().startswith(("{", "[")) else grid_columns(split_cells(text))
+        return array_sheet(source)
+    reading.limits.check(bytes=len(source))
+    return _file_sheet(unpack(bytes(source), reading.limits), reading)
 
 
-def _read_file(path: Path) -> bytes:
+def _file_sheet(content: bytes, reading: Reading) -> Sheet:
+    if content.startswith(PARQUET) and not content[:8].decode(errors="replace").isprintable():
+        return parquet_sheet(content, reading.limits)
+    if content.startswith(ZIP):
+        return find_table(workbook_grid(content, reading), reading, even=False)
+    text = decode(content, reading)
+    if text[:1000].lstrip().startswith(("{", "[")):
+        return json_sheet(text, reading.limits)
+    return find_table(split_cells(text, reading), reading)
+
+
+def _read_file(path: Path, limits: Limits) -> bytes:
     try:
-        return path.expanduser().read_bytes()
+        with path.expanduser().open("rb") as file:
+            limits.check(bytes=os.fstat(file.fileno()).st_size)
+            return _read_stream(file, limits)
     except OSError as error:
         raise InputError(
             "unreadable-file", f"Cannot read {str(path)[:500]!r}: {error.strerror}. Check the path."
         ) from None
+
+
+def _read_stream(stream: IO[Any], limits: Limits) -> bytes:
+    content = bytearray()
+    while piece := stream.read(1 << 20):
+        content += piece.encode(errors="surrogatepass") if isinstance(piece, str) else piece
+        limits.check(bytes=len(content))
+    return bytes(content)

@@ -1,7 +1,7 @@
 """A table as the user sent it."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,19 @@ Dates = NDArray[np.datetime64]
 Kind = Literal["prices", "returns"]
 Unit = Literal["decimal", "percent"]
 ReturnType = Literal["log", "simple", "difference"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal["point", "comma"]
+
+
+class Conventions(TypedDict, total=False):
+    """How a file was written, as far as it showed. Rows that continue it are too few to show that again."""
+
+    encoding: str
+    date_order: DateOrder
+    decimal: DecimalMark
+    thousands: bool
+    percent: bool
+    field: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +37,6 @@ class Columns:
     dates: Dates | None
     assets: tuple[str, ...]
     values: Array
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +44,7 @@ class Table:
     """Prices or returns, oldest row first, one column an asset, with NaN for a gap.
 
     `returns` says how prices become returns. `unit` is that of the returns, where it is known. `notes` lists
-    each guess that was made in reading.
+    each guess that was made in reading, and each value that looks wrong.
     """
 
     dates: Dates | None
@@ -42,6 +54,7 @@ class Table:
     unit: Unit | None = None
     returns: ReturnType = "log"
     notes: tuple[str, ...] = ()
+    conventions: Conventions = field(default_factory=lambda: Conventions())
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd

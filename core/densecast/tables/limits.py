@@ -1,0 +1,23 @@
+"""How large a table may be. Each limit is checked before the memory is spent."""
+
+from dataclasses import dataclass
+
+from densecast.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`bytes` holds for a file both as it is and unpacked. `cells` is rows times columns."""
+
+    bytes: int = 200 * 2**20
+    rows: int = 1_000_000
+    assets: int = 2_000
+    cells: int = 25_000_000
+
+    def check(self, **sizes: int) -> None:
+        for name, size in sizes.items():
+            if size > (limit := getattr(self, name)):
+                raise InputError(
+                    "too-large",
+                    f"The table has more than {limit:,} {name}. Use a part of it, or raise the limit.",
+                )

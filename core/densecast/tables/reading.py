@@ -1,0 +1,83 @@
+"""One reading of a table: what the user said of it, and what has been found out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from densecast.tables.limits import Limits
+from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind
+
+# Names a row of the body in a message: 'line 7'.
+Place = Callable[[int], str]
+
+_LONGEST_CELL = 200
+
+
+class Hints(TypedDict, total=False):
+    """Options that settle a doubt or override a guess. None is the same as leaving one out."""
+
+    encoding: str | None
+    sheet: str | None
+    first_line: int | None
+    last_line: int | None
+    date_column: str | None
+    date_order: DateOrder | None
+    decimal: DecimalMark | None
+    asset_column: str | None
+    field: str | None
+    columns: Sequence[str] | None
+
+
+@dataclass
+class Reading:
+    kind: Kind | None
+    hints: Hints
+    limits: Limits
+    # Those of the table that these rows continue, if they continue one.
+    inherited: Conventions | None
+    found: Conventions = field(default_factory=lambda: Conventions())
+    notes: list[str] = field(default_factory=list)
+
+    def habit(self, name: Literal["encoding", "date_order", "decimal", "thousands", "field"]) -> Any:
+        return self.inherited.get(name) if self.inherited else None
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Text cells, or an array of numbers or dates. Under a two-row header, `name` is a field of `ticker`."""
+
+    name: str
+    cells: Sequence[str] | np.ndarray[Any, Any]
+    ticker: str = ""
+
+    def texts(self, count: int | None = None) -> list[str]:
+        cells = self.cells[:count]
+        if isinstance(cells, np.ndarray):
+            return ["" if text in ("nan", "NaT") else text.removesuffix(".0") for text in map(str, cells)]
+        return [cell.strip() for cell in cells]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of equal length, whose meaning is not yet known."""
+
+    columns: list[Column]
+    place: Place
+    # Set where the source says which the dates are: a frame's index, or the JSON form's field.
+    dates: Column | None = None
+    named: bool = True
+    # People's files may carry empty columns and remarks. What a program built is taken whole.
+    from_file: bool = False
+    delimiter: str = ","
+
+
+def cell_text(value: object) -> str:
+    """Packed formats can repeat a long text at no cost to their size. No number or name is this long."""
+    text = "" if value is None else str(value)
+    return text if len(text) <= _LONGEST_CELL else text[:_LONGEST_CELL] + "..."
+
+
+def row_place(row: int) -> str:
+    return f"row {row + 1}"
