@@ -64,7 +64,9 @@ class _Bekk(Dynamics):
         if self.spec.targeting:
             return weights
         factor = self.pairs.pack(np.linalg.cholesky(second_moment(residuals.raw)))
-        return [np.append(w, np.sqrt(1.0 - a - b) * factor) for w, (a, b) in zip(weights, _STARTS, strict=True)]
+        return [
+            np.append(w, np.sqrt(1.0 - a - b) * factor) for w, (a, b) in zip(weights, _STARTS, strict=True)
+        ]
 
     def report(self, point: Array, targets: Targets, scales: Array) -> Array:
         weights, factor = np.split(point, [2 * self._count])

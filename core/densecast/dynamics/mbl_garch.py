@@ -94,7 +94,9 @@ class Bilinear(Dynamics):
         level = second_moment(residuals.raw)
         on_news = np.diag(np.repeat([1.0 / self._p, 0.0], [self._p, self._q]))
         on_memory = np.diag(np.repeat([0.0, 1.0 / self._q], [self._p, self._q]))
-        form = np.kron(0.05 + 0.02 * np.eye(self.size), on_news) + np.kron(0.9 * unit_diagonal(level), on_memory)
+        form = np.kron(0.05 + 0.02 * np.eye(self.size), on_news) + np.kron(
+            0.9 * unit_diagonal(level), on_memory
+        )
         first = best = current = 0.03 * level, form
         highest = -np.inf
         for _ in range(_EM_STEPS):
@@ -139,7 +141,9 @@ class Bilinear(Dynamics):
         directions = self._cells.pack(factor / np.sqrt(persistences)[self._owners, None])
         return np.concatenate([np.clip(persistences, 0.01, 0.999), self.pairs.pack(root), directions])
 
-    def _drivers(self, intercept: Value, form: Value, residuals: Value, carry: Value) -> tuple[list[Value], Value]:
+    def _drivers(
+        self, intercept: Value, form: Value, residuals: Value, carry: Value
+    ) -> tuple[list[Value], Value]:
         p, q, rows = self._p, self._q, len(residuals)
         own = np.arange(residuals.shape[1]) % self.size
         forms = form[self._slots[own, :, None], self._slots[own, None, :]]

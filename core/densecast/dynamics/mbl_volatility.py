@@ -50,7 +50,11 @@ def _run_back(
 ) -> tuple[Array, Array, Array]:
     width = forms.shape[1]
     p, s = width - q, np.empty(width)
-    intercepts_bar, forms_bar, residuals_bar = np.zeros(len(forms)), np.zeros(forms.shape), np.zeros(residuals.shape)
+    intercepts_bar, forms_bar, residuals_bar = (
+        np.zeros(len(forms)),
+        np.zeros(forms.shape),
+        np.zeros(residuals.shape),
+    )
     for row in range(len(roots) - 1, q - 1, -1):
         for column in range(len(forms)):
             bar = 0.5 * roots_bar[row, column] / roots[row, column]

@@ -28,6 +28,9 @@ class Mean:
     constant_names: ClassVar[tuple[str, ...]] = ()  # the leading constants, which are reported
     assets_needed: ClassVar[int | None] = None
 
+    def check(self, sample: Returns) -> None:
+        """Raise InputError if this mean cannot be fitted on the sample."""
+
     def prepare(self, sample: Returns, scales: Array) -> Regression:
         return Regression(np.zeros(len(scales)), np.empty(0))
 

@@ -105,7 +105,9 @@ def _evaluate(table: Array, work: Array, bilinear: bool, table_bar: Array) -> La
     passed_on = load(table, (ALPHA,)) + 0.5 * load(table, (GAMMA,)) + load(table, (BETA,))
     run_variance(table, omega, residuals, omega + passed_on * level, column, variances)
 
-    first_bar, value = run_variance_back(table, residuals, variances, variances, True, bilinear, column, table_bar)
+    first_bar, value = run_variance_back(
+        table, residuals, variances, variances, True, bilinear, column, table_bar
+    )
     accumulate(table_bar, (OMEGA,), first_bar)
     accumulate(table_bar, (ALPHA,), first_bar * level)
     accumulate(table_bar, (GAMMA,), 0.5 * first_bar * level)

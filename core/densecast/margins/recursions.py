@@ -84,7 +84,9 @@ def run_mean_back(
 
 
 @subroutine
-def run_variance(table: Array, omega: Lanes, residuals: Array, h: Lanes, column: int, variances: Array) -> None:
+def run_variance(
+    table: Array, omega: Lanes, residuals: Array, h: Lanes, column: int, variances: Array
+) -> None:
     """Write `h` and the variances that follow it."""
     alpha, gamma = load(table, (ALPHA, column)), load(table, (GAMMA, column))
     delta, beta = load(table, (DELTA, column)), load(table, (BETA, column))
@@ -174,12 +176,16 @@ def _residuals_back(table: Array, regressor: Array, residuals: Array, bars: Arra
 def _variances(table: Array, residuals: Array, first: Array) -> Array:
     variances = np.empty((len(residuals) + 1, len(first)))
     for column in range(0, len(first), WIDTH):
-        run_variance(table, load(table, (OMEGA, column)), residuals, load(first, (column,)), column, variances)
+        run_variance(
+            table, load(table, (OMEGA, column)), residuals, load(first, (column,)), column, variances
+        )
     return variances
 
 
 @kernel
-def _variances_back(table: Array, residuals: Array, variances: Array, bars: Array) -> tuple[Array, Array, Array]:
+def _variances_back(
+    table: Array, residuals: Array, variances: Array, bars: Array
+) -> tuple[Array, Array, Array]:
     table_bar, first_bar = np.zeros(table.shape), np.empty(table.shape[1])
     for column in range(0, table.shape[1], WIDTH):
         later, _ = run_variance_back(table, residuals, variances, bars, False, True, column, table_bar)

@@ -20,13 +20,15 @@ class ErrorCorrection(Mean):
     constant_names = ("vecm_beta", "vecm_c")
     assets_needed = 2
 
-    def prepare(self, sample: Returns, scales: Array) -> Regression:
+    def check(self, sample: Returns) -> None:
         if sample.log_prices is None:
             raise InputError(
                 "invalid-spec",
                 "The mean 'vecm' needs price levels. Send prices, with log returns, or use the mean 'constant'.",
             )
-        levels = np.concatenate([sample.log_prices[None], sample.values[:-1]]).cumsum(axis=0)
+
+    def prepare(self, sample: Returns, scales: Array) -> Regression:
+        levels = np.vstack([np.asarray(sample.log_prices), sample.values[:-1]]).cumsum(axis=0)
         beta, shift = johansen(levels, sample.values)
         gap = levels[:, 1] - beta * levels[:, 0] + shift
         spread = np.sqrt(np.mean(gap**2))

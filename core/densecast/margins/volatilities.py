@@ -27,7 +27,10 @@ class Volatility:
         if not self.has_level:
             return news
         passed_on = np.array(
-            [sum(PERSISTENCE.get(name, 0.0) * by for name, by in move.items()) for move in news.moves.values()]
+            [
+                sum(PERSISTENCE.get(name, 0.0) * by for name, by in move.items())
+                for move in news.moves.values()
+            ]
         )
         space = news.space.where(passed_on, at_most=MOST_PERSISTENCE)
         if targeting:

@@ -144,12 +144,13 @@ def _rescale_back(
 
 @kernel
 def solve_lower(factors: Array, vectors: Array) -> Array:
-    """L^-1 e, for whole matrices of shape (rows, n, n) and vectors of shape (rows, n)."""
+    """L^-1 e for vectors of shape (rows, n), and whole matrices: one for each row, or one for all."""
     solved = np.empty(vectors.shape)
     for row in range(len(vectors)):
+        own = row % len(factors)
         for i in range(vectors.shape[1]):
             rest = vectors[row, i]
             for j in range(i):
-                rest -= factors[row, i, j] * solved[row, j]
-            solved[row, i] = rest / factors[row, i, i]
+                rest -= factors[own, i, j] * solved[row, j]
+            solved[row, i] = rest / factors[own, i, i]
     return solved

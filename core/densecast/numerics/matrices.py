@@ -9,7 +9,9 @@ from densecast.numerics.tape import Value, plain, record
 def second_moment(series: Value) -> Value:
     """The mean over rows of x x'."""
     values = plain(series)
-    return record(values.T @ values / len(values), (series,), lambda bar: (values @ (bar + bar.T) / len(values),))
+    return record(
+        values.T @ values / len(values), (series,), lambda bar: (values @ (bar + bar.T) / len(values),)
+    )
 
 
 def unit_diagonal(matrix: Value) -> Value:
@@ -39,7 +41,9 @@ def largest_ratio(matrix: Value, reference: Value) -> Value:
     """The largest x'Ax / x'Bx."""
     ratios, basis = _relative_eigen(plain(matrix), plain(reference))
     direction = np.outer(basis[:, -1], basis[:, -1])
-    return record(ratios[-1], (matrix, reference), lambda bar: (bar * direction, -bar * ratios[-1] * direction))
+    return record(
+        ratios[-1], (matrix, reference), lambda bar: (bar * direction, -bar * ratios[-1] * direction)
+    )
 
 
 def _relative_eigen(matrix: Array, reference: Array) -> tuple[Array, Array]:

@@ -1,0 +1,80 @@
+"""Laws that depend on e through e' R^-1 e alone. Every projection of one has the same law."""
+
+from typing import Protocol
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.densities.laws import Joint, Projection, transform
+from densecast.numerics.cholesky import solve_lower
+
+
+class Generator(Protocol):
+    """An elliptical family, at known parameters and with variance 1."""
+
+    @property
+    def moments(self) -> tuple[float, float]: ...
+
+    def deviance(self, distance: Array, dimension: int) -> Array: ...
+
+    def cdf(self, z: Array) -> Array: ...
+
+    def quantile(self, probabilities: Array) -> Array: ...
+
+    def mean_below(self, z: Array) -> Array: ...
+
+    def conditional_pits(self, uncorrelated: Array) -> Array: ...
+
+
+class EllipticalJoint(Joint):
+    def __init__(self, generator: Generator, correlation: Array) -> None:
+        self._generator, self._correlation = generator, correlation
+        self._factor: Array | None = None
+
+    def log_density(self, shocks: Array) -> Array:
+        factor, uncorrelated = self._decorrelate(shocks)
+        deviance = self._generator.deviance((uncorrelated * uncorrelated).sum(axis=1), shocks.shape[1])
+        return np.asarray(-0.5 * deviance - np.log(factor.diagonal(axis1=1, axis2=2).copy()).sum(axis=1))
+
+    def marginals(self) -> Projection:
+        return _EllipticalProjection(self._generator, self._correlation)
+
+    def conditional_pits(self, shocks: Array) -> Array:
+        return self._generator.conditional_pits(self._decorrelate(shocks)[1])
+
+    def project(self, exposures: Array) -> Projection:
+        return _EllipticalProjection(self._generator, transform(self._correlation, exposures))
+
+    def _decorrelate(self, shocks: Array) -> tuple[Array, Array]:
+        if self._factor is None:
+            self._factor = np.linalg.cholesky(self._correlation)
+        return self._factor, solve_lower(self._factor, np.ascontiguousarray(shocks))
+
+
+class _EllipticalProjection(Projection):
+    """E[e | Z] = R v Z, and `slopes` holds R v."""
+
+    def __init__(self, generator: Generator, slopes: Array) -> None:
+        self._generator, self._slopes = generator, slopes
+
+    def log_pdf(self, z: Array) -> Array:
+        return -0.5 * self._generator.deviance(z * z, 1)
+
+    def cdf(self, z: Array) -> Array:
+        return self._generator.cdf(z)
+
+    def quantile(self, probabilities: Array) -> Array:
+        # A portfolio's quantiles are costly and all alike, so equal rows are worked out once.
+        if len(probabilities) > 1 and (probabilities == probabilities[0]).all():
+            return np.broadcast_to(self._generator.quantile(probabilities[0]), probabilities.shape)
+        return self._generator.quantile(probabilities)
+
+    def mean_at(self, z: Array) -> Array:
+        return z[..., None] * self._slopes[..., None, :]
+
+    def mean_below(self, z: Array) -> Array:
+        return self.mean_at(self._generator.mean_below(z))
+
+    def moments(self) -> tuple[Array, Array]:
+        skewness, kurtosis = self._generator.moments
+        return np.full(len(self._slopes), skewness), np.full(len(self._slopes), kurtosis)

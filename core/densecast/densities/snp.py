@@ -1,0 +1,16 @@
+"""The positive semi-nonparametric density: SNP-II in Del Brio, Niguez and Perote (2011), also called MGC."""
+
+import numpy as np
+
+from densecast.densities.expansion import SquaredExpansion, hermite
+from densecast.numerics.tape import Value
+
+
+class SemiNonparametric(SquaredExpansion):
+    """q = 1 + sum_s d_s^2 He_s(x)^2."""
+
+    usual_orders = (2, 4, 6)
+
+    def squares(self, moments: Value) -> Value:
+        roots = [hermite(order, self.length // 2 + 1) for order in self.orders]
+        return np.array([np.convolve(root, root) for root in roots])

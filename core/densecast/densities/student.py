@@ -1,0 +1,70 @@
+"""The multivariate Student t, scaled so that its covariance is R."""
+
+import math
+
+import numpy as np
+from scipy.special import gammaln, stdtr, stdtrit
+
+from densecast.arrays import Array
+from densecast.densities.base import Density
+from densecast.densities.elliptical import EllipticalJoint
+from densecast.densities.laws import Joint
+from densecast.numerics.parts import Label
+from densecast.numerics.space import Space
+from densecast.numerics.tape import Value
+
+MOST_FREEDOM = 500.0
+
+
+def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
+    """-2 log f = (nu + n) log(1 + distance / (nu - 2)) + n log(pi (nu - 2)) + 2 log(G(nu/2) / G((nu + n)/2))."""
+    spread, power = nu - 2.0, nu + dimension
+    constant = dimension * np.log(math.pi * spread) + 2.0 * (gammaln(0.5 * nu) - gammaln(0.5 * power))
+    return power * np.log1p(distance / spread) + constant
+
+
+class StudentGenerator:
+    def __init__(self, nu: float) -> None:
+        self.nu = nu
+        self._scale = math.sqrt((nu - 2.0) / nu)
+
+    @property
+    def moments(self) -> tuple[float, float]:
+        nu = self.nu
+        return 0.0 if nu > 3.0 else math.nan, 3.0 * (nu - 2.0) / (nu - 4.0) if nu > 4.0 else math.inf
+
+    def deviance(self, distance: Array, dimension: int) -> Array:
+        return np.asarray(student_deviance(self.nu, distance, dimension))
+
+    def cdf(self, z: Array) -> Array:
+        return stdtr(self.nu, z / self._scale)
+
+    def quantile(self, probabilities: Array) -> Array:
+        return self._scale * stdtrit(self.nu, probabilities)
+
+    def mean_below(self, z: Array) -> Array:
+        return np.asarray(-np.exp(-0.5 * self.deviance(z * z, 1)) * (self.nu - 2.0 + z * z) / (self.nu - 1.0))
+
+    def conditional_pits(self, uncorrelated: Array) -> Array:
+        """Given j earlier coordinates, the next is a t with nu + j degrees, widened by their squares."""
+        earlier = np.zeros(uncorrelated.shape)
+        earlier[:, 1:] = np.cumsum(uncorrelated[:, :-1] ** 2, axis=1)
+        freedom = self.nu + np.arange(uncorrelated.shape[1])
+        return stdtr(freedom, uncorrelated * np.sqrt(freedom / (self.nu - 2.0 + earlier)))
+
+
+class Student(Density):
+    """The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal."""
+
+    space = Space.box([1.0 / MOST_FREEDOM], [1.0 / 2.05])
+    labels = (Label("nu"),)
+    starts = (np.array([1.0 / 8.0]),)
+
+    def deviance(self, point: Value, measured: Value) -> Value:
+        return student_deviance(1.0 / point[0], measured, self.size)
+
+    def joint(self, point: Array, correlation: Array) -> Joint:
+        return EllipticalJoint(StudentGenerator(float(1.0 / point[0])), correlation)
+
+    def report(self, point: Array) -> Array:
+        return 1.0 / point

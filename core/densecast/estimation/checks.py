@@ -1,0 +1,96 @@
+"""Quick refusals of samples on which no fit makes sense."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.resolving import resolve_spec
+from densecast.model import structure_for
+from densecast.spec import Spec, SpecLike
+from densecast.tables import Returns
+from densecast.tables.wording import counted, listed
+
+LEAST_ROWS = 100
+_SCALES = 1e-60, 1e60  # within these, fourth powers stay finite
+_DEPENDENT = 1e-10  # an eigenvalue of the correlation matrix
+
+
+def check_sample(sample: Returns, spec: SpecLike) -> Spec:
+    """The spec, with all that depends on the data settled. Raises InputError if it cannot be fitted here."""
+    resolved = resolve_spec(spec, sample.assets)
+    rows = len(sample.values)
+    if rows < LEAST_ROWS:
+        raise InputError(
+            "too-few-rows",
+            " ".join(
+                [
+                    f"A fit needs at least {LEAST_ROWS} rows of returns, and has {counted(rows, 'row')}.",
+                    *sample.notes,
+                    "Send a longer history.",
+                ]
+            ),
+        )
+    columns = np.ascontiguousarray(sample.values.T)
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        spreads = np.sqrt(np.vecdot(centred, centred) / rows)
+    _check_spreads(sample, columns, spreads)
+    centred /= spreads[:, None]
+    if columns.min() > 0.0 and np.vecdot(centred[:, 1:], centred[:, :-1]).min() > 0.8 * rows:
+        raise InputError(
+            "prices-as-returns",
+            "These returns are all positive and each is close to the last, so they look like prices. "
+            "Send them with kind=prices, or turn them into returns.",
+        )
+    _check_dependence(sample, centred @ centred.T / rows, ESTIMATORS[str(resolved.estimator)].pairwise)
+    structure_for(resolved, sample.assets).margin.mean.check(sample)
+    if resolved.devolatilize == "auto":
+        return replace(resolved, devolatilize=13 if _is_weekly_or_slower(sample) else 20)
+    return resolved
+
+
+def _check_spreads(sample: Returns, columns: Array, spreads: Array) -> None:
+    names = np.array(sample.assets, dtype=object)
+    if (constant := spreads <= 1e-9 * np.abs(columns[:, 0])).any():
+        raise InputError(
+            "constant-column",
+            f"The returns of {listed(names[constant].tolist())} do not vary, so there is no risk to model. "
+            "Leave it out.",
+        )
+    if (extreme := ~((spreads > _SCALES[0]) & (spreads < _SCALES[1]))).any():
+        raise InputError(
+            "not-finite",
+            f"The returns of {listed(names[extreme].tolist())} are too large or too small to work with. "
+            "Look for a wild value, or send them in another unit.",
+        )
+
+
+def _check_dependence(sample: Returns, correlation: Array, shrunk: bool) -> None:
+    rows, size = sample.values.shape
+    if shrunk:
+        involved = (np.abs(correlation - np.eye(size)) > 1.0 - _DEPENDENT).any(axis=0)
+    elif rows <= size:
+        raise InputError(
+            "too-few-rows",
+            f"There are {rows} rows for {size} assets, too few for a correlation matrix. Send more rows than "
+            "assets, or use the dynamics 'dcc' with the estimator 'composite'.",
+        )
+    else:
+        values, basis = np.linalg.eigh(correlation)
+        involved = (np.abs(basis[:, 0]) > 1e-4) & (values[0] < _DEPENDENT)
+    if involved.any():
+        names = [asset for asset, flagged in zip(sample.assets, involved, strict=True) if flagged]
+        raise InputError(
+            "dependent-assets",
+            f"Among {listed(names)}, one asset's returns are an exact combination of the others', as with a "
+            "copy or a cross rate. Leave one out.",
+        )
+
+
+def _is_weekly_or_slower(sample: Returns) -> bool:
+    if sample.dates is None:
+        return False
+    return bool(np.median(np.diff(sample.dates) / np.timedelta64(1, "D")) >= 5.0)

@@ -1,0 +1,88 @@
+"""The log density of the standardised residuals, as a function of the dynamics and the density."""
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.densities.base import Density
+from densecast.dynamics.base import Dynamics, Residuals, Targets
+from densecast.estimation.blocks import Blocks, Pass
+from densecast.estimation.work import Work
+from densecast.numerics.matrices import second_moment
+from densecast.numerics.pairs import Pairs
+from densecast.numerics.scan import Scanner
+from densecast.numerics.tape import Value, concatenate
+from densecast.numerics.tiles import from_tiles, to_tiles
+
+
+class Likelihood:
+    """The residuals may be traced. `targets`, if given, stand in for those of the window."""
+
+    def __init__(
+        self, dynamics: Dynamics, residuals: Residuals, work: Work, targets: Targets | None = None
+    ) -> None:
+        self.dynamics, self.residuals, self.work = dynamics, residuals, work
+        self.rows = self.terms = len(residuals.raw)
+        self.carry = dynamics.first_carry(residuals)
+        self._frozen_targets = targets
+        self._driven: tuple[Value, Targets] | None = None
+        self._pairs, scanner, self._vectors = self._lay_out()
+        self._blocks = Blocks(scanner, len(self._pairs), self.rows, work)
+
+    @staticmethod
+    def cost(assets: int) -> int:
+        """Roughly, the arithmetic for one row."""
+        return assets**3
+
+    def for_dynamics(self, dynamics: Dynamics) -> "Likelihood":
+        """The same likelihood under another dynamics."""
+        return type(self)(dynamics, self.residuals, self.work, self._frozen_targets)
+
+    def targets(self, dynamics_point: Value) -> Targets:
+        return self._drive(dynamics_point)[1]
+
+    def total(
+        self, dynamics_point: Value, density: Density, density_point: Value, penalised: bool = False
+    ) -> Value:
+        def deviance(states: Value, vectors: Value, point: Value) -> Value:
+            log_determinant, measured = self._measure(density, states, vectors)
+            return log_determinant + density.deviance(point, measured)
+
+        run, targets = self._prepare(dynamics_point)
+        value = self._blocks.log_likelihood(deviance, run, density_point)
+        penalty = self.dynamics.penalty(dynamics_point, targets) if penalised else None
+        return value if penalty is None else value - penalty
+
+    def by_row(self, dynamics_point: Array, density: Density, density_point: Array) -> Array:
+        log_determinant, measured = self.measure(dynamics_point, density)
+        return row_values(log_determinant + density.deviance(density_point, measured), self.rows)
+
+    def measure(self, dynamics_point: Array, density: Density) -> tuple[Array, Array]:
+        """Tiles of the log determinant, and of what the density's `deviance` takes."""
+        run, _ = self._prepare(dynamics_point)
+        parts = self._blocks.map(lambda states, vectors: self._measure(density, states, vectors), run)
+        log_determinant, measured = map(np.concatenate, zip(*parts, strict=True))
+        return log_determinant, measured
+
+    def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
+        """The entries of Q that are followed, and the tiles of e that go with them."""
+        return self.dynamics.pairs, self.dynamics.scanner, to_tiles(self.residuals.standardised)
+
+    def _measure(self, density: Density, states: Value, vectors: Value) -> tuple[Value, Value]:
+        return (self.dynamics.distance if density.elliptical else self.dynamics.whiten)(states, vectors)
+
+    def _drive(self, point: Value) -> tuple[Value, Targets]:
+        if self._driven is None or self.dynamics.drivers_move:
+            drivers, _ = self.dynamics.drivers(point, self.residuals, self.carry)
+            targets = self._frozen_targets or self.dynamics.targets(self.residuals, drivers, second_moment)
+            self._driven = to_tiles(concatenate(drivers, axis=1)), targets
+        return self._driven
+
+    def _prepare(self, point: Value) -> tuple[Pass, Targets]:
+        drivers, targets = self._drive(point)
+        recursion = self.dynamics.recursion(point, targets, self._pairs)
+        return Pass(recursion.table(), recursion.first, drivers, self._vectors), targets
+
+
+def row_values(deviance: Array, rows: int) -> Array:
+    """Each row's log likelihood, from tiles of its deviance."""
+    return np.asarray(-0.5 * from_tiles(deviance)[:rows].sum(axis=1))

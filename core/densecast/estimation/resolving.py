@@ -1,0 +1,131 @@
+"""Check a spec against the registries, and fill in the usual values."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NoReturn, TypeVar
+
+from densecast.densities import DENSITIES
+from densecast.dynamics import DYNAMICS
+from densecast.errors import InputError
+from densecast.estimation.estimators import ESTIMATORS
+from densecast.margins import MEANS, VOLATILITIES
+from densecast.model import structure_for
+from densecast.spec import Spec, SpecLike, advise, parse_spec
+
+Entry = TypeVar("Entry")
+
+_MANY_ASSETS = 100  # above this, the usual estimator is the composite
+_MOST_SEARCHED = 500  # parameters in one search; its cost grows as their cube
+
+
+def resolve_spec(spec: SpecLike = None, assets: Sequence[str] | None = None) -> Spec:
+    """The spec in full. Without `assets`, what depends on them is left open and unchecked."""
+    return _resolve(parse_spec(spec), None if assets is None else tuple(assets))
+
+
+@lru_cache(maxsize=256)
+def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
+    _look_up("mean", spec.mean, MEANS)
+    dynamics, density = (
+        _look_up("dynamics", spec.dynamics, DYNAMICS),
+        _look_up("density", spec.density, DENSITIES),
+    )
+    if spec.estimator is not None:
+        _look_up("estimator", spec.estimator, ESTIMATORS)
+    if spec.calibrate:
+        _refuse("'calibrate' is not available in this release. Leave it out.")
+    spec = _settle_volatility(spec)
+    _check_options(spec)
+    if assets is not None:
+        _check_size(spec, len(assets))
+    spec = density.settle(dynamics.settle(spec, assets), assets)
+    return spec if assets is None else _settle_estimator(spec, assets)
+
+
+def _look_up(key: str, name: str, registry: Mapping[str, Entry]) -> Entry:
+    if name not in registry:
+        _refuse(f"There is no {key} {name[:60]!r}. {advise(name, registry)}")
+    return registry[name]
+
+
+def _refuse(message: str) -> NoReturn:
+    raise InputError("invalid-spec", message)
+
+
+def _settle_volatility(spec: Spec) -> Spec:
+    dynamics = DYNAMICS[spec.dynamics]
+    if dynamics.models_covariance:
+        if spec.volatility is not None:
+            _refuse(
+                f"The dynamics {spec.dynamics!r} models the whole covariance and takes no 'volatility'. "
+                f"Leave that key out, or keep it with the dynamics 'dcc'."
+            )
+        if spec.targeting and "targeting" not in dynamics.options:
+            _refuse(f"The dynamics {spec.dynamics!r} has no 'targeting'. Leave it out, or use 'scalar_bekk'.")
+        return spec
+    name = "garch" if spec.volatility is None else spec.volatility
+    if not _look_up("volatility", name, VOLATILITIES).has_level and spec.targeting:
+        _refuse(f"The volatility {name!r} has no level to target. Leave 'targeting' out, or use 'garch'.")
+    return replace(spec, volatility=name)
+
+
+def _check_options(spec: Spec) -> None:
+    for key, name, registry in (("dynamics", spec.dynamics, DYNAMICS), ("density", spec.density, DENSITIES)):
+        options = {option for part in registry.values() for option in part.options} - {"targeting"}
+        for option in sorted(options - registry[name].options):
+            if getattr(spec, option) is not None:
+                takers = " or ".join(
+                    repr(other) for other, part in registry.items() if option in part.options
+                )
+                _refuse(f"The {key} {name!r} takes no {option!r}. Leave it out, or use the {key} {takers}.")
+
+
+def _check_size(spec: Spec, size: int) -> None:
+    needed = MEANS[spec.mean].assets_needed
+    if needed is not None and size != needed:
+        _refuse(
+            f"The mean {spec.mean!r} needs exactly {needed} assets, the spot first, and there are {size}. "
+            "Choose the assets, or use the mean 'constant'."
+        )
+    for key, name, part, workable in (
+        ("dynamics", spec.dynamics, DYNAMICS[spec.dynamics], "dcc"),
+        ("density", spec.density, DENSITIES[spec.density], "t"),
+    ):
+        if part.most_assets is not None and size > part.most_assets:
+            _refuse(
+                f"The {key} {name!r} can be estimated for at most {part.most_assets} assets, and there are "
+                f"{size}. Use fewer assets, or the {key} {workable!r}."
+            )
+
+
+def _settle_estimator(spec: Spec, assets: tuple[str, ...]) -> Spec:
+    usual = "composite" if len(assets) > _MANY_ASSETS else "two_step"
+    structure = structure_for(replace(spec, estimator=spec.estimator or usual), assets)
+    pairs_work = structure.dynamics.splits_into_pairs and len(assets) > 1
+    name = spec.estimator or (usual if pairs_work else "two_step")
+    if ESTIMATORS[name].pairwise and not pairs_work:
+        cause = (
+            f"the dynamics {spec.dynamics!r}, as given, is not made of pairs"
+            if assets[1:]
+            else "there is one"
+        )
+        _refuse(
+            f"The estimator {name!r} works on pairs of assets, and {cause}. Use the estimator 'two_step'."
+        )
+    later = len(structure.dynamics.space) + len(structure.density.space)
+    count = later + (structure.margin_count if ESTIMATORS[name].moves_margins else 0)
+    if count > _MOST_SEARCHED:
+        if later <= _MOST_SEARCHED:
+            remedy = "leave 'estimator' out"
+        elif len(structure.density.space) > len(structure.dynamics.space):
+            remedy = "use the density 't'"
+        else:
+            remedy = (
+                "set 'targeting'" if "targeting" in structure.dynamics.options else "use the preset 'dcc'"
+            )
+        _refuse(
+            f"With {len(assets)} assets this spec needs a search over {count} parameters at once, and the most "
+            f"is {_MOST_SEARCHED}. Use fewer assets, or {remedy}."
+        )
+    return replace(spec, estimator=name)

@@ -1,0 +1,32 @@
+"""What an estimator hands back."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from densecast.arrays import Array
+from densecast.dynamics.base import Targets
+from densecast.estimation.summary import FitWarning
+from densecast.estimation.window import Margins, WholeLikelihood
+from densecast.numerics.space import Space
+
+
+class Stage(NamedTuple):
+    """One maximisation: over the coordinates from `first` on that fill `space`, of a function of all."""
+
+    first: int
+    space: Space
+    likelihood: WholeLikelihood
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Margins that no stage covers come from the first step."""
+
+    point: Array
+    margins: Margins
+    targets: Targets
+    log_likelihood: float  # of the standardised residuals
+    stages: list[Stage]
+    unconverged: list[str]  # what did not converge, in words
+    lead: float  # in log likelihood, over constant correlation
+    warnings: list[FitWarning] = field(default_factory=list)

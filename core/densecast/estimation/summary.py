@@ -1,0 +1,38 @@
+"""What a fit says about itself."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FitWarning:
+    """`code` is stable, for programs. `message` is for people."""
+
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """In the data's unit. `asset` is None for a common parameter, and "A,B" for one of a pair.
+
+    There is no standard error for a parameter that lies on a bound, is fixed by targeting, or is not identified.
+    """
+
+    name: str
+    asset: str | None
+    value: float
+    std_error: float | None
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`parameter_count` is the k of AIC and BIC. It includes the moments that a model targets."""
+
+    log_likelihood: float
+    aic: float
+    bic: float
+    observations: int
+    parameter_count: int
+    converged: bool
+    warnings: tuple[FitWarning, ...]
+    parameters: tuple[Parameter, ...]

@@ -1,0 +1,77 @@
+"""A window of returns, scaled to unit variance, and the model that is to be fitted on it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.densities.base import Density
+from densecast.dynamics.base import Residuals, Targets
+from densecast.estimation.likelihood import Likelihood
+from densecast.estimation.work import Work
+from densecast.margins.margin import Filtered
+from densecast.model import Structure, structure_for
+from densecast.numerics.tape import Value
+from densecast.tables import Returns
+
+
+class Margins(NamedTuple):
+    filtered: Filtered
+    residuals: Residuals
+
+
+class Window:
+    def __init__(self, structure: Structure, sample: Returns, work: Work) -> None:
+        self.structure, self.work = structure, work
+        self.rows = len(sample.values)
+        # Along rows of the transpose, so that an asset's scale does not depend on its neighbours.
+        self.scales = np.ascontiguousarray(sample.values.T).std(axis=1)
+        self.returns = sample.values / self.scales
+        mean = structure.margin.mean
+        self.regression = mean.prepare(sample, self.scales)
+        self.regressor = mean.regressor(self.regression.constants, self.regression.first, self.returns)[:-1]
+
+    def choose(self, density: Density) -> None:
+        """Go on with the orders that the second step picked."""
+        if density.spec != self.structure.spec:
+            self.structure = structure_for(density.spec, density.assets)
+
+    def margins(self, points: Value) -> Margins:
+        filtered = self.structure.margin.filter(points, self.returns, self.regressor)
+        return Margins(
+            filtered, Residuals(filtered.residuals, filtered.residuals / np.sqrt(filtered.variances))
+        )
+
+    def quasi_terms(self, points: Value) -> Value:
+        """The first step's log likelihood for each row and asset, less its constant."""
+        _, residuals, variances = self.structure.margin.filter(points, self.returns, self.regressor)
+        return -0.5 * (np.log(variances) + residuals * residuals / variances)
+
+
+class WholeLikelihood(NamedTuple):
+    """The log density of the scaled returns, as a function of a whole point."""
+
+    window: Window
+    kind: type[Likelihood] = Likelihood
+    targets: Targets | None = None
+    density: Density | None = None  # unless it is the structure's
+
+    def total(self, point: Value) -> Value:
+        """With the dynamics' penalty taken off."""
+        likelihood, variances, arguments = self._at(point)
+        return likelihood.total(*arguments, penalised=True) - 0.5 * np.log(variances).sum()
+
+    def by_row(self, point: Array) -> Array:
+        likelihood, variances, arguments = self._at(point)
+        return np.asarray(likelihood.by_row(*arguments) - 0.5 * np.log(variances).sum(axis=1))
+
+    def _at(self, point: Value) -> tuple[Likelihood, Value, tuple[Value, Density, Value]]:
+        structure = self.window.structure
+        margin_points, dynamics_point, density_point = structure.split(point)
+        filtered, residuals = self.window.margins(margin_points)
+        likelihood = self.kind(structure.dynamics, residuals, self.window.work, self.targets)
+        return (
+            likelihood,
+            filtered.variances,
+            (dynamics_point, self.density or structure.density, density_point),
+        )

@@ -1,0 +1,89 @@
+"""The joint law of the next row's returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.densities.base import Density
+from densecast.densities.laws import Joint
+from densecast.errors import InputError
+from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
+from densecast.forecasting.portfolio import Portfolio, Portfolios, Risks
+from densecast.model import structure_for
+from densecast.spec import Spec
+
+
+class JointValues(NamedTuple):
+    """One number for each point. `whitened_cdf` is given for the expansions only."""
+
+    log_density: Array
+    copula_log_density: Array
+    whitened_cdf: Array | None
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """In the data's unit, and in the order of `assets`. `covariance` is that of the density."""
+
+    assets: tuple[str, ...]
+    mean: Array
+    volatility: Array
+    correlation: Array = field(repr=False)
+    _spec: Spec = field(repr=False)
+    _density_point: Array = field(repr=False)
+
+    def __post_init__(self) -> None:
+        for array in (self.mean, self.volatility, self.correlation):
+            array.flags.writeable = False
+
+    @property
+    def covariance(self) -> Array:
+        return self.correlation * np.outer(self.volatility, self.volatility)
+
+    @property
+    def density(self) -> dict[str, Any]:
+        """The family's name and its parameters."""
+        return self._family.describe(self._density_point)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How figures are computed, where that is not in closed form."""
+        return self._family.notes
+
+    def portfolio(self, weights: Weights) -> Portfolio:
+        """Weights are a list in the order of `assets`, or a mapping by name. They need not sum to 1."""
+        return Portfolio(self._portfolios(weight_vector(weights, self.assets)[None]))
+
+    def portfolio_risks(self, portfolios: Mapping[str, Weights], levels: ArrayLike) -> Risks:
+        """The risk of many portfolios at once, in the mapping's order."""
+        return self._portfolios(weight_matrix(portfolios, self.assets)).risks(levels_of(levels).ravel())
+
+    def joint(self, points: ArrayLike) -> JointValues:
+        """The density at each vector of returns."""
+        with np.errstate(all="ignore"):
+            shocks = (return_rows(points, self.assets, "points") - self.mean) / self.volatility
+            if not len(shocks) or np.abs(shocks).max() > 1e12:
+                raise InputError(
+                    "invalid-points", "Give at least one point, within 1e12 standard deviations."
+                )
+            log_density = self._joint.log_density(shocks)
+            copula = log_density - self._joint.marginals().log_pdf(shocks[:, :, None])[:, :, 0].sum(axis=1)
+            return JointValues(
+                log_density - np.log(self.volatility).sum(), copula, self._joint.whitened_cdf(shocks)
+            )
+
+    def _portfolios(self, weights: Array) -> Portfolios:
+        return Portfolios(weights, self.mean, self.volatility, self.correlation, self._joint)
+
+    @property
+    def _family(self) -> Density:
+        return structure_for(self._spec, self.assets).density
+
+    @cached_property
+    def _joint(self) -> Joint:
+        return self._family.joint(self._density_point, self.correlation[None])

@@ -1,0 +1,110 @@
+"""Check what a caller asks of a forecast."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.tables.wording import counted, listed, quoted
+
+Weights = ArrayLike | Mapping[str, float]
+
+_SIZES = 1e-60, 1e60  # within these, a portfolio's variance stays a normal number
+
+
+def weight_vector(weights: Weights, assets: Sequence[str]) -> Array:
+    """Weights in the order of `assets`, from a list, or from a mapping or Series by name (absent names are 0)."""
+    given: Any = weights
+    if hasattr(given, "keys") and (isinstance(given, Mapping) or given.index.dtype.kind not in "iu"):
+        named = {str(name): weight for name, weight in given.items()}
+        if unknown := list(named.keys() - set(assets)):
+            raise InputError(
+                "unknown-asset",
+                f"The model has no asset {listed(sorted(unknown))}. Choose from {listed(assets)}.",
+            )
+        if len(named) < len(given):
+            raise InputError(
+                "invalid-weights", "The weights name an asset twice. Give each asset one weight."
+            )
+        given = [named.get(asset, 0.0) for asset in assets]
+    vector = numbers(given, "weights")
+    if vector.shape != (len(assets),):
+        raise InputError(
+            "invalid-weights",
+            f"There must be one flat list of {counted(len(assets), 'weight')}, for {listed(assets)} in that "
+            f"order, and this has {vector.size}. Or give the weights by name.",
+        )
+    largest = np.abs(vector).max()
+    if largest == 0.0:
+        raise InputError("invalid-weights", "All the weights are 0. Give at least one asset a weight.")
+    if not _SIZES[0] < largest < _SIZES[1]:
+        raise InputError(
+            "invalid-weights", f"The largest weight, {largest:g}, is out of range. Rescale them."
+        )
+    return vector
+
+
+def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> Array:
+    """One row for each portfolio. An error names the portfolio's label."""
+    if not portfolios:
+        raise InputError("invalid-weights", "There are no portfolios. Give at least one.")
+    if all(type(weights) is list and len(weights) == len(assets) for weights in portfolios.values()):
+        # Many plain lists are checked at once. If that finds a fault, the loop below names it.
+        with suppress(InputError):
+            matrix = numbers(list(portfolios.values()), "weights")
+            largest = np.abs(matrix).max(axis=1)
+            if matrix.ndim == 2 and _SIZES[0] < largest.min() and largest.max() < _SIZES[1]:
+                return matrix
+    rows = []
+    for label, weights in portfolios.items():
+        try:
+            rows.append(weight_vector(weights, assets))
+        except InputError as error:
+            raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
+    return np.array(rows)
+
+
+def numbers(values: Any, what: str) -> Array:
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"invalid-{what}", f"The {what} must be numbers, in rows of equal length.") from None
+    if not np.isfinite(array).all():
+        raise InputError(
+            f"invalid-{what}", f"The {what} hold a value that is missing or not finite. Correct it."
+        )
+    return array
+
+
+def probabilities_of(values: Any) -> Array:
+    array = numbers(values, "probabilities")
+    if not ((array >= 1e-15) & (array < 1.0)).all():
+        raise InputError("invalid-probabilities", "Each probability must be at least 1e-15, and below 1.")
+    return array
+
+
+def levels_of(values: Any) -> Array:
+    array = numbers(values, "levels")
+    if not ((array >= 0.5) & (array < 1.0)).all():
+        raise InputError(
+            "invalid-levels",
+            "Each level must be at least 0.5 and below 1. For the worst 1% of outcomes, use 0.99.",
+        )
+    return array
+
+
+def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
+    """Rows with one return an asset. A flat list is one row; or, with one asset, one row for each number."""
+    rows = numbers(values, what)
+    if rows.ndim < 2 and (len(assets) == 1 or rows.size in (0, len(assets))):
+        rows = rows.reshape(-1, len(assets))
+    if rows.ndim != 2 or rows.shape[1] != len(assets):
+        raise InputError(
+            f"invalid-{what}",
+            f"Each of the {what} must hold {counted(len(assets), 'return')}, for {listed(assets)} in that order.",
+        )
+    return np.ascontiguousarray(rows)

@@ -1,0 +1,119 @@
+"""The law of a portfolio's return, and its risk."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.densities.laws import Joint, transform
+from densecast.forecasting.inputs import levels_of, numbers, probabilities_of
+
+_FARTHEST = 1e100  # in standard deviations; its square is still finite
+
+
+@dataclass(frozen=True, eq=False)
+class Risks:
+    """The axes are portfolio (if there are several), level and asset.
+
+    VaR and ES are losses. An asset's contribution is its weight times the derivative in it, and they sum to
+    the total.
+    """
+
+    weights: Array
+    mean: Array
+    volatility: Array
+    var: Array
+    es: Array
+    var_contributions: Array
+    es_contributions: Array
+
+
+class Portfolios:
+    """Several portfolios under one forecast, or one under several: w'r = w'mu + volatility Z."""
+
+    def __init__(
+        self, weights: Array, means: Array, volatilities: Array, correlation: Array, joint: Joint
+    ) -> None:
+        self.weights, self._mean_parts, self._exposures = weights, weights * means, weights * volatilities
+        self.mean = self._mean_parts.sum(axis=1)
+        self.volatility = np.sqrt((self._exposures * transform(correlation, self._exposures)).sum(axis=1))
+        self.law = joint.project(self._exposures / self.volatility[:, None])
+
+    def standardise(self, points: Array) -> Array:
+        return np.asarray(
+            np.clip((points - self.mean[:, None]) / self.volatility[:, None], -_FARTHEST, _FARTHEST)
+        )
+
+    def risks(self, levels: Array) -> Risks:
+        tails = 1.0 - levels
+        z = self.law.quantile(tails[None].repeat(len(self.mean), axis=0))
+        exposures, mean_parts = self._exposures[:, None], self._mean_parts[:, None]
+        var_parts = 0.0 - mean_parts - exposures * self.law.mean_at(z)
+        es_parts = 0.0 - mean_parts - exposures * self.law.mean_below(z) / tails[:, None]
+        var = -self.mean[:, None] - self.volatility[:, None] * z
+        return Risks(self.weights, self.mean, self.volatility, var, es_parts.sum(axis=2), var_parts, es_parts)
+
+
+class Portfolio:
+    """The law of one portfolio's return. Each method takes a number or an array, and answers in kind.
+
+    `skewness` and `kurtosis` are None where the tails are too heavy for them to exist.
+    """
+
+    def __init__(self, one: Portfolios) -> None:
+        self._one = one
+        self.weights: Array = one.weights[0]
+        self.mean, self.volatility = float(one.mean[0]), float(one.volatility[0])
+
+    @property
+    def skewness(self) -> float | None:
+        return self._moment(0)
+
+    @property
+    def kurtosis(self) -> float | None:
+        """3 for the normal."""
+        return self._moment(1)
+
+    def pdf(self, points: ArrayLike) -> Any:
+        def density(row: Array) -> Array:
+            return np.asarray(np.exp(self._one.law.log_pdf(self._one.standardise(row))) / self.volatility)
+
+        return _in_kind(density, numbers(points, "points"))
+
+    def cdf(self, points: ArrayLike) -> Any:
+        return _in_kind(lambda row: self._one.law.cdf(self._one.standardise(row)), numbers(points, "points"))
+
+    def quantile(self, probabilities: ArrayLike) -> Any:
+        law = self._one.law
+        return _in_kind(
+            lambda row: self.mean + self.volatility * law.quantile(row), probabilities_of(probabilities)
+        )
+
+    def var(self, level: ArrayLike) -> Any:
+        """Value at risk: the loss that is exceeded with probability 1 - level."""
+        return -self.quantile(1.0 - levels_of(level))
+
+    def es(self, level: ArrayLike) -> Any:
+        """Expected shortfall: the mean loss, given that it exceeds the VaR."""
+        return _in_kind(lambda row: self._one.risks(row[0]).es, levels_of(level))
+
+    def risk(self, levels: ArrayLike) -> Risks:
+        """VaR, ES and each asset's contribution to them."""
+        risks = self._one.risks(levels_of(levels).ravel())
+        return Risks(*(value[0] for value in vars(risks).values()))
+
+    def __repr__(self) -> str:
+        return f"Portfolio(mean={self.mean:.6g}, volatility={self.volatility:.6g})"
+
+    def _moment(self, which: int) -> float | None:
+        value = float(self._one.law.moments()[which][0])
+        return value if math.isfinite(value) else None
+
+
+def _in_kind(function: Callable[[Array], Array], values: Array) -> Any:
+    result = function(values.reshape(1, -1)).reshape(values.shape)
+    return result if result.ndim else float(result)

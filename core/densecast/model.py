@@ -1,0 +1,78 @@
+"""A model: its parts, and the numbers that a fit froze."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+from densecast.arrays import Array
+from densecast.densities import DENSITIES
+from densecast.dynamics import DYNAMICS
+from densecast.dynamics.ccc import Constant
+from densecast.margins.margin import margin_for
+from densecast.numerics.scan import Recursion
+from densecast.numerics.space import Space
+from densecast.numerics.tape import Value
+from densecast.spec import Spec
+
+
+class Structure:
+    """The parts that a spec names, set up for these assets.
+
+    A whole point holds each asset's margin in turn, then the dynamics, then the density.
+    """
+
+    def __init__(self, spec: Spec, assets: tuple[str, ...]) -> None:
+        self.spec, self.assets = spec, assets
+        kind = DYNAMICS[spec.dynamics]
+        # One asset has no correlation to model.
+        self.dynamics = (kind if len(assets) > 1 or kind.models_covariance else Constant)(spec, assets)
+        self.margin = margin_for(spec.mean, spec.volatility, spec.targeting)
+        self.density = DENSITIES[spec.density](spec, assets)
+        self.margin_count = len(assets) * len(self.margin.space)
+
+    @cached_property
+    def space(self) -> Space:
+        return Space.product(*[self.margin.space] * len(self.assets), self.dynamics.space, self.density.space)
+
+    @property
+    def parameter_count(self) -> int:
+        """How many numbers come from the data, the targeted ones too."""
+        targeted = len(self.assets) * self.margin.targets_omega + len(self.margin.mean.constant_names)
+        return self.margin_count + targeted + self.dynamics.parameter_count + len(self.density.space)
+
+    def split(self, point: Value) -> tuple[Value, Value, Value]:
+        """The margins' points, one row an asset; the dynamics' point; and the density's."""
+        end = self.margin_count + len(self.dynamics.space)
+        margins = point[: self.margin_count].reshape(len(self.assets), len(self.margin.space))
+        return margins, point[self.margin_count : end], point[end:]
+
+
+@lru_cache(maxsize=64)
+def structure_for(spec: Spec, assets: tuple[str, ...]) -> Structure:
+    return Structure(spec, assets)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that filtering needs. The numbers are for returns divided by `scales`."""
+
+    spec: Spec
+    assets: tuple[str, ...]
+    scales: Array
+    mean_constants: Array
+    coefficients: Array  # of the margins, one column an asset
+    dynamics_point: Array
+    density_point: Array
+    targets: Mapping[str, Array]
+    first_regressor: Array
+    first_variance: Array
+    first_carry: Array
+
+    @cached_property
+    def structure(self) -> Structure:
+        return structure_for(self.spec, self.assets)
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        dynamics = self.structure.dynamics
+        return dynamics.recursion(self.dynamics_point, self.targets, dynamics.pairs)

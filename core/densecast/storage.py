@@ -1,0 +1,84 @@
+"""Models, filters and forecasts as bytes. Nothing is pickled.
+
+The layout is a 4-byte little-endian length, a JSON header of that length, and then little-endian doubles. The
+header holds the format version, the spec, the assets, and each array's name and shape. What the arrays mean,
+such as a dynamics' coordinates, is part of the format: changing that needs a new version and a conversion here.
+"""
+
+import json
+import math
+import struct
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.forecasting import Filter, Forecast
+from densecast.model import Model
+from densecast.spec import parse_spec
+
+FORMAT_VERSION = 1
+
+_LENGTH = struct.Struct("<I")
+_TARGET = "targets."
+
+
+def dump_model(model: Model) -> bytes:
+    targets = {_TARGET + name: target for name, target in model.targets.items()}
+    return _pack({"spec": model.spec.to_dict(), "assets": model.assets}, _arrays_of(model) | targets)
+
+
+def load_model(data: bytes) -> Model:
+    header, arrays = _unpack(data)
+    targets = {
+        name.removeprefix(_TARGET): arrays.pop(name) for name in list(arrays) if name.startswith(_TARGET)
+    }
+    return Model(spec=parse_spec(header["spec"]), assets=tuple(header["assets"]), targets=targets, **arrays)
+
+
+def dump_state(state: Filter) -> bytes:
+    """The filter without its model."""
+    return _pack({}, _arrays_of(state))
+
+
+def load_filter(model: Model, data: bytes) -> Filter:
+    return Filter(model, **_unpack(data)[1])
+
+
+def dump_forecast(forecast: Forecast) -> bytes:
+    return _pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, _arrays_of(forecast))
+
+
+def load_forecast(data: bytes) -> Forecast:
+    header, arrays = _unpack(data)
+    return Forecast(assets=tuple(header["assets"]), _spec=parse_spec(header["spec"]), **arrays)
+
+
+def _arrays_of(record: Any) -> dict[str, Array]:
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+
+
+def _pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
+    shapes = {name: array.shape for name, array in arrays.items()}
+    header = json.dumps({"format": FORMAT_VERSION, **facts, "arrays": shapes}, separators=(",", ":")).encode()
+    return b"".join(
+        [_LENGTH.pack(len(header)), header, *(each.astype("<f8").tobytes() for each in arrays.values())]
+    )
+
+
+def _unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
+    end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
+    header = json.loads(bytes(data[_LENGTH.size : end]))
+    if header["format"] > FORMAT_VERSION:
+        raise ValueError(
+            f"This fit was stored in format {header['format']}, and this release reads up to format "
+            f"{FORMAT_VERSION}. Upgrade densecast."
+        )
+    arrays = {}
+    for name, shape in header["arrays"].items():
+        arrays[name] = np.frombuffer(data, "<f8", math.prod(shape), end).astype(np.float64).reshape(shape)
+        end += arrays[name].nbytes
+    return header, arrays
