@@ -29,7 +29,6 @@ def run_worker(settings: Settings) -> NoReturn:
     engine = open_engine(settings)
     with starting_worker(engine):
         load_kernels("fit")
-        load_kernels("serve")
     asyncio.run(_work(settings, engine))
 
 

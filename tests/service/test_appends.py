@@ -26,6 +26,20 @@ def test_a_table_comes_as_a_file_a_form_or_json(service):
     problem(service.client.get(path), 404, "dataset-not-found")
 
 
+def test_an_append_follows_the_conventions_of_its_file(service):
+    path, header = f"/v1/datasets/{new_name()}", "Datum;A;B\n"
+    content = header + "01/02/2024;1,5;2,5\n02/02/2024;1,6;2,4"
+    problem(service.client.put(path, content=content), 422, "ambiguous-date", "date_order")
+    stored = ok(service.client.put(path, content=content, params={"date_order": "dmy", "columns": "B"}), 201)
+    assert (stored["assets"], stored["first_date"]) == (["B"], "2024-02-01")
+    appended = ok(
+        service.client.post(f"{path}/observations?columns=B", content=header + "05/02/2024;1;2,450")
+    )
+    assert appended["last_date"] == "2024-02-05"
+    same = {"dates": ["2024-02-05"], "assets": ["B"], "values": [[2.45]]}
+    assert _counts(service.client.post(f"{path}/observations", json=same)) == (0, 0, 1)
+
+
 def test_row_by_row_equals_all_at_once(service, model):
     at_once = Model(service)
     ok(at_once.append(prices(600, 605)))
@@ -134,7 +148,7 @@ def test_an_append_reads_no_more_after_a_longer_history(service):
         ok(model.append(prices(600, 601)))
         fetched.append(0)
         with engine.begin() as connection:
-            append_rows(connection, model.name, csv(prices(601, 602)), AppendOptions())
+            append_rows(connection, model.name, csv(prices(601, 602)), AppendOptions(), Settings())
     engine.dispose()
     short, long = fetched
     assert 0 < long < 1.1 * short

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.tables import Table, read_table
+from densecast.tables import Table
 from densecast.tables.wording import listed, quoted
 from densecast_service.datasets.schemas import AppendOptions
 from densecast_service.datasets.store import describe_dataset
@@ -21,6 +21,7 @@ from densecast_service.models.store import lock_models
 from densecast_service.platform.database import Record
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.schema import models
+from densecast_service.platform.settings import Settings
 
 _OVERWRITE = "Send it with overwrite=true to correct the dataset and replay its models."
 # A tail this thin holds a misplaced decimal point more often than a move of the market.
@@ -35,10 +36,12 @@ class _Changes:
     corrected: int
 
 
-def append_rows(connection: Connection, name: str, content: bytes, options: AppendOptions) -> dict[str, Any]:
+def append_rows(
+    connection: Connection, name: str, content: bytes, options: AppendOptions, settings: Settings
+) -> dict[str, Any]:
     dataset = get_dataset(connection, name, lock=True)
     edition = dataset.edition
-    table = _read_as_stored(content, edition.layout, options)
+    table = _read_as_stored(content, edition.layout, options, settings)
     sent = Rows(Rows.of(table, edition.row_count).keys, _in_stored_columns(table, edition.layout))
     changes = _find_changes(connection, edition, sent, options.overwrite)
     if len(changes.rows):
@@ -66,7 +69,7 @@ def _follow(connection: Connection, model: Record, edition: Edition) -> dict[str
     }
 
 
-def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions) -> Table:
+def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, settings: Settings) -> Table:
     for option in ("kind", "unit", "returns"):
         asked, stored = getattr(options, option), getattr(layout, option)
         if asked not in (None, stored):
@@ -75,7 +78,14 @@ def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions) -> T
                 f"The dataset's {option} is {stored or 'not set'}, and appended rows must follow it. "
                 f"Leave {option} out, or replace the dataset.",
             )
-    table = read_table(content, kind=layout.kind, unit=layout.unit, returns=layout.returns)
+    table = options.read_as(
+        content,
+        settings,
+        kind=layout.kind,
+        unit=layout.unit,
+        returns=layout.returns,
+        conventions=layout.conventions,
+    )
     if layout.dated and table.dates is None:
         raise InputError("bad-date", "The dataset has dates, but these rows have none. Give each its date.")
     if not layout.dated and (table.dates is not None or options.overwrite):

@@ -34,7 +34,7 @@ async def put_dataset(
     wait: Wait,
 ) -> Response:
     """Replacing a dataset refits its models. A table that one of them could not use is refused."""
-    table = await run_in_threadpool(options.read, content)
+    table = await run_in_threadpool(options.read, content, backend.settings)
     dataset, created = await backend.write(store.put_dataset, name, table)
     await backend.cache.forget(dataset["refits"])
     await poll_jobs(backend, dataset["refits"].values(), wait)
@@ -58,7 +58,9 @@ async def post_observations(
     """Every model on the dataset advances, and the next read shows it. A repeated row changes nothing."""
 
     def append(connection: Connection) -> dict[str, Any]:
-        return once.run(connection, content, lambda: append_rows(connection, name, content, options))
+        return once.run(
+            connection, content, lambda: append_rows(connection, name, content, options, backend.settings)
+        )
 
     appended = await backend.write(append)
     # Also after a repeat: the first try may have died between its commit and this.

@@ -1,9 +1,10 @@
 """Datasets and appends, as callers see them."""
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 from pydantic.config import JsonDict
 
 from densecast.tables import Kind, ReturnType, Unit
+from densecast_service.datasets.upload import FileOptions
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, Provenance
 from densecast_service.platform.documents import Answer, Page, example
 
@@ -21,7 +22,7 @@ _DATASET: JsonDict = {
 _AS_STORED = "The dataset's own is taken. If given, it must be the same."
 
 
-class AppendOptions(BaseModel):
+class AppendOptions(FileOptions):
     overwrite: bool = Field(False, description="Correct or insert earlier rows, and replay the models.")
     kind: Kind | None = Field(None, description=_AS_STORED)
     unit: Unit | None = Field(None, description=_AS_STORED)

@@ -8,7 +8,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.forecasting import Forecast
+from densecast.forecasting import Forecast, Risks
 from densecast.tables import Unit
 
 Weights = Sequence[float] | Mapping[str, float]
@@ -79,7 +79,6 @@ def describe_density(
     source: Source, weights: Weights, points: Sequence[float], probabilities: Sequence[float]
 ) -> dict[str, Any]:
     portfolio = source.forecast.portfolio(weights)
-    at, below = np.array(points, dtype=float), np.array(probabilities, dtype=float)
     return {
         **source.heading(),
         "weights": _finite(portfolio.weights, "weights"),
@@ -88,23 +87,15 @@ def describe_density(
         "skewness": portfolio.skewness,
         "kurtosis": portfolio.kurtosis,
         "points": list(points),
-        "pdf": _finite(portfolio.pdf(at), "points") if points else [],
-        "cdf": _finite(portfolio.cdf(at), "points") if points else [],
+        "pdf": _finite(portfolio.pdf(points), "points") if points else [],
+        "cdf": _finite(portfolio.cdf(points), "points") if points else [],
         "probabilities": list(probabilities),
-        "quantiles": _finite(portfolio.quantile(below), "probabilities") if probabilities else [],
+        "quantiles": _finite(portfolio.quantile(probabilities), "probabilities") if probabilities else [],
     }
 
 
 def describe_joint(source: Source, points: Sequence[Sequence[float]]) -> dict[str, Any]:
-    width = len(source.forecast.assets)
-    for index, point in enumerate(points):
-        if len(point) != width:
-            raise InputError(
-                "bad-points",
-                f"points[{index}] has {len(point)} returns, but the model has {width} assets. "
-                "Give each point one return an asset, in the order of the model's assets.",
-            )
-    joint = source.forecast.joint(np.array(points, dtype=float))
+    joint = source.forecast.joint(points)
     return {
         **source.heading(),
         "log_density": _finite(joint.log_density, "points"),
@@ -113,21 +104,13 @@ def describe_joint(source: Source, points: Sequence[Sequence[float]]) -> dict[st
     }
 
 
-def check_levels(levels: Sequence[float]) -> None:
+def check_level_count(levels: Sequence[float]) -> None:
     if not 1 <= len(levels) <= _MOST_LEVELS:
-        raise InputError("bad-level", f"Give 1 to {_MOST_LEVELS} levels, or leave them out.")
-    for level in levels:
-        # A level below one half is nearly always a tail's probability, sent by mistake.
-        if not 0.5 <= level < 1:
-            raise InputError(
-                "bad-level",
-                f"levels holds {level:g}, but a level must be at least 0.5 and below 1. "
-                "For the worst 1% of returns, use 0.99.",
-            )
+        raise InputError("invalid-levels", f"Give 1 to {_MOST_LEVELS} levels, or leave them out.")
 
 
 def _describe_portfolios(
-    risks: Any, levels: Sequence[float], scale: float | None, width: int
+    risks: Risks, levels: Sequence[float], scale: float | None, width: int
 ) -> list[dict[str, Any]]:
     """One document a portfolio, whether or not `risks` has an axis of portfolios."""
 

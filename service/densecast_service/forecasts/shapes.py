@@ -17,7 +17,7 @@ _FORECAST: JsonDict = {
     "volatility": [0.004, 0.003],
     "correlation": [[1.0, 0.25], [0.25, 1.0]],
     "covariance": [[0.000016, 0.000003], [0.000003, 0.000009]],
-    "density": {"name": "t", "nu": 6.4},
+    "density": {"family": "t", "nu": 6.4},
 }
 _MOMENTS: JsonDict = {"weights": [0.6, 0.4], "mean": 0.000016, "volatility": 0.00294}
 _LEVEL: JsonDict = {
@@ -47,7 +47,9 @@ class Forecast(_Heading):
     volatility: list[float]
     correlation: list[list[float]]
     covariance: list[list[float]]
-    density: dict[str, Any] = Field(description="The family's `name`, and its shape.")
+    density: dict[str, Any] = Field(
+        description="Its `family` and parameters. One for each asset comes as a list."
+    )
 
 
 class LevelRisk(Answer):

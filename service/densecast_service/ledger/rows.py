@@ -12,7 +12,7 @@ import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
-from densecast.tables import Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
+from densecast.tables import Conventions, Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
 from densecast.tables.dates import DATE_TYPE, parse_dates
 
 Label = str | int
@@ -57,17 +57,20 @@ class Sample:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a table's cells mean."""
+    """What a table's cells mean, and how its file wrote them."""
 
     assets: tuple[str, ...]
     kind: Kind
     unit: Unit | None
     returns: ReturnType
     dated: bool
+    conventions: Conventions
 
     @classmethod
     def of(cls, table: Table) -> "Layout":
-        return cls(table.assets, table.kind, table.unit, table.returns, table.dates is not None)
+        return cls(
+            table.assets, table.kind, table.unit, table.returns, table.dates is not None, table.conventions
+        )
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Layout":

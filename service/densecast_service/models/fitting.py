@@ -10,6 +10,7 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.estimation import check_sample, estimate, resolve_spec
 from densecast.forecasting import Filter
+from densecast.model import Model
 from densecast.spec import Spec
 from densecast_service.ledger.rows import Layout, Rows, Sample
 
@@ -29,7 +30,7 @@ class Plan:
 class Outcome:
     """A finished fit: its model, its filter after the window, and its description."""
 
-    model: Any
+    model: Model
     state: Filter
     summary: dict[str, Any]
 
@@ -38,7 +39,9 @@ def plan_fit(
     layout: Layout, rows: Rows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
 ) -> Plan:
     sample = layout.sample(rows, assets, window)
-    return Plan(layout, sample, check_sample(sample.returns, resolve_spec(spec, sample.returns.assets)))
+    resolved = resolve_spec(spec, sample.returns.assets)
+    check_sample(sample.returns, resolved)
+    return Plan(layout, sample, resolved)
 
 
 def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcome:

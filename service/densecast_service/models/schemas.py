@@ -23,6 +23,7 @@ FIT: JsonDict = {
     "aic": -16794.4,
     "bic": -16730.6,
     "observations": 1000,
+    "parameter_count": 13,
     "converged": True,
     "warnings": [],
     "parameters": [
@@ -61,7 +62,7 @@ class FitWarning(Answer):
 
 class Parameter(Answer):
     name: str
-    asset: str | None = Field(description="Null for a parameter that all assets share.")
+    asset: str | None = Field(description="Null if all assets share it, and `A,B` for a pair.")
     value: float
     std_error: float | None
 
@@ -80,6 +81,7 @@ class Fit(Answer):
     aic: float
     bic: float
     observations: int
+    parameter_count: int = Field(description="The k of AIC and BIC. It counts targeted moments too.")
     converged: bool
     warnings: list[FitWarning]
     parameters: list[Parameter]

@@ -21,7 +21,11 @@ def score_rows(
     """The filter after these rows, and one PIT row for each."""
     if not len(keys):
         return state, []
-    state, scores = state.score(returns, weights)
+    try:
+        state, scores = state.score(returns, weights)
+    except InputError:
+        _name_refused_row(state, layout, keys, returns)
+        raise
     numbers = {"marginal": scores.marginal, "conditional": scores.conditional, "log_score": scores.log_score}
     if scores.portfolio is not None:
         numbers["portfolio"] = scores.portfolio
@@ -34,6 +38,14 @@ def score_rows(
         **{name: column.tolist() for name, column in numbers.items()},
     }
     return state, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _name_refused_row(state: Filter, layout: Layout, keys: Indices, returns: Array) -> None:
+    for key, row in zip(keys, returns, strict=True):
+        try:
+            state, _ = state.score(row[None])
+        except InputError:
+            raise too_extreme(layout, key) from None
 
 
 def too_extreme(layout: Layout, key: int) -> InputError:

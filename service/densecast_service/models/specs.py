@@ -1,11 +1,21 @@
 """A spec, as `/docs` describes it. The core checks one, because it can name the nearest valid one."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 from pydantic.config import JsonDict
 
+from densecast.densities import DENSITIES
+from densecast.dynamics import DYNAMICS
+from densecast.estimation.estimators import ESTIMATORS
+from densecast.margins import MEANS, VOLATILITIES
+
 SPEC: JsonDict = {"mean": "constant", "volatility": "gjr", "dynamics": "dcc", "density": "t"}
+
+
+def _choice(names: Iterable[str | None], default: str | None, description: str) -> Any:
+    return Field(default, description=description, json_schema_extra={"enum": list(names)})
 
 
 class Spec(BaseModel):
@@ -13,13 +23,17 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [SPEC]})
 
-    mean: str = Field("constant", description="Each asset's mean.")
-    volatility: str | None = Field(
-        None, description="Each asset's variance: `garch`, unless the dynamics models the covariance itself."
+    mean: str = _choice(MEANS, "constant", "Each asset's mean.")
+    volatility: str | None = _choice(
+        [*VOLATILITIES, None],
+        None,
+        "Each asset's variance: `garch`, unless the dynamics models the covariance itself.",
     )
-    dynamics: str = Field("dcc", description="How the correlation, or the whole covariance, moves.")
-    density: str = Field("normal", description="The joint law of the shocks.")
-    estimator: str | None = Field(None, description="Unless told, `two_step`; `composite` above 100 assets.")
+    dynamics: str = _choice(DYNAMICS, "dcc", "How the correlation, or the whole covariance, moves.")
+    density: str = _choice(DENSITIES, "normal", "The joint law of the shocks.")
+    estimator: str | None = _choice(
+        [*ESTIMATORS, None], None, "Unless told, `two_step`; `composite` above 100 assets."
+    )
     orders: list[int] | Literal["auto"] | None = Field(
         None, description="The orders of an expansion's polynomials. `auto` picks them by BIC."
     )

@@ -7,7 +7,7 @@ from fastapi import Path
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from pydantic.config import JsonDict
 
-from densecast_service.platform.problems import TYPE_PREFIX
+from densecast_service.platform.problems import database_unavailable, not_found
 
 # A name of dots alone would be read as a step in a URL's path.
 _NAME = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,100}")
@@ -49,14 +49,7 @@ class Page(Answer, Generic[Item]):
 
 
 class ProblemDocument(Answer):
-    model_config = ConfigDict(extra="allow") | example(
-        {
-            "type": f"{TYPE_PREFIX}model-not-found",
-            "title": "Model not found",
-            "status": 404,
-            "detail": "There is no model 'fx'. Make it with PUT /v1/models/fx.",
-        }
-    )
+    model_config = ConfigDict(extra="allow")
 
     type: str = Field(description="Stable: programs may branch on it.")
     title: str
@@ -64,8 +57,15 @@ class ProblemDocument(Answer):
     detail: str = Field(description="The place, the cause and the remedy.")
 
 
-_PROBLEM_CONTENT = {"application/problem+json": {"schema": ProblemDocument.model_json_schema()}}
+def _problem_answer(description: str, sample: Problem) -> dict[str, Any]:
+    content = {"schema": ProblemDocument.model_json_schema(), "example": sample.document()}
+    return {"description": description, "content": {"application/problem+json": content}}
+
+
 PROBLEMS: dict[int | str, dict[str, Any]] = {
-    "4XX": {"description": "The request was refused, and changed nothing.", "content": _PROBLEM_CONTENT},
-    "5XX": {"description": "The service could not answer.", "content": _PROBLEM_CONTENT},
+    "4XX": _problem_answer(
+        "The request was refused, and changed nothing.",
+        not_found("model", "fx", "Make it with PUT /v1/models/fx."),
+    ),
+    "5XX": _problem_answer("The service could not answer.", database_unavailable()),
 }

@@ -13,7 +13,7 @@ from starlette.routing import Match, Route
 
 from densecast.errors import InputError
 from densecast_service.platform.database import UNAVAILABLE
-from densecast_service.platform.problems import Problem
+from densecast_service.platform.problems import Problem, database_unavailable
 
 MEDIA_TYPE = "application/problem+json"
 
@@ -46,8 +46,7 @@ def _as_problem(request: Request, error: BaseException) -> Problem:
             return _http_problem(request, error)
     if isinstance(error, UNAVAILABLE):
         _log.warning("Postgres is unavailable: %s", getattr(error, "orig", error))
-        detail = "The database is busy or out of reach. Try again shortly."
-        return Problem(503, "database-unavailable", detail, headers={"Retry-After": "1"})
+        return database_unavailable()
     return Problem(500, "internal-error", "The service failed on this request. Its log has the cause.")
 
 

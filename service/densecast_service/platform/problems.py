@@ -23,7 +23,7 @@ class Problem(Exception):
 
     @classmethod
     def from_input(cls, error: InputError) -> "Problem":
-        return cls(422, error.code, error.message)
+        return cls(413 if error.code == "too-large" else 422, error.code, error.message)
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], **members: Any) -> "Problem":
@@ -38,6 +38,11 @@ class Problem(Exception):
             "detail": self.detail,
             **self.members,
         }
+
+
+def database_unavailable() -> Problem:
+    detail = "The database is busy or out of reach. Try again shortly."
+    return Problem(503, "database-unavailable", detail, headers={"Retry-After": "1"})
 
 
 def not_found(kind: str, name: str, remedy: str) -> Problem:

@@ -39,7 +39,7 @@ class _BoundedRequest(Request):
             detail = (
                 f"The body is larger than the {self.limit:,} bytes that this route takes. Send less at once."
             )
-            raise Problem(413, "body-too-large", detail)
+            raise Problem(413, "too-large", detail)
 
     async def json(self) -> Any:
         return parse_json(await self.body(), "The body")

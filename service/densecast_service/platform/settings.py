@@ -18,5 +18,9 @@ class Settings(BaseSettings):
     # How long the one-call route waits before it answers with a job.
     one_call_wait_seconds: float = Field(default=30, ge=0)
     max_body_bytes: int = Field(default=200 * 2**20, ge=1)
+    # The largest table that one request may send.
+    max_rows: int = Field(default=1_000_000, ge=1)
+    max_assets: int = Field(default=2_000, ge=1)
+    max_cells: int = Field(default=25_000_000, ge=1)
     # How long finished jobs, with their results, and idempotency keys are kept.
     job_retention_hours: float = Field(default=24, gt=0)
