@@ -6,7 +6,7 @@ import typer
 
 from densecast.errors import InputError
 from densecast_service.cli import forecast, servers
-from densecast_service.cli.output import BAD_INPUT, fail
+from densecast_service.cli.output import BAD_INPUT, fail, with_flags
 
 app = typer.Typer(
     help="On-demand density forecasts of asset returns: covariance, VaR, ES and PIT.",
@@ -43,4 +43,4 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        fail(error.message, BAD_INPUT)
+        fail(with_flags(error.message), BAD_INPUT)

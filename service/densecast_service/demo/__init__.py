@@ -23,7 +23,7 @@ def load_demo(client: httpx.Client) -> None:
 def is_settled(client: httpx.Client) -> bool:
     """Whether the model has a fit, or will not get one."""
     model = client.get(_MODEL).raise_for_status().json()
-    return model["fit"] is not None or model["status"] in ("failed", "cancelled")
+    return model["fit"] is not None or model["status"] == "failed"
 
 
 def invitation(client: httpx.Client, url: str) -> str:
