@@ -47,9 +47,7 @@ class Forecast(_Heading):
     volatility: list[float]
     correlation: list[list[float]]
     covariance: list[list[float]]
-    density: dict[str, Any] = Field(
-        description="Its `family` and parameters. One for each asset comes as a list."
-    )
+    density: dict[str, Any] = Field(description="Its `family` and parameters; an asset's own are in lists.")
 
 
 class LevelRisk(Answer):

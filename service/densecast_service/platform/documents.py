@@ -7,7 +7,7 @@ from fastapi import Path
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 from pydantic.config import JsonDict
 
-from densecast_service.platform.problems import database_unavailable, not_found
+from densecast_service.platform.problems import Problem, database_unavailable, not_found
 
 # A name of dots alone would be read as a step in a URL's path.
 _NAME = re.compile(r"(?!\.+$)[A-Za-z0-9._-]{1,100}")
