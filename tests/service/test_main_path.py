@@ -42,7 +42,7 @@ def test_upload_fit_read_append_and_restart(start_service):
 def test_the_service_gives_the_numbers_of_the_library(model):
     ok(model.append(prices(600, 610)))
     returns = np.log(prices(0, 610)).diff().iloc[1:]
-    forecast = densecast.fit(prices()).append(returns.to_numpy()[599:]).forecast()
+    forecast = densecast.fit(returns[:599]).append(returns[599:]).forecast()
     assert_allclose(model.numbers()["covariance"], forecast.covariance, rtol=1e-9)
     [risk] = ok(model.post("risk", weights=WEIGHTS, levels=[0.99]))["risk"]
     assert risk["var"] == pytest.approx(forecast.portfolio(WEIGHTS).var(0.99), rel=1e-9)

@@ -24,7 +24,7 @@ from densecast_service.platform.responses import Content, encode
 T = TypeVar("T")
 
 _KEPT_BYTES = 256 * 2**20
-_NOW = Moment()
+_NOW = Moment(fit=None, as_of=None)
 
 
 class Reader:

@@ -5,15 +5,16 @@ import logging
 import time
 from typing import Literal
 
-from densecast.compilation import is_warm, warm_up
 from numba.core import event
 from threadpoolctl import threadpool_limits
+
+from densecast.compilation import is_warm, warm_up
 
 _NOTICE_SECONDS = 30
 _log = logging.getLogger(__name__)
 
 
-class _CompilationNotice(event.Listener):  # type: ignore[misc]  # numba has no types.
+class _CompilationNotice(event.Listener):
     """Explains the pause when a kind of model is used for the first time."""
 
     _quiet_until = 0.0
@@ -39,7 +40,7 @@ def load_kernels(stage: Literal["fit", "serve"]) -> None:
     warm_up(stage)
     if compiling:
         _log.info("Compiled the kernels that %s models in %.0f s.", stage, time.monotonic() - started)
-    event.register("numba:compile", _CompilationNotice())
+    event.register("numba:compile", _CompilationNotice())  # type: ignore[no-untyped-call]
     # BLAS threads would crowd out other processes, and their number would change the last digits.
     threadpool_limits(1, user_api="blas")
     # Otherwise each full collection walks every object of the libraries, and stalls requests for 50 ms.

@@ -116,7 +116,7 @@ class Consumer:
         try:
             await app.open_async()
             reaper = asyncio.create_task(self._reap_forever(app, connector, worker))
-            await worker.run()
+            await worker.run()  # type: ignore[no-untyped-call]
         finally:
             if reaper:
                 reaper.cancel()
