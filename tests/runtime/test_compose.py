@@ -31,8 +31,6 @@ def program(name):
 def test_the_file_is_valid_and_has_no_default_password():
     command = [
         program("docker-compose"),
-        "--env-file",
-        os.devnull,
         "-f",
         ROOT / "docker-compose.yml",
         "config",

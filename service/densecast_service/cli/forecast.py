@@ -1,11 +1,14 @@
 """`densecast forecast`: a file in, the next step's forecast out, with no server."""
 
+import gc
 import sys
 from typing import Annotated
 
 import typer
 
 from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, Unit, read_table
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def forecast(
@@ -32,17 +35,16 @@ def forecast(
     encoding: Annotated[str | None, typer.Option(help="The text's encoding, as in cp1250.")] = None,
 ) -> None:
     """Fit a model to a file and forecast the next step, with no server."""
+    # Loading numba makes many objects and little garbage. Collecting less often saves a fifth of the run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     import orjson
+    from threadpoolctl import threadpool_limits
 
     from densecast_service.cli.compiling import telling_of_compilation
-    from densecast_service.forecasts import one_call as call
+    from densecast_service.forecasts.one_call import one_call
+    from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
 
-    request = (
-        call.parse_spec(spec),
-        call.parse_levels(levels),
-        call.parse_weights(weights),
-        call.parse_assets(assets),
-    )
+    request = (parse_spec(spec), parse_levels(levels), parse_weights(weights), parse_assets(assets))
     table = read_table(
         sys.stdin.buffer if file == "-" else file,
         kind=kind,
@@ -53,14 +55,16 @@ def forecast(
         date_column=date_column,
         asset_column=asset_column,
         field=field,
-        columns=call.parse_assets(columns),
+        columns=parse_assets(columns),
         first_line=first_line,
         last_line=last_line,
         sheet=sheet,
         encoding=encoding,
     )
-    with telling_of_compilation():
-        answer = call.one_call(table, *request)
+    # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
+    with telling_of_compilation(), threadpool_limits(1, user_api="blas"):
+        answer = one_call(table, *request)
+    gc.freeze()  # or the exit would walk them all
     if as_json:
         print(orjson.dumps(answer).decode())
     else:
