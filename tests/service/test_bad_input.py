@@ -94,6 +94,7 @@ def test_a_bad_definition(fitted, definition, code, words):
         ('"equal"', "invalid-request", ["weights", "list"]),
         ('{"USD": 1, "USD": 2}', "invalid-json", ["USD"]),
         ("[1, 2", "invalid-json", []),
+        (r'{"\ud800": 1}', "invalid-json", ["surrogate"]),
     ],
 )
 def test_bad_weights(service, fitted, route, weights, code, words):
@@ -125,7 +126,7 @@ def test_a_bad_question(fitted, route, body, code, words):
     ("query", "code", "words"),
     [
         ("spec=nope", "unknown-preset", ["nope"]),
-        ("spec={", "bad-option", ["spec"]),
+        ("spec={", "invalid-json", ["spec"]),
         ("weights=1,2", "invalid-weights", ["2", "3"]),
         ("weights=1,nan,1", "invalid-weights", []),
         ("weights=1,x,1", "bad-option", ["'x'"]),

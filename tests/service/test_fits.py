@@ -1,5 +1,11 @@
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
+from densecast_service.jobs.running import Abandoned, run_job
+from densecast_service.platform.database import open_engine
+from densecast_service.platform.settings import Settings
+from tests.running import wait_for
 from tests.service.calls import (
     ASSETS,
     WAIT,
@@ -130,3 +136,21 @@ def test_lists_come_in_pages_newest_first(service):
         first = ok(service.client.get(path, params={"limit": 2}))
         second = ok(service.client.get(path, params={"limit": 1, "cursor": first["next_cursor"]}))
         assert [item["name"] for item in first["items"] + second["items"]] == names
+
+
+def test_a_running_job_shows_its_progress_and_stops_when_cancelled(service):
+    engine = open_engine(settings := Settings(database_url=service.database_url))
+    path, seen = f"/v1/jobs/{(job_id := new_name())}", []
+
+    def endless(run):
+        wait_for(lambda: run.report(0.4) or ok(service.client.get(path))["progress"])
+        seen.append(ok(service.client.delete(path))["progress"])
+        with pytest.raises(Abandoned):
+            wait_for(lambda: run.report(0.5))
+        seen.append("stopped")
+
+    columns = "id, kind, status, progress, attempts, arguments"
+    sql(service, f"INSERT INTO jobs ({columns}) VALUES (%s, 'endless', 'queued', 0, 0, '{{}}')", job_id)
+    run_job(engine, settings, {"endless": endless}, job_id, stopping=lambda: False)
+    engine.dispose()
+    assert (seen, ok(service.client.get(path))["status"]) == ([0.4, "stopped"], "cancelled")

@@ -40,14 +40,16 @@ def _as_problem(request: Request, error: BaseException) -> Problem:
             return Problem.from_input(error)
         case RequestValidationError():
             return _invalid_request(error)
-        case HTTPException(__cause__=Problem() as cause):
-            return cause  # FastAPI wraps whatever is raised while it reads a body.
+        case HTTPException(__cause__=Problem() | InputError() as cause):
+            return _as_problem(request, cause)  # FastAPI wraps whatever is raised while it reads a body.
         case HTTPException():
             return _http_problem(request, error)
     if isinstance(error, UNAVAILABLE):
         _log.warning("Postgres is unavailable: %s", getattr(error, "orig", error))
         return database_unavailable()
-    return Problem(500, "internal-error", "The service failed on this request. Its log has the cause.")
+    # The server drops the connection after this, so the client must not use it again.
+    detail = "The service failed on this request. Its log has the cause."
+    return Problem(500, "internal-error", detail, headers={"Connection": "close"})
 
 
 def _http_problem(request: Request, error: HTTPException) -> Problem:

@@ -1,4 +1,4 @@
-"""Options as people type them, in a query or on the command line."""
+"""Text as callers send it: options in a query or on the command line, and JSON."""
 
 import json
 from collections import Counter
@@ -10,7 +10,7 @@ from densecast.tables.wording import quoted
 
 def parse_spec(text: str | None) -> str | dict[str, Any] | None:
     """A preset's name, or a JSON object."""
-    return _parse_json(text, "spec") if text and text.lstrip().startswith("{") else text
+    return parse_json(text, "spec") if text and text.lstrip().startswith("{") else text
 
 
 def parse_assets(text: str | None) -> list[str] | None:
@@ -19,7 +19,7 @@ def parse_assets(text: str | None) -> list[str] | None:
         return None
     if not text.lstrip().startswith("["):
         return [name.strip() for name in text.split(",")]
-    return [str(name) for name in _parse_json(text, "The list of names")]
+    return [str(name) for name in parse_json(text, "The list of names")]
 
 
 def parse_levels(text: str | None) -> list[float] | None:
@@ -32,12 +32,15 @@ def parse_weights(text: str | None) -> list[float] | dict[str, float] | None:
     if text is None:
         return None
     if text.lstrip().startswith("{"):
-        by_name = _parse_json(text, "weights")
+        by_name = parse_json(text, "weights")
         return {name: _parse_number(json.dumps(cell), "weights", form) for name, cell in by_name.items()}
     if "=" not in text:
         return _parse_numbers(text, "weights", form)
-    pairs = [item.rpartition("=") for item in text.split(",")]
-    return _once_each([(name.strip(), _parse_number(cell, "weights", form)) for name, _, cell in pairs])
+    items = [item.rpartition("=") for item in text.split(",")]
+    pairs = [(name.strip(), _parse_number(cell, "weights", form)) for name, _, cell in items]
+    if len(dict(pairs)) < len(pairs):
+        raise InputError("bad-option", f"weights names {_most_repeated(pairs)} more than once. Keep one.")
+    return dict(pairs)
 
 
 def _parse_numbers(text: str, option: str, form: str) -> list[float]:
@@ -53,15 +56,21 @@ def _parse_number(cell: str, option: str, form: str) -> float:
         raise InputError("bad-option", message) from None
 
 
-def _parse_json(text: str, option: str) -> Any:
+def parse_json(text: str | bytes, place: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_once_each)
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise InputError("bad-option", f"{option} is not valid JSON: {error}. Correct it.") from None
+        return json.loads(text, object_pairs_hook=_members)
+    except (ValueError, RecursionError) as error:
+        raise InputError("invalid-json", f"{place} is not valid JSON: {error}. Correct it.") from None
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    for name, count in Counter(name for name, _ in pairs).items():
-        if count > 1:
-            raise InputError("bad-option", f"{quoted(name)} is given more than once. Keep one.")
-    return dict(pairs)
+def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise ValueError(f"the key {_most_repeated(pairs)} appears more than once in one object")
+    "".join(members).encode()  # Raises on half a surrogate pair, which no answer could repeat.
+    return members
+
+
+def _most_repeated(pairs: list[tuple[str, Any]]) -> str:
+    [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
+    return quoted(name)

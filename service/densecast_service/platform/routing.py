@@ -1,8 +1,6 @@
 """Routes that never ignore any part of a request."""
 
 import inspect
-import json
-from collections import Counter
 from collections.abc import AsyncGenerator, Callable, Coroutine
 from typing import Any, cast, get_origin
 
@@ -11,6 +9,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
 from densecast_service.platform.documents import PROBLEMS
+from densecast_service.platform.options import parse_json
 from densecast_service.platform.problems import Problem
 
 # A JSON body is parsed on the event loop. Tables are not, and have a limit of their own.
@@ -99,18 +98,3 @@ def _check_query(request: Request, repeatable: dict[str, bool]) -> None:
             raise Problem(422, "unknown-parameter", detail)
         if not repeatable[name] and len(query.getlist(name)) > 1:
             raise Problem(422, "repeated-parameter", f"The query gives {name!r} more than once. Keep one.")
-
-
-def parse_json(text: str | bytes, place: str) -> Any:
-    try:
-        return json.loads(text, object_pairs_hook=_without_repeats)
-    except (ValueError, RecursionError) as error:
-        raise Problem(422, "invalid-json", f"{place} is not valid JSON: {error}. Correct it.") from error
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
-        [(name, _)] = Counter(name for name, _ in pairs).most_common(1)
-        raise ValueError(f"the key {name!r} appears more than once in one object")
-    return members
