@@ -1,4 +1,4 @@
-"""What a model is, and the presets. `densecast.estimation.resolve_spec` checks a spec against the registries."""
+"""What a model is, and the presets. `estimation.resolve_spec` checks a spec against the registries."""
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields

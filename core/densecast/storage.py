@@ -1,8 +1,9 @@
 """Models, filters and forecasts as bytes. Nothing is pickled.
 
 The layout is a 4-byte little-endian length, a JSON header of that length, and then little-endian doubles. The
-header holds the format version, the spec, the assets, and each array's name and shape. What the arrays mean,
-such as a dynamics' coordinates, is part of the format: changing that needs a new version and a conversion here.
+header holds the format version, the spec, the assets, and each array's name and shape. What the arrays
+mean, such as a dynamics' coordinates, is part of the format: changing that needs a new version, and a
+conversion here.
 """
 
 import json

@@ -19,7 +19,7 @@ class Density(Part):
     starts: Sequence[Array] = (np.empty(0),)
 
     def deviance(self, point: Value, measured: Value) -> Value:
-        """-2 log f, without log|R|. `measured` holds tiles of e' R^-1 e if elliptical, and else of R^(-1/2) e."""
+        """-2 log f, without log|R|. `measured` is tiles of e' R^-1 e if elliptical, else of R^(-1/2) e."""
         raise NotImplementedError
 
     def joint(self, point: Array, correlation: Array) -> Joint:

@@ -1,5 +1,6 @@
 """Laws that depend on e through e' R^-1 e alone. Every projection of one has the same law."""
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -29,7 +30,6 @@ class Generator(Protocol):
 class EllipticalJoint(Joint):
     def __init__(self, generator: Generator, correlation: Array) -> None:
         self._generator, self._correlation = generator, correlation
-        self._factor: Array | None = None
 
     def log_density(self, shocks: Array) -> Array:
         factor, uncorrelated = self._decorrelate(shocks)
@@ -46,9 +46,11 @@ class EllipticalJoint(Joint):
         return _EllipticalProjection(self._generator, transform(self._correlation, exposures))
 
     def _decorrelate(self, shocks: Array) -> tuple[Array, Array]:
-        if self._factor is None:
-            self._factor = np.linalg.cholesky(self._correlation)
         return self._factor, solve_lower(self._factor, np.ascontiguousarray(shocks))
+
+    @cached_property
+    def _factor(self) -> Array:
+        return np.asarray(np.linalg.cholesky(self._correlation))
 
 
 class _EllipticalProjection(Projection):

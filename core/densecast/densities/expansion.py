@@ -41,7 +41,7 @@ def hermite(order: int, length: int) -> Array:
 
 
 class Expansion(Density):
-    """An expansion of the normal, unless a subclass brings its own basis. The point starts with the weights."""
+    """The basis is the normal, unless a subclass brings its own. The point starts with the weights."""
 
     elliptical = False
     options = frozenset({"orders"})

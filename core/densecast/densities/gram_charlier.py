@@ -45,7 +45,7 @@ class GramCharlier(Expansion):
         return np.asarray((self.weights(point) / self._norms).ravel())
 
     def pinned(self, point: Array) -> Flags:
-        return self.weights(super().pinned(point)).any(axis=1).repeat(len(self.orders))
+        return np.repeat(super().pinned(point).reshape(self.size, -1).any(axis=1), len(self.orders))
 
 
 def _positivity(terms: Array) -> tuple[Array, Array]:

@@ -31,8 +31,8 @@ class HermiteJoint(MixtureJoint):
     def conditional_pits(self, shocks: Array) -> Array:
         """With L L' = A A', the matrix W = L^-1 A is a rotation and z = W x.
 
-        Under the normal, x_i given the z before j has a mean y and a variance tau^2. P_k = E[He_k(x_i) | those]
-        obeys P_{k+1} = y P_k - k tau^2 P_{k-1}, where tau^2 is the variance of y. The density of z_j is then
+        Let y be the normal regression of x_i on the z before j, and tau^2 its variance. Given those z,
+        P_k = E[He_k(x_i)] obeys P_{k+1} = y P_k - k tau^2 P_{k-1}. The density of z_j is then
         proportional to phi sum_l B_l He_l, with B_l = sum_ik binom(k, l) c_ik P_{k-l} W_ji^l.
         """
         rotation = np.linalg.solve(np.linalg.cholesky(self.loadings @ self.loadings.mT), self.loadings)
@@ -50,7 +50,7 @@ class HermiteJoint(MixtureJoint):
 
 
 class _HermiteProjection(Projection):
-    """With u = a / |a|, the density of y = u'x is phi(y) sum_k C_k He_k(y), where C_k = (1/n) sum_i c_ik u_i^k."""
+    """For u = a / |a|, y = u'x has the density phi sum_k C_k He_k, where C_k = (1/n) sum_i c_ik u_i^k."""
 
     def __init__(self, joint: HermiteJoint, directions: Array) -> None:
         self._joint, self._directions = joint, directions
@@ -83,9 +83,9 @@ class _HermiteProjection(Projection):
         return self._joint.combination_moments(self._directions)
 
     def _means(self, values: list[Array]) -> Array:
-        """E[x_i; y in dy] / phi = u_i sum_k C_k He_{k+1} + (1/n) sum_k k c_ik u_i^(k-1) He_{k-1}, mapped to e.
+        """E[x_i; y in dy] / phi = u_i sum_k C_k He_{k+1} + (1/n) sum_k k c_ik u_i^(k-1) He_{k-1}.
 
-        `values` stands for the He_k: they themselves, or their integrals against phi.
+        The result is mapped to e. `values` stands for the He_k: they, or their integrals against phi.
         """
         unit, table = self._unit[:, None, :], self._joint.table
         means = (

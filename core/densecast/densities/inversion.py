@@ -2,8 +2,9 @@
 
     psi(t) = (1/n) sum_i psi_i(a_i t) prod_{j != i} psi_0(a_j t)
 
-where psi_0 belongs to the basis g and psi_i to g q_i. Inversion is good to about 1e-10 in probability. So from
-where the tail holds less than 1e-7, or from 40 standard deviations, it goes on as the power law that it has there.
+where psi_0 belongs to the basis g and psi_i to g q_i. Inversion is good to about 1e-10 in probability.
+So from where the tail holds less than 1e-7, or from 40 standard deviations, the tail goes on as the power law
+that it has there.
 """
 
 import math
@@ -94,7 +95,7 @@ class InvertedProjection(Projection):
             np.concatenate([method(law, row[start : start + _POINTS_AT_ONCE]) for start in starts])
             for law, row in zip(laws, rows, strict=True)
         ]
-        return np.array(results).reshape(*z.shape, *results[0].shape[1:])
+        return np.reshape(results, (*z.shape, *results[0].shape[1:]))
 
 
 class _Law:

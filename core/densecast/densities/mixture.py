@@ -11,7 +11,7 @@ from densecast.numerics.eigen import symmetric_root
 
 
 class MixtureJoint(Joint):
-    """e = A x. `polynomials` holds each q_i by rising power; `moments` are the basis's, to four beyond those."""
+    """e = A x. `polynomials` holds each q_i by rising power, and `moments` the basis's, to 4 powers more."""
 
     def __init__(self, polynomials: Array, moments: Array, correlation: Array) -> None:
         self.polynomials, self.moments = polynomials, moments

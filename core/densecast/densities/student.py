@@ -17,7 +17,7 @@ MOST_FREEDOM = 500.0
 
 
 def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
-    """-2 log f = (nu + n) log(1 + distance / (nu - 2)) + n log(pi (nu - 2)) + 2 log(G(nu/2) / G((nu + n)/2))."""
+    """-2 log f = (nu + n) log(1 + distance / (nu - 2)) + a constant."""
     spread, power = nu - 2.0, nu + dimension
     constant = dimension * np.log(math.pi * spread) + 2.0 * (gammaln(0.5 * nu) - gammaln(0.5 * power))
     return power * np.log1p(distance / spread) + constant
@@ -37,10 +37,10 @@ class StudentGenerator:
         return np.asarray(student_deviance(self.nu, distance, dimension))
 
     def cdf(self, z: Array) -> Array:
-        return stdtr(self.nu, z / self._scale)
+        return np.asarray(stdtr(self.nu, z / self._scale))
 
     def quantile(self, probabilities: Array) -> Array:
-        return self._scale * stdtrit(self.nu, probabilities)
+        return np.asarray(self._scale * stdtrit(self.nu, probabilities))
 
     def mean_below(self, z: Array) -> Array:
         return np.asarray(-np.exp(-0.5 * self.deviance(z * z, 1)) * (self.nu - 2.0 + z * z) / (self.nu - 1.0))
@@ -50,7 +50,7 @@ class StudentGenerator:
         earlier = np.zeros(uncorrelated.shape)
         earlier[:, 1:] = np.cumsum(uncorrelated[:, :-1] ** 2, axis=1)
         freedom = self.nu + np.arange(uncorrelated.shape[1])
-        return stdtr(freedom, uncorrelated * np.sqrt(freedom / (self.nu - 2.0 + earlier)))
+        return np.asarray(stdtr(freedom, uncorrelated * np.sqrt(freedom / (self.nu - 2.0 + earlier))))
 
 
 class Student(Density):

@@ -15,7 +15,7 @@ _FARTHEST = 2000.0  # from a peak, in conditional standard deviations
 
 
 def student_moments(nu: Value, count: int) -> Value:
-    """E[x^k] for k below `count`, all of which must exist: m_2j = prod_{l<=j} (2l - 1)(nu - 2) / (nu - 2l)."""
+    """E[x^k] for k below `count`, which must exist: m_2j = prod_{l<=j} (2l - 1)(nu - 2) / (nu - 2l)."""
     steps = np.arange(2.0, count, 2.0)
     logs = np.log((steps - 1.0) * (nu - 2.0) / (nu - steps))
     powers = np.arange(count)

@@ -1,6 +1,6 @@
 """What a dynamics declares. The recursion itself is in `densecast.numerics.scan`."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
@@ -104,6 +104,6 @@ class Dynamics(Part):
         log_determinant, whitened = whiten(correlation, vectors / scale)
         return log_determinant + 2.0 * np.log(scale).sum(1).reshape(*log_determinant.shape), whitened
 
-    def pair_labels(self, name: str, first: Sequence[int], second: Sequence[int]) -> list[Label]:
+    def pair_labels(self, name: str, first: Iterable[int], second: Iterable[int]) -> list[Label]:
         """One label for each of these entries of a matrix."""
         return [Label(name, f"{self.assets[j]},{self.assets[i]}") for i, j in zip(first, second, strict=True)]

@@ -44,7 +44,7 @@ class _Bekk(Dynamics):
         self.labels = [Label(name, owner) for name in "ab" for owner in owners]
         if not spec.targeting:
             self.space = Space.product(self.space, factor_space(self.pairs))
-            self.labels += self.pair_labels("c", self.pairs.first.tolist(), self.pairs.second.tolist())
+            self.labels += self.pair_labels("c", self.pairs.first, self.pairs.second)
 
     @property
     def parameter_count(self) -> int:

@@ -15,7 +15,7 @@ from densecast.spec import Spec
 
 
 class Constant(Dynamics):
-    """R = S. Under the joint estimator, R is estimated too: it is L L' rescaled, with L unit lower triangular."""
+    """R = S. The joint estimator searches over R too, as L L' rescaled, for a unit lower triangular L."""
 
     products = ()
 

@@ -11,7 +11,7 @@ from densecast.numerics.tape import Value
 
 
 class Devolatilizable(Dynamics):
-    """Driven by e, or with `devolatilize` by the devolatilized u. S is then the uncentred correlation of u."""
+    """Driven by e, or with `devolatilize` by the devolatilized u. S then comes from u itself."""
 
     options = frozenset({"devolatilize"})
 

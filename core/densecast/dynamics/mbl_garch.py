@@ -44,12 +44,12 @@ class Bilinear(Dynamics):
         self._p, self._q = spec.lags or (1, 1)
         self._width = width = self._p + self._q
         self._cells = cells = all_pairs(self.size * width)
-        self.products = list(product(range(width), repeat=2))
+        self.products = list(product(range(width), range(width)))
         persistences = Space.box([1e-6] * self.size, [_MOST_PERSISTENCE] * self.size, size=1.0)
         directions = Space.box([-np.inf] * len(cells), [np.inf] * len(cells), size=0.1)
         self.space = Space.product(persistences, factor_space(self.pairs), directions)
         slots = [f"u{lag + 1}" for lag in range(self._p)] + [f"h{lag + 1}" for lag in range(self._q)]
-        self.labels = self.pair_labels("r", self.pairs.first.tolist(), self.pairs.second.tolist()) + [
+        self.labels = self.pair_labels("r", self.pairs.first, self.pairs.second) + [
             Label(f"q_{slots[j % width]}_{slots[i % width]}", f"{assets[j // width]},{assets[i // width]}")
             for i, j in zip(cells.first, cells.second, strict=True)
         ]

@@ -1,4 +1,4 @@
-"""The diagonal of MBL-GARCH, which runs before the rest: h = r + s' Q s, for s = (lags of u, lags of sqrt h)."""
+"""MBL-GARCH's diagonal, which runs first: h = r + s' Q s, for s = (lags of u, lags of sqrt h)."""
 
 import math
 

@@ -82,7 +82,7 @@ def _check_dependence(sample: Returns, correlation: Array, shrunk: bool) -> None
         values, basis = np.linalg.eigh(correlation)
         involved = (np.abs(basis[:, 0]) > 1e-4) & (values[0] < _DEPENDENT)
     if involved.any():
-        names = [asset for asset, flagged in zip(sample.assets, involved, strict=True) if flagged]
+        names = [sample.assets[column] for column in np.flatnonzero(involved)]
         raise InputError(
             "dependent-assets",
             f"Among {listed(names)}, one asset's returns are an exact combination of the others', as with a "

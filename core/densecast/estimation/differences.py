@@ -1,4 +1,4 @@
-"""Second derivatives, by differences of the exact gradient along the directions that the bounds leave free."""
+"""Second derivatives, by differences of the exact gradient along the directions that are free."""
 
 import numpy as np
 

@@ -36,7 +36,7 @@ def estimate(
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Estimate:
-    """`progress` is told the share done, often, and may raise to cancel. `threads` never changes the result."""
+    """`progress` is often told the share done, and may raise to cancel. `threads` changes no result."""
     # Out of bounds, a likelihood is NaN by design. BLAS threads gain nothing at these sizes, and change bits.
     with _blas().limit(limits=1), np.errstate(all="ignore"):
         settled = check_sample(sample, spec)

@@ -125,7 +125,7 @@ def _settle_estimator(spec: Spec, assets: tuple[str, ...]) -> Spec:
                 "set 'targeting'" if "targeting" in structure.dynamics.options else "use the preset 'dcc'"
             )
         _refuse(
-            f"With {len(assets)} assets this spec needs a search over {count} parameters at once, and the most "
-            f"is {_MOST_SEARCHED}. Use fewer assets, or {remedy}."
+            f"With {len(assets)} assets this spec needs a search over {count} parameters at once, and the "
+            f"most is {_MOST_SEARCHED}. Use fewer assets, or {remedy}."
         )
     return replace(spec, estimator=name)

@@ -1,8 +1,8 @@
 """Sandwich standard errors, with the observed Hessian, for estimates made in stages.
 
 A row's influence is how far it moves the estimate: H^-1 (its score + what it does to the gradient through the
-earlier stages). The covariance is the sum of the influences' outer products, which is H^-1 (sum s s') H^-1 for
-the stacked scores.
+earlier stages). The covariance is the sum of the influences' outer products, which is H^-1 (sum s s') H^-1
+for the stacked scores.
 """
 
 from typing import NamedTuple

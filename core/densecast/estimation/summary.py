@@ -15,7 +15,7 @@ class FitWarning:
 class Parameter:
     """In the data's unit. `asset` is None for a common parameter, and "A,B" for one of a pair.
 
-    There is no standard error for a parameter that lies on a bound, is fixed by targeting, or is not identified.
+    A parameter that lies on a bound, is fixed by targeting, or is not identified has no standard error.
     """
 
     name: str

@@ -66,7 +66,7 @@ class Fit:
         return Fit(self._found, self.notes, rows, self._state.advance(values))
 
     def pit(self, weights: Weights | None = None) -> Scores:
-        """PITs and log scores for every row seen, oldest first. Those after `observations` are out of sample."""
+        """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
         batches, rows = [self._rows.values], self._rows
         while rows.earlier is not None:
             rows = rows.earlier

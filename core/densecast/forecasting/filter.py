@@ -39,7 +39,7 @@ class _Steps(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Filter:
-    """All that the next row's forecast depends on. Rows taken one by one give the same bits as rows at once."""
+    """All that the next row's forecast depends on. Rows one by one give the same bits as rows at once."""
 
     model: Model
     regressor: Array

@@ -17,7 +17,7 @@ _SIZES = 1e-60, 1e60  # within these, a portfolio's variance stays a normal numb
 
 
 def weight_vector(weights: Weights, assets: Sequence[str]) -> Array:
-    """Weights in the order of `assets`, from a list, or from a mapping or Series by name (absent names are 0)."""
+    """Weights in the order of `assets`, from a list, or by name from a mapping or Series (absent is 0)."""
     given: Any = weights
     if hasattr(given, "keys") and (isinstance(given, Mapping) or given.index.dtype.kind not in "iu"):
         named = {str(name): weight for name, weight in given.items()}
@@ -52,7 +52,7 @@ def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> A
     """One row for each portfolio. An error names the portfolio's label."""
     if not portfolios:
         raise InputError("invalid-weights", "There are no portfolios. Give at least one.")
-    if all(type(weights) is list and len(weights) == len(assets) for weights in portfolios.values()):
+    if all(isinstance(weights, list) and len(weights) == len(assets) for weights in portfolios.values()):
         # Many plain lists are checked at once. If that finds a fault, the loop below names it.
         with suppress(InputError):
             matrix = numbers(list(portfolios.values()), "weights")
@@ -98,13 +98,14 @@ def levels_of(values: Any) -> Array:
 
 
 def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
-    """Rows with one return an asset. A flat list is one row; or, with one asset, one row for each number."""
+    """Rows with one return an asset. A flat list is one row, unless there is only one asset."""
     rows = numbers(values, what)
     if rows.ndim < 2 and (len(assets) == 1 or rows.size in (0, len(assets))):
         rows = rows.reshape(-1, len(assets))
     if rows.ndim != 2 or rows.shape[1] != len(assets):
         raise InputError(
             f"invalid-{what}",
-            f"Each of the {what} must hold {counted(len(assets), 'return')}, for {listed(assets)} in that order.",
+            f"Each of the {what} must hold {counted(len(assets), 'return')}, for {listed(assets)} "
+            "in that order.",
         )
     return np.ascontiguousarray(rows)

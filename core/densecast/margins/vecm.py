@@ -24,7 +24,8 @@ class ErrorCorrection(Mean):
         if sample.log_prices is None:
             raise InputError(
                 "invalid-spec",
-                "The mean 'vecm' needs price levels. Send prices, with log returns, or use the mean 'constant'.",
+                "The mean 'vecm' needs price levels. Send prices, with log returns, or use the "
+                "mean 'constant'.",
             )
 
     def prepare(self, sample: Returns, scales: Array) -> Regression:

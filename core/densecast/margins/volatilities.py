@@ -1,4 +1,4 @@
-"""Volatilities: cases of h = omega + (alpha + gamma 1[u < 0]) u^2 + delta u sqrt(h) + beta h, lagged one row."""
+"""Volatilities: cases of h = omega + (alpha + gamma 1[u < 0]) u^2 + delta u sqrt(h) + beta h, lagged."""
 
 from dataclasses import dataclass
 

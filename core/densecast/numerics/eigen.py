@@ -37,7 +37,7 @@ def symmetric_root(matrices: Array) -> Array:
     values, basis = np.linalg.eigh(matrices)
     if not (values > 0).all():
         raise np.linalg.LinAlgError("the matrix is not positive definite")
-    return (basis * np.sqrt(values)[:, None, :]) @ basis.mT
+    return np.asarray((basis * np.sqrt(values)[:, None, :]) @ basis.mT)
 
 
 def _lapack(matrices: Array, size: int) -> tuple[Array, Array]:

@@ -9,13 +9,15 @@ import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
 import platformdirs
 
-# Numba is untyped, and its dispatchers accept values (such as Lanes) that exist only in compiled code.
+# Numba's dispatchers accept values (such as Lanes) that exist only in compiled code.
 Kernel = Callable[..., Any]
+_numba: Any = numba  # its type hints leave out the options and settings used here
+Function = TypeVar("Function", bound=Kernel)
 
 
 def kernel(function: Kernel) -> Kernel:
@@ -25,20 +27,20 @@ def kernel(function: Kernel) -> Kernel:
     infinity is how a likelihood says that its parameters are out of bounds.
     """
     # Numba reads this setting while it decorates. Restoring it leaves the caller's own functions alone.
-    configured = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_directory())
+    configured = _numba.config.CACHE_DIR
+    _numba.config.CACHE_DIR = str(cache_directory())
     try:
-        compiled: Kernel = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
+        compiled: Kernel = _numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(
             function
         )
     finally:
-        numba.config.CACHE_DIR = configured
+        _numba.config.CACHE_DIR = configured
     return compiled
 
 
-def subroutine(function: Kernel) -> Kernel:
+def subroutine(function: Function) -> Function:
     """Compile a piece that only kernels call. Having no Python entry, it compiles much faster."""
-    compiled: Kernel = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
+    compiled: Function = _numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
         function
     )
     return compiled

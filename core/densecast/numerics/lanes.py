@@ -7,17 +7,23 @@ neighbours. Everything here works in compiled code only.
 
 import math
 import operator
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from densecast.numerics.kernels import subroutine
+from densecast.numerics.kernels import Kernel, subroutine
 
 WIDTH = 8
 Lanes = Any
+
+_cgutils: Any = cgutils  # untyped
+
+# Callers do not pass an intrinsic's first argument, which its type hints do not know.
+intrinsic: Callable[[Kernel], Kernel] = extending.intrinsic
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -35,7 +41,7 @@ _lanes = _LanesType()
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _DOUBLES)
+        super().__init__(manager, numba_type, _DOUBLES)  # type: ignore[no-untyped-call]
 
 
 def _vectors(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -61,7 +67,7 @@ def _emit(build: Any, *argument_types: Any) -> tuple[Any, Any]:
 
 def _llvm(builder: Any, name: str, *vectors: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(vectors))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    function = _cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
     return builder.call(function, vectors)
 
 
@@ -78,7 +84,7 @@ def _define_arithmetic(instruction: str, *symbols: Any) -> None:
     for symbol in symbols:
         type_callable(symbol)(lambda _: result_type)
         for kinds in ((_lanes, _lanes), (_lanes, types.Number), (types.Number, _lanes)):
-            lower_builtin(symbol, *kinds)(generate)
+            lower_builtin(symbol, *kinds)(generate)  # type: ignore[no-untyped-call]
 
 
 _define_arithmetic("fadd", operator.add, operator.iadd)
@@ -92,10 +98,10 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(kind)(context, builder, values[0])
     index = [
         context.cast(builder, value, index_kind, types.intp)
-        for index_kind, value in zip(index_kinds, cgutils.unpack_tuple(builder, values[1]), strict=True)
+        for index_kind, value in zip(index_kinds, _cgutils.unpack_tuple(builder, values[1]), strict=True)
     ]
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
-    element = cgutils.get_item_pointer(context, builder, kind, array, index)
+    element = _cgutils.get_item_pointer(context, builder, kind, array, index)
     return builder.bitcast(element, _DOUBLES.as_pointer())
 
 

@@ -122,7 +122,7 @@ def _enforce(
 
 @subroutine
 def _eliminate(basis: Array, triangle: Array, first: int, end: int, i: int) -> None:
-    """Rotate axes i and i + 1 of the basis and of triangle[first:end], so that triangle[first, i + 1] is 0."""
+    """Rotate axes i and i + 1 of the basis and of triangle[first:end], to make triangle[first, i + 1] 0."""
     if triangle[first, i + 1] == 0.0:
         return
     radius = math.hypot(triangle[first, i], triangle[first, i + 1])

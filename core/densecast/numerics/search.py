@@ -187,7 +187,7 @@ def _update(curvature: Array, vectors: Array, gradient: Array) -> None:
 
 @subroutine
 def _propose(curvature: Array, numbers: Array, vectors: Array, rows: Array, limits: Array) -> float:
-    """Find the next direction and the gain that it promises. Returns the projected gradient's largest entry."""
+    """Find the next direction and the gain that it promises. Returns the projected gradient's size."""
     size = len(curvature)
     basis, slack = np.empty((size, size)), np.empty(len(rows))
     ridge = 0.0

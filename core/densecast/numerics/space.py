@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from densecast.arrays import Array, Flags
 
@@ -31,9 +32,9 @@ class Space:
         bounds = np.array(lower, dtype=float), np.array(upper, dtype=float)
         return Space(*bounds, np.full(count, size), np.empty((0, count)), np.empty(0))
 
-    def where(self, rows: Sequence[float] | Array, at_most: float | Array) -> "Space":
+    def where(self, rows: ArrayLike, at_most: float | Array) -> "Space":
         """This space, cut by rows @ x <= at_most."""
-        added = np.atleast_2d(rows)
+        added = np.atleast_2d(np.asarray(rows, dtype=float))
         limits = np.concatenate([self.limits, np.full(len(added), at_most)])
         return Space(self.lower, self.upper, self.sizes, np.concatenate([self.rows, added]), limits)
 
