@@ -64,6 +64,25 @@ def test_appends_that_meet_store_each_row_once(service, model):
     assert model.numbers() == calm.numbers()
 
 
+def test_no_read_is_older_than_an_acknowledged_append(model):
+    acknowledged, days = [prices().index[-1]], prices(600, 640).index
+
+    def read_until_the_last():
+        while (floor := acknowledged[-1]) != "done":
+            assert ok(model.get("forecast"))["as_of"] >= floor
+
+    with ThreadPoolExecutor(4) as pool:
+        readers = [pool.submit(read_until_the_last) for _ in range(4)]
+        try:
+            for row, day in enumerate(days, start=600):
+                ok(model.append(prices(row, row + 1)))
+                acknowledged.append(day)
+        finally:
+            acknowledged.append("done")
+    for reader in readers:
+        reader.result()
+
+
 def test_a_correction_needs_overwrite_and_keeps_what_was_served(service, model):
     wrong = prices(600, 605)
     wrong.iloc[2, 0] *= 1.05
