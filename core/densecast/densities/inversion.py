@@ -118,7 +118,7 @@ class _Law:
     def cdf(self, z: Array) -> Array:
         inner, beyond = self._reduce(z)
         tail = self._inner_tail(inner) * beyond**-self._index
-        return np.where(z < 0.0, tail, 1.0 - tail)
+        return np.asarray(np.where(z < 0.0, tail, 1.0 - tail))
 
     def mean_at(self, z: Array) -> Array:
         """E[x_i; Z in dy] = -(1/pi) integral of D_i(t) sin(t y) dt, where t D_i is psi's slope in a_i."""
