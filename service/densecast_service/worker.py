@@ -16,7 +16,7 @@ from densecast_service.jobs.store import expire_jobs
 from densecast_service.models.tasks import fit_model
 from densecast_service.platform.database import connection_info, open_engine
 from densecast_service.platform.idempotency import expire_keys
-from densecast_service.platform.process import load_kernels, start_logging
+from densecast_service.platform.process import load_kernels, start_logging, starting_state
 from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
 from densecast_service.platform.settings import Settings
 
@@ -27,7 +27,7 @@ def run_worker(settings: Settings) -> NoReturn:
     """Work until SIGTERM or SIGINT, and then end the process. An unfinished job goes back to the queue."""
     start_logging()
     engine = open_engine(settings)
-    with starting_worker(engine):
+    with starting_worker(engine, starting_state("fit")):
         load_kernels("fit")
     asyncio.run(_work(settings, engine))
 

@@ -11,13 +11,15 @@ from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.database import UNAVAILABLE
 from densecast_service.platform.documents import Answer, example
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.queue import has_live_worker, has_starting_worker
+from densecast_service.platform.process import starting_state
+from densecast_service.platform.queue import has_live_worker, state_of_starting_workers
 from densecast_service.platform.routing import feature_router
 
 router = feature_router("health")
 
 _NOT_READY = {
     "compiling": "The service is compiling its kernels, which it does once. Try again in a few seconds.",
+    "starting": "The service is loading its kernels. Try again in a moment.",
     "no-worker": "No worker is running, so no fit can run. Start one with `densecast worker`.",
     "no-database": "Postgres is out of reach, or has no schema yet. Start it, and run `densecast migrate`.",
 }
@@ -43,13 +45,13 @@ async def read_health() -> Health:
 
 @router.get("/readyz", summary="Can a fit run?")
 async def read_readiness(request: Request, backend: UseBackend) -> Readiness:
-    """If not, a 503 whose `state` is `compiling`, `no-worker` or `no-database`."""
+    """If not, a 503 whose `state` is `starting`, `compiling`, `no-worker` or `no-database`."""
     try:
         state = await backend.read(_state_of_workers)
     except (*UNAVAILABLE, ProgrammingError):
         state = "no-database"
     if state == "ready" and not request.app.state.warm.is_set():
-        state = "compiling"
+        state = starting_state("serve")
     if state != "ready":
         raise Problem(503, "not-ready", _NOT_READY[state], headers={"Retry-After": "1"}, state=state)
     return Readiness(status="ready", cache="up" if await backend.cache.reachable() else "down")
@@ -58,4 +60,4 @@ async def read_readiness(request: Request, backend: UseBackend) -> Readiness:
 def _state_of_workers(connection: Connection) -> str:
     if has_live_worker(connection):
         return "ready"
-    return "compiling" if has_starting_worker(connection) else "no-worker"
+    return state_of_starting_workers(connection) or "no-worker"

@@ -3,12 +3,11 @@
 import gc
 import logging
 import time
-from typing import Literal
 
 from numba.core import event
 from threadpoolctl import threadpool_limits
 
-from densecast.compilation import is_warm, warm_up
+from densecast.compilation import Stage, is_warm, warm_up
 
 _NOTICE_SECONDS = 30
 _log = logging.getLogger(__name__)
@@ -33,7 +32,12 @@ def start_logging() -> None:
     logging.getLogger("densecast_service").setLevel(logging.INFO)
 
 
-def load_kernels(stage: Literal["fit", "serve"]) -> None:
+def starting_state(stage: Stage) -> str:
+    """What `/readyz` says until `load_kernels` has returned."""
+    return "starting" if is_warm(stage) else "compiling"
+
+
+def load_kernels(stage: Stage) -> None:
     started, compiling = time.monotonic(), not is_warm(stage)
     if compiling:
         _log.info("Compiling the kernels that %s models. Later starts load them from disk.", stage)

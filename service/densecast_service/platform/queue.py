@@ -22,7 +22,8 @@ FITS = "fits"
 QUEUES = (FITS,)
 
 _TASK = "densecast.run_job"
-_PRESENCE_LOCK = int.from_bytes(b"dens")
+# A worker that is not yet in the queue holds one of these advisory locks.
+_PRESENCE_LOCKS = {"compiling": int.from_bytes(b"comp"), "starting": int.from_bytes(b"star")}
 _BEAT_SECONDS = 1.0
 _STALL_SECONDS = 5.0
 # Heartbeats stop as soon as a worker is told to stop, so this must stay below the stall limit.
@@ -48,11 +49,11 @@ def has_live_worker(connection: Connection) -> bool:
 
 
 @contextlib.contextmanager
-def starting_worker(engine: Engine) -> Iterator[None]:
+def starting_worker(engine: Engine, state: str) -> Iterator[None]:
     """Make a worker known before it is fit to join the queue. Raises if the schema is missing."""
     with engine.connect() as connection:
         has_live_worker(connection)
-        connection.execute(select(func.pg_advisory_lock_shared(_PRESENCE_LOCK)))
+        connection.execute(select(func.pg_advisory_lock_shared(_PRESENCE_LOCKS[state])))
         connection.commit()
         try:
             yield
@@ -60,12 +61,13 @@ def starting_worker(engine: Engine) -> Iterator[None]:
             connection.invalidate()  # Closing it for good frees the lock.
 
 
-def has_starting_worker(connection: Connection) -> bool:
+def state_of_starting_workers(connection: Connection) -> str | None:
     query = text(
-        "SELECT EXISTS (SELECT FROM pg_locks JOIN pg_database ON oid = database"
-        " WHERE datname = current_database() AND locktype = 'advisory' AND classid = 0 AND objid = :lock)"
+        "SELECT objid FROM pg_locks JOIN pg_database ON oid = database"
+        " WHERE datname = current_database() AND locktype = 'advisory' AND classid = 0"
     )
-    return bool(connection.scalar(query, {"lock": _PRESENCE_LOCK}))
+    held = set(connection.scalars(query))
+    return next((state for state, lock in _PRESENCE_LOCKS.items() if lock in held), None)
 
 
 class Consumer:
