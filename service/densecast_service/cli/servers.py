@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import ipaddress
 import os
 import socket
 import sys
@@ -177,5 +178,7 @@ def _listen(host: str, port: int) -> socket.socket:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             fail(f"Port {port} is in use. Stop what is using it, or choose another with --port.")
         fail(f"Cannot listen on {host!r}, port {port}: {error}. Choose another --host or --port.")
+    if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+        say("Warning: the API has no authentication. Anyone who can reach it can read and change its data.")
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
     return listener
