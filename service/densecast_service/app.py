@@ -52,8 +52,7 @@ def create_app(settings: Settings) -> FastAPI:
         lifespan=lifespan,
         redoc_url=None,
         # The validator's badge would send the service's address to another site.
-        swagger_ui_parameters={"validatorUrl": None, "deepLinking": True, "defaultModelsExpandDepth": 0},
-        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
     for router in (forecasts, datasets, models, jobs, health):

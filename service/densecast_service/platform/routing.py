@@ -19,7 +19,13 @@ _Handler = Callable[[Request], Coroutine[Any, Any, Response]]
 
 
 def feature_router(tag: str) -> APIRouter:
-    return APIRouter(tags=[tag], route_class=_StrictRoute, responses=PROBLEMS, strict_content_type=False)
+    return APIRouter(
+        tags=[tag],
+        route_class=_StrictRoute,
+        responses=PROBLEMS,
+        strict_content_type=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
 
 
 class _BoundedRequest(Request):
