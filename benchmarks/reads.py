@@ -9,8 +9,7 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,7 +23,7 @@ from tests.running import Service
 
 ROOT = Path(__file__).resolve().parents[1]
 DOW = ROOT.parent / "shared/data/dji30_daily_returns.csv"
-CONNECTIONS, SECONDS, ROUNDS = 16, 2, 3
+CONNECTIONS, SECONDS, ROUNDS, APPENDS = 16, 2, 3, 51
 WAIT = {"Prefer": "wait=600"}
 
 REPORT = """
@@ -63,7 +62,7 @@ def main() -> None:
             _make_model(client, "busy", returns)
             width = min(returns.shape[1], 10)
             _print_loads(service, folder, width)
-            _print_portfolios(client, width)
+            _print_portfolios(service, folder, width)
             _print_appends(client, returns.iloc[:, :10])
         finally:
             service.stop()
@@ -117,9 +116,9 @@ def _print_loads(service: Service, folder: Path, width: int) -> None:
     _print_table(title, ["request", "a second", "share of empty", "p50, ms", "p99, ms"], rows)
 
 
-def _wrk(folder: Path, url: str, script: str) -> Load:
+def _wrk(folder: Path, url: str, script: str, connections: int = CONNECTIONS) -> Load:
     (folder / "load.lua").write_text(REPORT + script)
-    command = ["wrk", "-t1", f"-c{CONNECTIONS}", f"-d{SECONDS}s", "-s", str(folder / "load.lua"), url]
+    command = ["wrk", "-t1", f"-c{connections}", f"-d{SECONDS}s", "-s", str(folder / "load.lua"), url]
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     *figures, errors = map(float, output.splitlines()[-1].split())
     if errors:
@@ -163,35 +162,29 @@ def _refitting(url: str) -> Iterator[None]:
             caller.join()
 
 
-def _print_portfolios(client: httpx.Client, width: int) -> None:
+def _print_portfolios(service: Service, folder: Path, width: int) -> None:
     weights = np.random.default_rng(1).random((1000, width)).round(6).tolist()
 
     def cost(body: dict[str, Any]) -> float:
-        content = json.dumps({**body, "levels": [0.99]})
-        return _median_ms(lambda: client.post("/v1/models/reads/risk", content=content))
+        script = f"wrk.method = 'POST'\nwrk.body = '{json.dumps({**body, 'levels': [0.99]})}'"
+        return _wrk(folder, f"{service.url}/v1/models/reads/risk", script, connections=1).p50_ms
 
     one, many = cost({"weights": weights[0]}), cost({"portfolios": dict(enumerate(weights))})
     rows = [["1", f"{one:.2f}", "1"], ["1,000", f"{many:.2f}", f"{many / one:.1f}"]]
-    _print_table("Risk in one call, as an httpx client sees it", ["portfolios", "ms", "single calls"], rows)
+    _print_table("Risk in one call, on one connection", ["portfolios", "p50, ms", "single calls"], rows)
 
 
 def _print_appends(client: httpx.Client, returns: pd.DataFrame) -> None:
-    row = returns.iloc[:1].to_csv(index=False)
-    rows = []
-    for length in (500, 5000, 50_000):
+    times: dict[int, list[float]] = {500: [], 5000: [], 50_000: []}
+    for length in times:
         _make_model(client, f"rows-{length}", returns.iloc[np.arange(length) % len(returns)])
-        path = f"/v1/datasets/rows-{length}/observations"
-        rows.append([f"{length:,}", f"{_median_ms(lambda path=path: client.post(path, content=row)):.1f}"])
-    _print_table("Appending one row, with one model on the dataset", ["rows of history", "ms"], rows)
-
-
-def _median_ms(call: Callable[[], httpx.Response], repeats: int = 51) -> float:
-    times = []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        call().raise_for_status()
-        times.append(time.perf_counter() - started)
-    return statistics.median(times) * 1000
+    for index in range(APPENDS):
+        row = returns.iloc[[index]].to_csv(index=False)
+        for length, taken in times.items():
+            answer = client.post(f"/v1/datasets/rows-{length}/observations", content=row)
+            taken.append(answer.raise_for_status().elapsed.total_seconds() * 1000)
+    rows = [[f"{length:,}", f"{statistics.median(taken):.1f}"] for length, taken in times.items()]
+    _print_table("Appending one row, with one model on the dataset", ["rows of history", "p50, ms"], rows)
 
 
 def _print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
