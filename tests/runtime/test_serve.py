@@ -84,8 +84,8 @@ def test_a_database_of_another_version_is_left_alone(tmp_path):
 
 def test_with_both_urls_nothing_embedded_starts(service, start_service):
     urls = {"DENSECAST_DATABASE_URL": service.database_url, "DENSECAST_REDIS_URL": service.redis_url}
-    second = start_service(env=urls)
-    assert len(second.children()) == len(second.children("densecast ")) == 2
+    second = start_service("--workers", "2", env=urls)
+    assert len(second.children()) == len(second.children("densecast ")) == 3
     assert not second.data_dir.exists()
 
 

@@ -6,6 +6,7 @@ A row is left out only where it cannot be data. One that may be data stays, and 
 import re
 from collections import Counter
 from dataclasses import dataclass
+from operator import itemgetter
 
 from densecast.errors import InputError
 from densecast.tables.date_forms import looks_like_date
@@ -82,7 +83,8 @@ def find_table(grid: Grid, reading: Reading, *, even: bool = True) -> Sheet:
     width = _check_widths(body, lines, grid.rows[reference], grid.lines[reference])
     names = _padded(header.names if header else [], width)
     tickers = _padded(header.tickers or [] if header else [], width)
-    cells = list(zip(*body, strict=False))[:width]
+    # One zip over a large table would keep every other thread waiting.
+    cells = [tuple(map(itemgetter(column), body)) for column in range(width)]
     columns = [
         Column(name, column, ticker)
         for name, column, ticker in zip(names, cells, tickers, strict=True)

@@ -1,5 +1,7 @@
 """The `densecast` command. Each command imports what it needs when it runs, to keep the others quick."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -7,6 +9,8 @@ import typer
 from densecast.errors import InputError
 from densecast_service.cli import forecast, servers
 from densecast_service.cli.output import BAD_INPUT, fail, with_flags
+
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 app = typer.Typer(
     help="On-demand density forecasts of asset returns: covariance, VaR, ES and PIT.",
@@ -40,6 +44,9 @@ def _common_options(
 
 
 def main() -> None:
+    # The libraries load many objects and leave little garbage. Walking them takes a fifth of a start.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

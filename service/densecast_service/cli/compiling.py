@@ -13,7 +13,7 @@ def telling_of_compilation() -> AbstractContextManager[object]:
     return listening
 
 
-class _Notice(event.Listener):  # type: ignore[misc]
+class _Notice(event.Listener):
     given = False
 
     def on_start(self, _: object) -> None:

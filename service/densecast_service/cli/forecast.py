@@ -1,14 +1,11 @@
 """`densecast forecast`: a file in, the next step's forecast out, with no server."""
 
-import gc
 import sys
 from typing import Annotated
 
 import typer
 
 from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, Unit, read_table
-
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def forecast(
@@ -35,8 +32,6 @@ def forecast(
     encoding: Annotated[str | None, typer.Option(help="The text's encoding, as in cp1250.")] = None,
 ) -> None:
     """Fit a model to a file and forecast the next step, with no server."""
-    # Loading numba makes many objects and little garbage. Collecting less often saves a fifth of the run.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     import orjson
     from threadpoolctl import threadpool_limits
 
@@ -64,7 +59,6 @@ def forecast(
     # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
     with telling_of_compilation(), threadpool_limits(1, user_api="blas"):
         answer = one_call(table, *request)
-    gc.freeze()  # or the exit would walk them all
     if as_json:
         print(orjson.dumps(answer).decode())
     else:

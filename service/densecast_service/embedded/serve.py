@@ -47,11 +47,13 @@ def serving(
         supervisor.run(_command(environment, "migrate"))
         supervisor.start(
             _command(environment, "api", "--socket", str(listener.fileno()), files=(listener.fileno(),)),
-            *[_command(environment, "worker")] * workers,
+            _command(environment, "worker"),
         )
         url = _local_url(listener)
         client = stack.enter_context(httpx.Client(base_url=url, trust_env=False, timeout=30))
         _wait_until_ready(supervisor, client, say)
+        # Started sooner, they would slow the start, and each compile the same kernels.
+        supervisor.start(*[_command(environment, "worker")] * (workers - 1))
         yield Running(url, client, supervisor)
 
 
