@@ -18,11 +18,11 @@ import numpy as np
 import pandas as pd
 from fastapi import FastAPI, Response
 
-from densecast_service.demo import PRICES
+from benchmarks.common import frame, print_table
 from tests.running import Service
 
 ROOT = Path(__file__).resolve().parents[1]
-DOW = ROOT.parent / "shared/data/dji30_daily_returns.csv"
+ASSETS = 10
 CONNECTIONS, SECONDS, ROUNDS, APPENDS = 16, 2, 3, 51
 WAIT = {"Prefer": "wait=600"}
 
@@ -52,18 +52,17 @@ def main() -> None:
     if not shutil.which("wrk"):
         print("The read benchmark needs wrk. Install it, as with `apt-get install wrk`.")
         return
-    returns = _returns()
+    returns = frame("dji30_daily_returns")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         service = Service(folder / "data", folder / "serve.log")
         try:
             client = service.start().client
-            _make_model(client, "reads", returns.iloc[-2500:, :10])
+            _make_model(client, "reads", returns.iloc[-2500:, :ASSETS])
             _make_model(client, "busy", returns)
-            width = min(returns.shape[1], 10)
-            _print_loads(service, folder, width)
-            _print_portfolios(service, folder, width)
-            _print_appends(client, returns.iloc[:, :10])
+            _print_loads(service, folder)
+            _print_portfolios(service, folder)
+            _print_appends(client, returns.iloc[:, :ASSETS])
         finally:
             service.stop()
 
@@ -79,13 +78,6 @@ def empty_app() -> FastAPI:
     return app
 
 
-def _returns() -> pd.DataFrame:
-    """Thirty Dow stocks or, where that file is absent, the demo's eight currencies."""
-    if DOW.exists():
-        return pd.read_csv(DOW, index_col=0)
-    return pd.read_csv(PRICES, index_col=0).apply(np.log).diff().iloc[1:]
-
-
 def _make_model(client: httpx.Client, name: str, returns: pd.DataFrame) -> None:
     table = returns.to_csv(index=False)
     client.put(f"/v1/datasets/{name}?kind=returns", content=table).raise_for_status()
@@ -93,11 +85,11 @@ def _make_model(client: httpx.Client, name: str, returns: pd.DataFrame) -> None:
     client.get(f"/v1/models/{name}/forecast").raise_for_status()
 
 
-def _print_loads(service: Service, folder: Path, width: int) -> None:
+def _print_loads(service: Service, folder: Path) -> None:
     model = f"{service.url}/v1/models/reads"
     reads = {
         "cached forecast": (f"{model}/forecast", ""),
-        "risk, new weights": (f"{model}/risk", NEW_WEIGHTS % width),
+        "risk, new weights": (f"{model}/risk", NEW_WEIGHTS % ASSETS),
     }
     rounds: list[dict[str, Load]] = []
     with _empty_server() as url:
@@ -112,7 +104,7 @@ def _print_loads(service: Service, folder: Path, width: int) -> None:
         rate, p50, p99 = np.median([loads[name] for loads in rounds], axis=0)
         share = statistics.median(loads[name].rate / loads["empty route"].rate for loads in rounds)
         rows.append([name, f"{rate:,.0f}", f"{share:.2f}", f"{p50:.1f}", f"{p99:.1f}"])
-    title = f"Reads of {width} assets: one API process, {CONNECTIONS} connections, median of {ROUNDS} rounds"
+    title = f"Reads of {ASSETS} assets: one API process, {CONNECTIONS} connections, median of {ROUNDS} rounds"
     _print_table(title, ["request", "a second", "share of empty", "p50, ms", "p99, ms"], rows)
 
 
@@ -162,8 +154,8 @@ def _refitting(url: str) -> Iterator[None]:
             caller.join()
 
 
-def _print_portfolios(service: Service, folder: Path, width: int) -> None:
-    weights = np.random.default_rng(1).random((1000, width)).round(6).tolist()
+def _print_portfolios(service: Service, folder: Path) -> None:
+    weights = np.random.default_rng(1).random((1000, ASSETS)).round(6).tolist()
 
     def cost(body: dict[str, Any]) -> float:
         script = f"wrk.method = 'POST'\nwrk.body = '{json.dumps({**body, 'levels': [0.99]})}'"
@@ -188,8 +180,8 @@ def _print_appends(client: httpx.Client, returns: pd.DataFrame) -> None:
 
 
 def _print_table(title: str, header: list[str], rows: list[list[str]]) -> None:
-    lines = [f"| {' | '.join(cells)} |" for cells in (header, ["---"] * len(header), *rows)]
-    print(f"### {title}\n", *lines, "", sep="\n", flush=True)
+    print(f"{title}:\n")
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.forecasting import Forecast, Risks
 from densecast.tables import Unit
@@ -56,7 +55,7 @@ def describe_risk(
 ) -> dict[str, Any]:
     scale = _money_scale(source, value)
     risks = source.forecast.portfolio(weights).risk(levels)
-    [portfolio] = _describe_portfolios(risks, levels, scale, len(source.forecast.assets))
+    [portfolio] = _describe_portfolios(Risks(*(array[None] for array in vars(risks).values())), levels, scale)
     return {**source.heading(), **portfolio}
 
 
@@ -71,7 +70,7 @@ def describe_risks(
         )
     scale = _money_scale(source, value)
     risks = source.forecast.portfolio_risks(portfolios, levels)
-    described = _describe_portfolios(risks, levels, scale, len(source.forecast.assets))
+    described = _describe_portfolios(risks, levels, scale)
     return {**source.heading(), "portfolios": dict(zip(portfolios, described, strict=True))}
 
 
@@ -109,22 +108,11 @@ def check_level_count(levels: Sequence[float]) -> None:
         raise InputError("invalid-levels", f"Give 1 to {_MOST_LEVELS} levels, or leave them out.")
 
 
-def _describe_portfolios(
-    risks: Risks, levels: Sequence[float], scale: float | None, width: int
-) -> list[dict[str, Any]]:
-    """One document a portfolio, whether or not `risks` has an axis of portfolios."""
-
-    def listed(values: Array, *shape: int) -> Any:
-        return _finite(np.reshape(values, (-1, *shape)), "weights")
-
-    count = len(levels)
-    columns = zip(
-        listed(risks.var, count),
-        listed(risks.es, count),
-        listed(risks.var_contributions, count, width),
-        listed(risks.es_contributions, count, width),
-        strict=True,
-    )
+def _describe_portfolios(risks: Risks, levels: Sequence[float], scale: float | None) -> list[dict[str, Any]]:
+    measures = risks.var, risks.es, risks.var_contributions, risks.es_contributions
+    # A sum is finite only if all of its terms are.
+    _finite(np.concatenate(measures, axis=None).sum(), "weights")
+    columns = zip(*(measure.tolist() for measure in measures), strict=True)
     tables = [
         [
             {"level": level, "var": var, "es": es, "var_contributions": of_var, "es_contributions": of_es}
@@ -136,11 +124,10 @@ def _describe_portfolios(
         _finite(float(np.abs([risks.var, risks.es]).max()) * scale, "weights and value")
         for row in (row for table in tables for row in table):
             row |= {"var_amount": row["var"] * scale, "es_amount": row["es"] * scale}
+    moments = zip(risks.weights.tolist(), risks.mean.tolist(), risks.volatility.tolist(), tables, strict=True)
     return [
         {"weights": weights, "mean": mean, "volatility": volatility, "risk": table}
-        for weights, mean, volatility, table in zip(
-            listed(risks.weights, width), listed(risks.mean), listed(risks.volatility), tables, strict=True
-        )
+        for weights, mean, volatility, table in moments
     ]
 
 
