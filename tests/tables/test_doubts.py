@@ -117,6 +117,16 @@ def test_other_vendors_fields(header, assets):
     assert first_row(read_table(f"date,{header}\n{DAY},1,2,3,4\n".encode())) == (DAY, assets)
 
 
+def test_fields_under_unknown_names_are_told_by_their_values():
+    prices = 100 * np.exp(np.random.default_rng(4).normal(0, 0.01, 41).cumsum())
+    day = np.column_stack([prices[:-1], prices[1:]])
+    fields = {"o": day[:, 0], "h": day.max(axis=1) + 0.1, "l": day.min(axis=1), "c": day[:, 1]}
+    content = pd.DataFrame(fields).to_csv(index=False).encode()
+    with pytest.raises(InputError, match=r"'o', 'h', 'l', 'c' behave like.*columns="):
+        read_table(content)
+    np.testing.assert_array_equal(read_table(content, columns=["c"]).values[:, 0], prices[1:])
+
+
 def test_percent_signs_set_the_unit():
     table = read_table(b"A\n1.5%\n-0.25 %\n0\n")
     assert (table.kind, table.unit, table.values[:, 0].tolist()) == ("returns", "percent", [1.5, -0.25, 0])

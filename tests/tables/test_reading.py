@@ -50,6 +50,8 @@ FORMS = {
     .encode(),
     "utf-16 with no mark": CSV.encode("utf-16-le"),
     "declared delimiter": ("sep=;\n" + CSV.replace(",", ";")).encode(),
+    "title in brackets": f"[Export]\n{CSV}".encode(),
+    "year beside the date": FRAME.assign(year=2024).to_csv().encode(),
     "code fence": f"```csv\n{CSV}```".encode(),
     "export details": f"Exported,2024-05-01,\nRows:,3,\n\n{CSV}".encode(),
     "units row": CSV.replace("B\n", "B\n,USD,EUR\n").encode(),
@@ -179,8 +181,12 @@ def test_reading_a_file_loads_no_heavy_library():
     assert not {"pandas", "numba", "scipy"} & set(loaded.split())
 
 
+GAP_CODES = (-99.99, -999, -9999)
+NUMBERS = st.floats(allow_nan=False, allow_infinity=False).filter(lambda number: number not in GAP_CODES)
+
+
 @settings(derandomize=True, database=None, deadline=None)
-@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=30))
+@given(st.lists(NUMBERS, min_size=1, max_size=30))
 def test_numbers_are_read_to_the_last_bit(numbers):
     text = "\n".join(["A", *map(repr, numbers)])
     assert read_table(text.encode(), kind="returns").values[:, 0].tolist() == numbers

@@ -42,6 +42,17 @@ REFUSALS = {
     "both orders": (b"date,A\n13/01/2024,1.5\n01/14/2024,1.6\n", "bad-date", "line 3"),
     "date in parts": (b"year,month,A\n2024,1,1.5\n", "bad-date", "spread over"),
     "long with no dates": (b"symbol,price\nA,1.5\nB,20.5\n", "bad-date", "long table"),
+    "dates across": (
+        pd.DataFrame(1.5, range(6), pd.date_range("2024", periods=6)).to_csv().encode(),
+        "bad-date",
+        "across",
+    ),
+    "two calendars of serials": (
+        b"Date,A,Date,B\n45000,1.5,45003,2.5\n",
+        "ambiguous-date",
+        "different dates",
+    ),
+    "spaces for commas": (b"A B\n100 300.5\n", "ambiguous-number", "one number or two"),
     "no close": (b"Open,High,Low\n1,2,1\n", "quote-fields", "field="),
     "long with a clash": (b"ticker,date,p\nA,2024-01-02,1.5\nA,2024-01-02,1.6\n", "repeated-date", "'A'"),
     "frame day first": (pd.DataFrame({"A": [1.5]}, index=["01/02/2024"]), "ambiguous-date", "date_order"),

@@ -18,7 +18,6 @@ def tidy(columns: Columns, notes: list[str]) -> Columns:
     """Check names and values, and put the rows in order of time, one a date."""
     columns = replace(columns, assets=tuple(" ".join(name.split()) for name in columns.assets))
     _check_names(columns.assets)
-    columns = _without_codes(columns, notes)
     _check_values(columns)
     return _without_repeats(_oldest_first(columns, notes), notes)
 
@@ -49,7 +48,7 @@ def _check_names(assets: tuple[str, ...]) -> None:
         )
 
 
-def _without_codes(columns: Columns, notes: list[str]) -> Columns:
+def without_gap_codes(columns: Columns, notes: list[str]) -> Columns:
     """Research files write -99.99 or -999 for a gap. It counts as one where no other value comes near."""
     far = columns.values < _FAR_BELOW
     if not far.any():

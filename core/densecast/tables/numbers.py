@@ -62,6 +62,8 @@ def read_numbers(columns: Sequence[Column], sheet: Sheet, reading: Reading) -> A
             return np.column_stack([values for values in plain if values is not None])
     parsed = [_Parsed.of(column, sheet.place) for column in columns]
     mark = stated or _find_mark(parsed, sheet, reading)
+    if mark == "point" and not stated and len(sheet.columns) == 1:
+        _refuse_spaced_cells(sheet)
     for each in parsed:
         if (row := each.misfit.get(mark)) is not None:
             raise not_a_number(each.column.cells[row], each.column.name, sheet.place(row), mark)
@@ -178,6 +180,16 @@ class _Parsed:
             raise InputError(
                 "mixed-units",
                 f"Column {quoted(self.column.name)} holds {first} but {second}. Write it in one unit.",
+            )
+
+
+def _refuse_spaced_cells(sheet: Sheet) -> None:
+    for row, cell in enumerate(sheet.columns[0].texts()):
+        if re.search(r"\d \d", cell):
+            raise InputError(
+                "ambiguous-number",
+                f"In {sheet.place(row)}, {quoted(cell)} could be one number or two. Part the columns with "
+                "commas, or for one number use decimal=point.",
             )
 
 

@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables.reading import Column, Reading
 from densecast.tables.wording import listed, quoted
@@ -40,6 +43,8 @@ _SHAPES = [
 _ORNAMENTS = re.compile(r"\([^()]*\)$")
 # Beyond so many other columns, LOW and LAST are more likely tickers than fields.
 _MOST_EXTRAS = 10
+_TELLING_ROWS = 20
+_OFTEN, _NARROW = 0.2, 0.75
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,27 @@ def choose_prices(columns: Sequence[Column], reading: Reading) -> list[Column] |
         )
     _record(chosen, columns, reading)
     return [replace(quote.column, name=quote.ticker or quote.column.name) for quote in chosen]
+
+
+def refuse_unnamed_quotes(names: Sequence[str], values: Array) -> None:
+    """In any language, open and close keep changing places, in a narrow band between low and high."""
+    if not 4 <= len(names) <= _MOST_EXTRAS:
+        return
+    rows = values[: _TELLING_ROWS * 10]
+    for start in range(len(names) - 3):
+        four = rows[:, start : start + 4]
+        four = four[(four > 0).all(axis=1)]
+        highs, lows = ((four == edge(four, axis=1, keepdims=True)).all(axis=0) for edge in (np.max, np.min))
+        if len(four) < _TELLING_ROWS or highs.sum() != 1 or lows.sum() != 1 or (highs & lows).any():
+            continue
+        one, other = four[:, ~(highs | lows)].T
+        swaps = np.diff(one > other).mean()
+        if swaps > _OFTEN and np.median(four[:, lows] / four[:, highs]) > _NARROW:
+            raise InputError(
+                "quote-fields",
+                f"The columns {listed(names[start : start + 4])} behave like the open, high, low and close "
+                "of one asset. Name the close, or the columns that are assets, with columns=.",
+            )
 
 
 def _are_quotes(tickers: dict[str, list[_Quote]], columns: Sequence[Column]) -> bool:

@@ -1,6 +1,7 @@
 """The one way in for every table."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.tables.archives import ZIP, unpack
-from densecast.tables.checks import check_prices, tidy
+from densecast.tables.checks import check_prices, tidy, without_gap_codes
 from densecast.tables.decoding import decode
 from densecast.tables.frames import PARQUET, frame_sheet, parquet_sheet
 from densecast.tables.grid import split_cells
@@ -33,6 +34,8 @@ Source: TypeAlias = (
     "str | os.PathLike[str] | bytes | IO[Any] | Mapping[str, Any] | Sequence[Any] | np.ndarray[Any, Any]"
     " | pd.DataFrame | pd.Series[Any]"
 )
+
+_JSON_START = re.compile(r"\s*(\{|\[(?![A-Za-z]))")  # a title may stand in brackets
 
 
 def read_table(
@@ -61,7 +64,10 @@ def read_table(
     if not (sheet.columns and len(sheet.columns[0].cells)):
         raise InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
     reading.limits.check(rows=len(sheet.columns[0].cells))
-    columns = tidy(arrange(sheet, reading), reading.notes)
+    columns = arrange(sheet, reading)
+    if sheet.from_file:
+        columns = without_gap_codes(columns, reading.notes)
+    columns = tidy(columns, reading.notes)
     kind, notes = settle_kind(columns, kind)
     unit = _unit_from_prices(unit, returns) if kind == "prices" else _unit_of_returns(unit, reading)
     table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
@@ -131,7 +137,7 @@ def _file_sheet(content: bytes, reading: Reading) -> Sheet:
     if content.startswith(ZIP):
         return find_table(workbook_grid(content, reading), reading, even=False)
     text = decode(content, reading)
-    if text[:1000].lstrip().startswith(("{", "[")):
+    if _JSON_START.match(text):
         return json_sheet(text, reading.limits)
     return find_table(split_cells(text, reading), reading)
 

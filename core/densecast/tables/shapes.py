@@ -11,13 +11,14 @@ from densecast.tables.date_forms import looks_like_date, read_dates
 from densecast.tables.dates import row_name
 from densecast.tables.headings import is_asset_heading, is_date_heading
 from densecast.tables.numbers import is_gap, is_number, read_numbers
-from densecast.tables.quotes import choose_prices
+from densecast.tables.quotes import choose_prices, refuse_unnamed_quotes
 from densecast.tables.reading import Column, Reading, Sheet
 from densecast.tables.table import Columns, Dates
 from densecast.tables.wording import listed, quoted
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 _COUNTER_HEADING = re.compile(r"|#|unnamed: 0|index|row|obs|n[or]\.?|\.\.\.1", re.IGNORECASE)
+_DATE_PARTS = ("year", "month", "day")
 _SAMPLE_CELLS = 20
 _COUNTER_ROWS = 20
 _TELLING_ROWS = 5
@@ -31,6 +32,8 @@ def arrange(sheet: Sheet, reading: Reading) -> Columns:
     """One row a date and one column an asset."""
     dates, columns = _take_dates(sheet, reading)
     if not reading.hints.get("columns"):
+        if dates is None:
+            _refuse_dates_across(columns)
         columns = _without_row_numbers(columns, dates is not None, reading)
     if not sheet.named:
         columns = [
@@ -46,7 +49,20 @@ def arrange(sheet: Sheet, reading: Reading) -> Columns:
         return _from_long(symbols, [c for c in columns if c is not symbols], dates, sheet, reading)
     columns = _choose_assets(columns, sheet, reading)
     reading.limits.check(assets=len(columns))
-    return Columns(dates, tuple(column.name for column in columns), read_numbers(columns, sheet, reading))
+    names, values = tuple(column.name for column in columns), read_numbers(columns, sheet, reading)
+    if sheet.from_file and not reading.hints.get("columns"):
+        refuse_unnamed_quotes(names, values)
+    return Columns(dates, names, values)
+
+
+def _refuse_dates_across(columns: list[Column]) -> None:
+    dates = [column.name for column in columns[:_SAMPLE_CELLS] if looks_like_date(column.name)]
+    if len(dates) >= _TELLING_ROWS:
+        raise InputError(
+            "bad-date",
+            f"The dates run across the header, from {quoted(dates[0])}. Turn the table, to one row a date. "
+            "If these are assets, name them with columns=.",
+        )
 
 
 def _take_dates(sheet: Sheet, reading: Reading) -> tuple[Dates | None, list[Column]]:
@@ -60,6 +76,7 @@ def _take_dates(sheet: Sheet, reading: Reading) -> tuple[Dates | None, list[Colu
         chosen = candidates[0]
     else:
         return None, columns
+    dated += [column for column in columns if column.name and column.name == chosen.name]
     for other in dated:
         # Each block of a vendor's sheet may have dates of its own, and then its rows do not line up.
         if stated is None and other is not chosen and other.texts() != chosen.texts():
@@ -69,10 +86,17 @@ def _take_dates(sheet: Sheet, reading: Reading) -> tuple[Dates | None, list[Colu
                 "of them dates all the values, name it with date_column=. If not, align the rows first.",
             )
     columns = [column for column in columns if column is not chosen and column not in dated]
-    if parts := [c.name for c in columns if c.name.lower() in ("year", "month", "day") and not dated]:
-        raise InputError(
-            "bad-date", f"The date is spread over {listed([chosen.name, *parts])}. Write it in one column."
-        )
+    if parts := [column.name for column in columns if column.name.lower() in _DATE_PARTS]:
+        if chosen.name.lower() in _DATE_PARTS and not _holds_dates(chosen):
+            raise InputError(
+                "bad-date",
+                f"The date is spread over {listed([chosen.name, *parts])}. Write it in one column.",
+            )
+        # DAY is also a ticker.
+        spare = [c for c in columns if c.name in parts and all(map(str.isdecimal, c.texts(_SAMPLE_CELLS)))]
+        if spare and not reading.hints.get("columns"):
+            reading.notes.append(f"Left out {listed([c.name for c in spare])}, for being part of the date.")
+            columns = [column for column in columns if column not in spare]
     if clock := next((c for c in columns if _TIME_OF_DAY.fullmatch(c.texts(1)[0])), None):
         columns.remove(clock)
         chosen = Column(
@@ -147,7 +171,7 @@ def _from_long(
 ) -> Columns:
     if dates is None:
         raise InputError("bad-date", "A long table needs a column of dates. Name it with date_column=.")
-    numeric = [column for column in columns if not _holds_words(column)] or columns
+    numeric = [c for c in columns if not (_holds_words(c) or is_asset_heading(c.name))] or columns
     chosen = choose_prices(numeric, reading) or numeric
     if len(chosen) != 1:
         raise InputError(
