@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import orjson
-from densecast.storage import dump_forecast, load_forecast
 from starlette.concurrency import run_in_threadpool
 
+from densecast.storage import dump_forecast, load_forecast
 from densecast_service.forecasts.answers import Source
 from densecast_service.forecasts.formats import Form, render_forecast
 from densecast_service.platform.responses import Content, encode

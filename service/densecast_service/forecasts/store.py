@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from densecast.storage import load_filter, load_model
 from sqlalchemy import Connection, func, select
 
 from densecast.errors import InputError
 from densecast.forecasting import Filter, weight_vector
+from densecast.storage import load_filter, load_model
 from densecast_service.forecasts.answers import Source, Weights
 from densecast_service.forecasts.schemas import Moment, PitQuery
 from densecast_service.ledger.editions import Edition, get_edition

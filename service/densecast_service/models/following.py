@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from densecast.storage import dump_state, load_filter, load_model
 from sqlalchemy import Connection, exists, select, update
 
 from densecast.forecasting import Filter
+from densecast.storage import dump_state, load_filter, load_model
 from densecast_service.jobs.store import UNSETTLED
 from densecast_service.ledger.editions import Edition, read_rows
 from densecast_service.ledger.rows import Sample

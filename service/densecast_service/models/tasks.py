@@ -1,8 +1,8 @@
 """A stored model's fit, in a worker."""
 
-from densecast.storage import FORMAT_VERSION, dump_model, dump_state
 from sqlalchemy import Connection
 
+from densecast.storage import FORMAT_VERSION, dump_model, dump_state
 from densecast_service.jobs.running import Abandoned, Run
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
