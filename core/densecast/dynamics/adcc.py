@@ -8,7 +8,7 @@ from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Moment, Residuals, Targets
 from densecast.dynamics.dcc import Dynamic
 from densecast.dynamics.devolatilized import Devolatilizable
-from densecast.dynamics.scalar import STARTS, scalar_weights
+from densecast.dynamics.scalar import scalar_starts, scalar_weights
 from densecast.dynamics.weights import MOST_SHARE, at_full_persistence, weights_space
 from densecast.numerics.matrices import largest_ratio, second_moment
 from densecast.numerics.pairs import Pairs
@@ -45,7 +45,9 @@ class Asymmetric(Devolatilizable):
         return Recursion(level, rest * level - g * pairs.pack(targets["falls"]), b, [a, g])
 
     def starts(self, residuals: Residuals) -> Sequence[Array]:
-        return [np.array([0.5 * share, logarithm, 0.5 * share]) for share, logarithm in STARTS]
+        return [
+            np.array([0.5 * share, logarithm, 0.5 * share]) for share, logarithm in scalar_starts(self.size)
+        ]
 
     def widen(self, narrower_point: Array) -> Array:
         return np.append(narrower_point, 0.0)

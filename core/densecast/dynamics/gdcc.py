@@ -8,7 +8,7 @@ from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Residuals, Targets
 from densecast.dynamics.dcc import Dynamic
 from densecast.dynamics.devolatilized import Devolatilizable
-from densecast.dynamics.scalar import STARTS
+from densecast.dynamics.scalar import scalar_starts
 from densecast.dynamics.weights import (
     at_full_persistence,
     intercept_barrier,
@@ -46,7 +46,7 @@ class Generalised(Devolatilizable):
         return intercept_barrier(targets["level"], *root_weights(point))
 
     def starts(self, residuals: Residuals) -> Sequence[Array]:
-        return [root_point(STARTS[0], self.size)]
+        return [root_point(scalar_starts(self.size)[0], self.size)]
 
     def widen(self, narrower_point: Array) -> Array:
         return root_point(narrower_point, self.size)

@@ -90,14 +90,14 @@ class Bilinear(Dynamics):
         return 10.0 * (excess * excess).sum()
 
     def starts(self, residuals: Residuals) -> Sequence[Array]:
-        """The best of the paper's EM steps, and the point that they set out from."""
+        """The best of the paper's EM steps."""
         level = second_moment(residuals.raw)
         on_news = np.diag(np.repeat([1.0 / self._p, 0.0], [self._p, self._q]))
         on_memory = np.diag(np.repeat([0.0, 1.0 / self._q], [self._p, self._q]))
         form = np.kron(0.05 + 0.02 * np.eye(self.size), on_news) + np.kron(
             0.9 * unit_diagonal(level), on_memory
         )
-        first = best = current = 0.03 * level, form
+        best = current = 0.03 * level, form
         highest = -np.inf
         for _ in range(_EM_STEPS):
             # The loadings depend on the parameters, so a step can go down.
@@ -107,7 +107,7 @@ class Bilinear(Dynamics):
             if value > highest:
                 highest, best = value, current
             current = following
-        return [self._point(*best), self._point(*first)]
+        return [self._point(*best)]
 
     def report(self, point: Array, targets: Targets, scales: Array) -> Array:
         intercept, form = self._matrices(point)

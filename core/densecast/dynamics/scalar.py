@@ -12,7 +12,11 @@ from densecast.numerics.parts import Label
 from densecast.numerics.scan import Recursion
 from densecast.numerics.tape import Value, plain, record
 
-STARTS = [weights_point(0.025, 0.955), weights_point(0.005, 0.99), weights_point(0.05, 0.6)]
+
+def scalar_starts(size: int) -> list[Array]:
+    """A middling, a long and a short memory. The more assets share one a, the smaller it comes out."""
+    shrink = (2.0 / size) ** 0.6
+    return [weights_point(a * shrink, 1.0 - k) for a, k in ((0.025, 0.04), (0.008, 0.01), (0.06, 0.25))]
 
 
 def scalar_weights(point: Value) -> tuple[Value, Value, Value]:
@@ -40,7 +44,7 @@ class ScalarWeights(Dynamics):
         return Recursion(level, rest * level, b, [a])
 
     def starts(self, residuals: Residuals) -> Sequence[Array]:
-        return STARTS
+        return scalar_starts(self.size)
 
     def report(self, point: Array, targets: Targets, scales: Array) -> Array:
         return np.array(scalar_weights(point)[:2])

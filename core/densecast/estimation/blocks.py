@@ -21,7 +21,7 @@ from densecast.numerics.tiles import sum_rows
 Result = TypeVar("Result")
 Deviance = Callable[[Value, Value, Value], Value]  # from states, vectors and the density's point, to tiles
 
-_BLOCK_BYTES = 3 << 19
+_BLOCK_BYTES = 640 << 10  # of states; with their factors, a block then fits a level-2 cache
 
 
 class Pass(NamedTuple):
@@ -37,8 +37,11 @@ class Blocks:
     def __init__(self, scanner: Scanner, entries: int, rows: int, work: Work) -> None:
         self._scanner, self._rows, self._work = scanner, rows, work
         tiles = -(-rows // WIDTH)
+        fitting = _BLOCK_BYTES // (8 * WIDTH * entries)
+        # Each block has a fixed cost, so up to twice the size is better than two blocks, or very short ones.
         # With very many assets, the root balances a block's memory against that of the blocks' first states.
-        most = max(_BLOCK_BYTES // (8 * WIDTH * entries), math.isqrt(tiles // 32), 1)
+        most = max(fitting, min(2 * fitting, 16), math.isqrt(tiles // 32), 1)
+        most = tiles if tiles <= 2 * fitting else most
         length = -(-tiles // -(-tiles // most))
         self._spans = [slice(start, start + length) for start in range(0, tiles, length)]
 

@@ -35,7 +35,6 @@ class PairLikelihood(Likelihood):
     def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
         order = np.argsort(self.dynamics.assets)
         pairs = chained_pairs(order)
-        self.terms = self.rows * (len(order) - 1)
         vectors = to_tiles(self.residuals.standardised[:, order.repeat(2)[1:-1]])
         return pairs, Scanner(pairs, self.dynamics.products), vectors
 

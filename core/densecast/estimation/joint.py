@@ -25,7 +25,7 @@ def joint(window: Window) -> Solution:
     start = two_step(window)
     space = window.structure.space
     window.work.phase(0.85, ticks=10 * len(space) + 10)
-    maximum = maximise(WholeLikelihood(window).total, space, start.point, window.rows)
+    maximum = maximise(WholeLikelihood(window).total, space, start.point, window.returns.size)
     return replace(
         _moved(window, start, maximum.point), unconverged=[] if maximum.converged else ["the model"]
     )

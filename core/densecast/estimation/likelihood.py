@@ -21,7 +21,8 @@ class Likelihood:
         self, dynamics: Dynamics, residuals: Residuals, work: Work, targets: Targets | None = None
     ) -> None:
         self.dynamics, self.residuals, self.work = dynamics, residuals, work
-        self.rows = self.terms = len(residuals.raw)
+        self.rows = len(residuals.raw)
+        self.terms = self.rows * dynamics.size  # what the searches' tolerances are relative to
         self.carry = dynamics.first_carry(residuals)
         self._frozen_targets = targets
         self._driven: tuple[Value, Targets] | None = None

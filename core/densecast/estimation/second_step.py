@@ -1,7 +1,6 @@
 """The dynamics and the density, with the margins held still."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,10 @@ from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
 from densecast.numerics.tiles import sum_rows
 
-# A maximum this far above constant correlation is taken to be the only one worth having.
-_CLEAR_LEAD = 50.0
+# Once a maximum leads constant correlation by this much, another start is worth a climb only if its own lead
+# is this share of the best start's. On real data, starts that led to a higher peak had over three quarters.
+_CLEAR_LEAD = 10.0
+_RIVAL = 0.7
 
 
 class SecondStep(NamedTuple):
@@ -87,34 +88,39 @@ def _problem(likelihood: Likelihood, density: Density) -> tuple[Objective, Space
 
 
 def _fit_elliptical(likelihood: Likelihood, density: Density) -> SecondStep:
-    """Climb from the most promising start, and from the others too if the result leaves room for doubt."""
+    """Climb from the most promising start, and then from each of the others that might do better."""
     dynamics = likelihood.dynamics
     objective, space = _problem(likelihood, density)
     count = len(dynamics.space)
-
-    def climb(starts: Iterable[Array]) -> list[Maximum]:
-        return [maximise(objective, space, start, likelihood.terms) for start in starts]
-
     starts = [np.concatenate([start, density.starts[0]]) for start in dynamics.starts(likelihood.residuals)]
-    if len(starts) > 1:
-        starts.sort(key=lambda start: -height(objective, start))
     if (nested := _nested_start(likelihood, density)) is not None:
-        starts.insert(0, nested)
-    (best,) = climb(starts[:1])
-    doubtful = not best.converged or dynamics.space.on_bound(best.point[:count]).any()
-    if dynamics.resting_point is None:
-        return SecondStep(density, highest(best, *climb(starts[1:])) if doubtful else best, math.inf)
+        starts.append(nested)
+    heights = [height(objective, start) for start in starts] if len(starts) > 1 else [0.0]
+    first, *others = sorted(range(len(starts)), key=lambda index: -heights[index])
+    best = maximise(objective, space, starts[first], likelihood.terms)
+    clean = best.converged and not dynamics.space.on_bound(best.point[:count]).any()
 
-    resting = np.concatenate([dynamics.resting_point, best.point[count:]])
-    resting_value = height(objective, resting)
-    if doubtful or best.value - resting_value < _CLEAR_LEAD:
-        best = highest(best, *climb(starts[1:]))
-        if len(density.space):
-            shape = fit_shape(likelihood, dynamics.resting_point, density)[1]
-            resting[count:], resting_value = shape.point, shape.value
-        if resting_value > best.value:
-            (best,) = climb([resting])
-    return SecondStep(density, best, best.value - resting_value)
+    resting, floor = None, -math.inf
+    if dynamics.resting_point is not None:
+        resting = np.concatenate([dynamics.resting_point, best.point[count:]])
+        floor = height(objective, resting)
+        if clean and best.value - floor > _CLEAR_LEAD:
+            base = (
+                height(objective, np.append(resting[:count], density.starts[0])) if density.labels else floor
+            )
+            others = [index for index in others if heights[index] - base > _RIVAL * (heights[first] - base)]
+    peak, curvature = (best, best.curvature) if clean else (None, None)
+    for index in others:
+        rival = maximise(objective, space, starts[index], likelihood.terms, curvature, peak)
+        best = highest(best, rival)
+    if resting is None:
+        return SecondStep(density, best, math.inf)
+    if density.labels and best.value - floor < _CLEAR_LEAD:
+        shape = fit_shape(likelihood, resting[:count], density)[1]
+        resting[count:], floor = shape.point, shape.value
+    if floor > best.value:
+        best = maximise(objective, space, resting, likelihood.terms)
+    return SecondStep(density, best, best.value - floor)
 
 
 def _nested_start(likelihood: Likelihood, density: Density) -> Array | None:

@@ -100,7 +100,7 @@ class Filter:
         volatilities = np.sqrt(variances[:-1])
         shocks = residuals / volatilities
         drivers, carry = dynamics.drivers(model.dynamics_point, Residuals(residuals, shocks), self.carry)
-        inputs = model.recursion.table(), self.state, to_tiles(np.hstack(drivers)), len(rows)
+        inputs = model.recursion.table(), self.state, to_tiles(np.hstack(drivers)), len(rows), True
         states, state = dynamics.scanner.run(*inputs) if keep else (None, dynamics.scanner.skip(*inputs))
         # Past this, one row swamps all the others to rounding error, and the covariance is singular.
         if not (np.abs(shocks).max() < 1e7 and np.isfinite(state).all() and np.isfinite(variances[-1]).all()):

@@ -22,12 +22,25 @@ from densecast.margins.recursions import (
 )
 from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.lanes import WIDTH, Lanes, accumulate, load, splat, store
-from densecast.numerics.search import CONVERGED, PHASE, POINT, TRIAL, VALUE, Search, advance, start_search
+from densecast.numerics.quadratic import dot
+from densecast.numerics.search import (
+    CONVERGED,
+    PHASE,
+    POINT,
+    STEPPING,
+    STOPPED,
+    TRIAL,
+    VALUE,
+    Search,
+    advance,
+    start_search,
+)
 from densecast.numerics.threads import ordered_map
 from densecast.numerics.tiles import empty_tiles
 
 _ASSETS_AT_ONCE = WIDTH // STARTS
 _LEAST_GAIN = 1e-9
+_NEAR = 1.7  # as a ratio of 1 - beta
 
 
 class MarginFits(NamedTuple):
@@ -76,6 +89,9 @@ def _climb(search: Search, embedding: Array, returns: Array, regressor: Array, f
         bilinear |= embedding[DELTA, k] != 0.0
     table, table_bar = np.empty((len(embedding), WIDTH)), np.empty((len(embedding), WIDTH))
     values, gradient = np.empty(WIDTH), np.empty(count)
+    first_betas = np.empty(WIDTH)
+    for lane in range(WIDTH):
+        first_betas[lane] = embedding[BETA, count] + dot(search.vectors[lane, TRIAL], embedding[BETA])
     searching = True
     while searching:
         for lane in range(WIDTH):
@@ -92,6 +108,29 @@ def _climb(search: Search, embedding: Array, returns: Array, regressor: Array, f
                     for i in range(len(embedding)):
                         gradient[k] += embedding[i, k] * table_bar[i, lane]
                 searching |= advance(search, lane, values[lane], gradient)
+        searching = searching and _stop_followers(search, embedding[BETA], first_betas)
+
+
+@subroutine
+def _stop_followers(search: Search, to_beta: Array, first_betas: Array) -> bool:
+    """End each search whose beta has come where a better one of that asset has been. False if none is left.
+
+    Separate peaks differ in memory. A search that leaves its own range has found none there, and would only
+    trail the other up the same peak.
+    """
+    betas = np.empty(WIDTH)
+    for lane in range(WIDTH):
+        betas[lane] = to_beta[-1] + dot(search.vectors[lane, POINT], to_beta)
+    left = False
+    for lane in range(WIDTH):
+        for other in range(lane - lane % STARTS, lane - lane % STARTS + STARTS):
+            low, high = min(first_betas[other], betas[other]), max(first_betas[other], betas[other])
+            trailing = (1.0 - high) / _NEAR <= 1.0 - betas[lane] <= (1.0 - low) * _NEAR
+            behind = search.numbers[lane, VALUE] > search.numbers[other, VALUE]
+            if trailing and behind and search.counts[lane, PHASE] == STEPPING:
+                search.counts[lane, PHASE] = STOPPED
+        left |= search.counts[lane, PHASE] < CONVERGED
+    return left
 
 
 @subroutine

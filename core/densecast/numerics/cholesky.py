@@ -3,15 +3,18 @@
 Matrices are tiles of packed lower triangles: (i, j) is entry i (i + 1) / 2 + j.
 """
 
+from typing import Any
+
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.numerics.kernels import kernel
-from densecast.numerics.lanes import WIDTH, accumulate, load, log, splat, sqrt, store
+from densecast.numerics.kernels import inlined, kernel
+from densecast.numerics.lanes import Lanes, load, log, splat, sqrt, store
 from densecast.numerics.tape import Value, is_traced, plain, record
 from densecast.numerics.tiles import empty_tiles
 
 _PIVOTS_PER_LOG = 16  # a product of this many pivots cannot underflow
+_PANEL = 4  # series in flight: they hide the latency of a sum, and share each load from the slower cache
 
 
 def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Value, Value]:
@@ -20,126 +23,164 @@ def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Va
     With `rescale`, R is the matrix rescaled to a unit diagonal. Scaling e instead saves a pass over it.
     """
     entries, points = plain(matrices), np.ascontiguousarray(plain(vectors))
-    factors, solved, log_determinant, distance = _factorise(
+    factors, extras, log_determinant, distance = _factorise(
         entries, points, rescale, is_traced(matrices, vectors)
     )
 
     def pull_back(log_determinant_bar: Array, distance_bar: Array) -> tuple[Array, Array]:
-        log_determinant_bar = np.ascontiguousarray(log_determinant_bar)
-        bars = _factorise_back(factors, solved, log_determinant_bar, np.ascontiguousarray(distance_bar))
-        if rescale:
-            _rescale_back(entries, points, log_determinant_bar, *bars)
-        return bars[0], bars[1]
+        bars = np.ascontiguousarray(log_determinant_bar), np.ascontiguousarray(distance_bar)
+        adjoints: tuple[Array, Array] = _factorise_back(factors, extras, points, rescale, *bars)
+        return adjoints
 
     both: tuple[Value, Value] = record((log_determinant, distance), (matrices, vectors), pull_back)
     return both
+
+
+@inlined
+def _four_dots(panel: Array, other: Array, slot: int, offset: int, step: int, start: int, end: int) -> Any:
+    """For each of the panel's four series, the sum over k of panel[k] times other[slot, offset + step k]."""
+    a = b = c = d = splat(0.0)
+    for k in range(start, end):
+        entry = load(other, (slot, offset + step * k))
+        a += entry * load(panel, (_PANEL * k,))
+        b += entry * load(panel, (_PANEL * k + 1,))
+        c += entry * load(panel, (_PANEL * k + 2,))
+        d += entry * load(panel, (_PANEL * k + 3,))
+    return a, b, c, d
 
 
 @kernel
 def _factorise(
     matrices: Array, vectors: Array, rescale: bool, keep: bool
 ) -> tuple[Array, Array, Array, Array]:
-    """R = L L' and z = L^-1 e. L is stored with its diagonal inverted, and only kept if asked."""
+    """Q = L L', four rows at a time, with e as one more row, which comes out as z = L^-1 e.
+
+    L is stored with its diagonal inverted. The extras are z, and then the factors sqrt(Q_ii) on e.
+    """
     count, size = vectors.shape[:2]
     factors = empty_tiles(count if keep else 1, matrices.shape[1])
-    solved = empty_tiles(count, size)
-    log_determinant, distance = empty_tiles(count, 1), empty_tiles(count, 1)
+    extras = empty_tiles(count if keep else 1, 2 * size)
+    log_determinant, distance, panel = (
+        empty_tiles(count, 1),
+        empty_tiles(count, 1),
+        empty_tiles(1, size * _PANEL)[0],
+    )
     for tile in range(count):
         slot = tile if keep else 0
-        log_sum, square_sum, product, diagonals = splat(0.0), splat(0.0), splat(1.0), splat(1.0)
-        for j in range(size):
-            row_j = j * (j + 1) // 2
-            pivot, z = load(matrices, (tile, row_j + j)), load(vectors, (tile, j))
-            if rescale:
-                z *= sqrt(pivot)
-                diagonals *= pivot
-            for k in range(j):
-                entry = load(factors, (slot, row_j + k))
-                pivot -= entry * entry
-                z -= entry * load(solved, (tile, k))
-            inverse = 1.0 / sqrt(pivot)
-            z *= inverse
-            store(factors, (slot, row_j + j), inverse)
-            store(solved, (tile, j), z)
-            square_sum += z * z
-            product *= pivot
-            if j % _PIVOTS_PER_LOG == _PIVOTS_PER_LOG - 1 or j == size - 1:
-                log_sum += log(product / diagonals)
-                product = diagonals = splat(1.0)
-            # Two rows at a time: two sums in flight hide the latency, and share the loads of row j.
-            for i in range(j + 1, size, 2):
-                below = min(i + 1, size - 1)
-                row_a, row_b = i * (i + 1) // 2, below * (below + 1) // 2
-                a, b = load(matrices, (tile, row_a + j)), load(matrices, (tile, row_b + j))
-                for k in range(j):
-                    entry = load(factors, (slot, row_j + k))
-                    a -= entry * load(factors, (slot, row_a + k))
-                    b -= entry * load(factors, (slot, row_b + k))
-                store(factors, (slot, row_a + j), a * inverse)
-                store(factors, (slot, row_b + j), b * inverse)
+        log_sum, square_sum, pivots, diagonals = splat(0.0), splat(0.0), splat(1.0), splat(1.0)
+        # The first panel is the short one, because short rows cost least. Its missing rows repeat row 0.
+        for top in range(size % _PANEL + 1 - _PANEL, size + 1, _PANEL):
+            for j in range(min(top + _PANEL, size)):
+                row_j = j * (j + 1) // 2
+                if j >= top:
+                    pivot = diagonal = load(matrices, (tile, row_j + j))
+                    for k in range(j):
+                        store(factors, (slot, row_j + k), load(panel, (_PANEL * k + j - top,)))
+                        pivot -= load(panel, (_PANEL * k + j - top,)) * load(panel, (_PANEL * k + j - top,))
+                    store(factors, (slot, row_j + j), 1.0 / sqrt(pivot))
+                    store(extras, (slot, size + j), sqrt(diagonal) if rescale else splat(1.0))
+                    pivots *= pivot
+                    if rescale:
+                        diagonals *= diagonal
+                    if j % _PIVOTS_PER_LOG == _PIVOTS_PER_LOG - 1 or j == size - 1:
+                        log_sum += log(pivots / diagonals)
+                        pivots = diagonals = splat(1.0)
+                a, b, c, d = _four_dots(panel, factors, slot, row_j, 1, 0, j)
+                inverse = load(factors, (slot, row_j + j))
+                store(panel, (_PANEL * j,), (load(matrices, (tile, _entry(top, j))) - a) * inverse)
+                store(panel, (_PANEL * j + 1,), (load(matrices, (tile, _entry(top + 1, j))) - b) * inverse)
+                store(panel, (_PANEL * j + 2,), (load(matrices, (tile, _entry(top + 2, j))) - c) * inverse)
+                if top + 3 < size:
+                    store(
+                        panel, (_PANEL * j + 3,), (load(matrices, (tile, _entry(top + 3, j))) - d) * inverse
+                    )
+                else:
+                    z = (load(vectors, (tile, j)) * load(extras, (slot, size + j)) - d) * inverse
+                    store(panel, (_PANEL * j + 3,), z)
+                    store(extras, (slot, j), z)
+                    square_sum += z * z
         store(log_determinant, (tile,), log_sum)
         store(distance, (tile,), square_sum)
-    return factors, solved, log_determinant, distance
+    return factors, extras, log_determinant, distance
+
+
+@inlined
+def _entry(row: int, column: int) -> int:
+    """Where (row, column) is. Above the diagonal, any entry will do: what it gives is never read."""
+    row = max(row, column)
+    return row * (row + 1) // 2 + column
 
 
 @kernel
 def _factorise_back(
-    factors: Array, solved: Array, log_determinant_bar: Array, distance_bar: Array
+    factors: Array,
+    extras: Array,
+    vectors: Array,
+    rescale: bool,
+    log_determinant_bar: Array,
+    distance_bar: Array,
 ) -> tuple[Array, Array]:
-    """With w = R^-1 e: d log|R| = tr(R^-1 dR), and d(e' R^-1 e) = 2 w' de - w' dR w.
+    """With w = Q^-1 e: d log|Q| = tr(Q^-1 dQ), and d(e' Q^-1 e) = 2 w' de - w' dQ w.
 
-    R^-1 = X comes from X L = L^-T, solved from the last column back. The factors are overwritten.
+    Q^-1 = M'M for M = L^-1, whose columns are kept in panels of four. The factors are overwritten.
     """
-    count, size = solved.shape[:2]
-    vectors_bar = empty_tiles(count, size)
-    inverse = empty_tiles(size, size)
-    column, weighted = np.empty((size, WIDTH)), np.empty((size, WIDTH))
+    count, size = vectors.shape[:2]
+    panels = (size + _PANEL - 1) // _PANEL
+    vectors_bar, solved = empty_tiles(count, size), empty_tiles(1, panels * _PANEL)
+    columns = empty_tiles(panels, size * _PANEL)
     for tile in range(count):
-        for j in range(size - 1, -1, -1):
-            pivot = load(factors, (tile, j * (j + 1) // 2 + j))
-            w = load(solved, (tile, j)) * pivot
-            for k in range(j + 1, size):
-                entry = load(factors, (tile, k * (k + 1) // 2 + j)) * pivot
-                store(column, (k,), entry)
-                w -= entry * load(weighted, (k,))
-            store(weighted, (j,), w)
-            diagonal = pivot * pivot
-            for i in range(j + 1, size, 2):
-                below = min(i + 1, size - 1)
-                a, b = splat(0.0), splat(0.0)
-                for k in range(j + 1, size):
-                    a -= load(inverse, (i, k)) * load(column, (k,))
-                    b -= load(inverse, (below, k)) * load(column, (k,))
-                store(inverse, (i, j), a)
-                store(inverse, (j, i), a)
-                store(inverse, (below, j), b)
-                store(inverse, (j, below), b)
-            for k in range(j + 1, size):
-                diagonal -= load(inverse, (j, k)) * load(column, (k,))
-            store(inverse, (j, j), diagonal)
+        _invert_factor(factors, extras, tile, columns, solved)
         inverse_share, distance_share = load(log_determinant_bar, (tile,)), load(distance_bar, (tile,))
+        _write_adjoint(columns, solved, inverse_share, distance_share, tile, factors)
         for i in range(size):
-            w = distance_share * load(weighted, (i,))
-            store(vectors_bar, (tile, i), 2.0 * w)
-            for j in range(i + 1):
-                bar = inverse_share * load(inverse, (i, j)) - w * load(weighted, (j,))
-                store(factors, (tile, i * (i + 1) // 2 + j), bar if i == j else 2.0 * bar)
+            root = load(extras, (tile, size + i))
+            bar = 2.0 * distance_share * load(solved, (0, i)) * root
+            store(vectors_bar, (tile, i), bar)
+            diagonal_bar = 0.5 * load(factors, (tile, _entry(i, i)))
+            if rescale:
+                diagonal_bar += (0.5 * bar * load(vectors, (tile, i)) - inverse_share) / (root * root)
+            store(factors, (tile, _entry(i, i)), diagonal_bar)
     return factors, vectors_bar
 
 
-@kernel
-def _rescale_back(
-    matrices: Array, vectors: Array, log_determinant_bar: Array, matrices_bar: Array, vectors_bar: Array
+@inlined
+def _invert_factor(factors: Array, extras: Array, tile: int, columns: Array, solved: Array) -> None:
+    """Write M = L^-1, and w = M'z."""
+    size = columns.shape[1] // _PANEL
+    for top in range(0, size, _PANEL):
+        panel = columns[top // _PANEL]
+        for i in range(top, size):
+            a, b, c, d = _four_dots(panel, factors, tile, i * (i + 1) // 2, 1, top, i)
+            inverse = load(factors, (tile, _entry(i, i)))
+            store(panel, (_PANEL * i,), ((i == top) * 1.0 - a) * inverse)
+            store(panel, (_PANEL * i + 1,), ((i == top + 1) * 1.0 - b) * inverse)
+            store(panel, (_PANEL * i + 2,), ((i == top + 2) * 1.0 - c) * inverse)
+            store(panel, (_PANEL * i + 3,), ((i == top + 3) * 1.0 - d) * inverse)
+        a, b, c, d = _four_dots(panel, extras, tile, 0, 1, top, size)
+        store(solved, (0, top), a)
+        store(solved, (0, top + 1), b)
+        store(solved, (0, top + 2), c)
+        store(solved, (0, top + 3), d)
+
+
+@inlined
+def _write_adjoint(
+    columns: Array, solved: Array, inverse_share: Lanes, distance_share: Lanes, tile: int, adjoint: Array
 ) -> None:
-    """Carry the adjoints through e_i sqrt(Q_ii) and log|Q| - sum(log Q_ii), in place."""
-    for tile in range(len(vectors)):
-        for i in range(vectors.shape[1]):
-            entry = i * (i + 3) // 2
-            diagonal = load(matrices, (tile, entry))
-            bar = load(vectors_bar, (tile, i)) * sqrt(diagonal)
-            store(vectors_bar, (tile, i), bar)
-            log_bar = 0.5 * bar * load(vectors, (tile, i)) - load(log_determinant_bar, (tile,))
-            accumulate(matrices_bar, (tile, entry), log_bar / diagonal)
+    """Twice (inverse_share M'M - distance_share w w'), since an entry stands on both sides."""
+    size = columns.shape[1] // _PANEL
+    for top in range(0, size, _PANEL):
+        panel = columns[top // _PANEL]
+        for j in range(min(top + _PANEL, size)):
+            a, b, c, d = _four_dots(panel, columns, j // _PANEL, j % _PANEL, _PANEL, top, size)
+            pull = 2.0 * distance_share * load(solved, (0, j))
+            for i, inverse in ((top, a), (top + 1, b), (top + 2, c), (top + 3, d)):
+                if j <= i < size:
+                    store(
+                        adjoint,
+                        (tile, _entry(i, j)),
+                        2.0 * inverse_share * inverse - pull * load(solved, (0, i)),
+                    )
 
 
 @kernel

@@ -46,6 +46,12 @@ def subroutine(function: Function) -> Function:
     return compiled
 
 
+def inlined(function: Function) -> Function:
+    """A subroutine of an inner loop, where a call would cost as much as its work."""
+    compiled: Function = _numba.njit(error_model="numpy", inline="always")(function)
+    return compiled
+
+
 @cache
 def cache_directory() -> Path:
     """A writable folder for this exact set of kernels.

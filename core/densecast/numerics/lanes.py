@@ -1,8 +1,8 @@
 """Eight doubles that kernels treat as one number.
 
 `Lanes` is an LLVM vector. LLVM turns it into whatever the CPU has (one AVX-512 register, two of AVX2, four
-of NEON), so there is one code path everywhere. Lanes never mix: a lane's result does not depend on its
-neighbours. Everything here works in compiled code only.
+of NEON), so there is one code path everywhere. Lanes mix only in `total` and `shuffle`.
+Everything here works in compiled code only.
 """
 
 import math
@@ -100,8 +100,13 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         context.cast(builder, value, index_kind, types.intp)
         for index_kind, value in zip(index_kinds, _cgutils.unpack_tuple(builder, values[1]), strict=True)
     ]
-    index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
-    element = _cgutils.get_item_pointer(context, builder, kind, array, index)
+    offset, lengths = index[0], _cgutils.unpack_tuple(builder, array.shape)
+    for position, length in zip(index[1:], lengths[1:], strict=False):
+        offset = builder.add(builder.mul(offset, length), position)
+    if len(index) < kind.ndim:
+        # Knowing the last axis's length saves a multiplication, and a register, for each address.
+        offset = builder.mul(offset, offset.type(WIDTH))
+    element = builder.gep(array.data, [offset], inbounds=True, source_etype=ir.DoubleType())
     return builder.bitcast(element, _DOUBLES.as_pointer())
 
 
@@ -111,7 +116,7 @@ def _holds_lanes(array: Any) -> bool:
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The eight numbers that start at `array[index]`. Indices left out are 0."""
+    """The eight numbers from `array[index]` on. The last index may be left out if that axis is the lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
@@ -166,13 +171,31 @@ def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any)
 
 @intrinsic
 def total(typing: Any, value: Any) -> Any:
-    """The sum of the lanes, in order."""
+    """The sum of the lanes, by halves."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = builder.extract_element(values[0], ir.IntType(32)(0))
-        for lane in range(1, WIDTH):
-            result = builder.fadd(result, builder.extract_element(values[0], ir.IntType(32)(lane)))
-        return result
+        sums = values[0]
+        for half in (4, 2, 1):
+            swapped = _POSITIONS([lane ^ half for lane in range(WIDTH)])
+            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, swapped))
+        return builder.extract_element(sums, ir.IntType(32)(0))
+
+    return types.float64(_lanes), generate
+
+
+def shuffle(*positions: int) -> Kernel:
+    """An operation that picks these lanes from two vectors laid end to end."""
+
+    def pick(typing: Any, left: Any, right: Any) -> Any:
+        return _emit(lambda builder, *both: builder.shuffle_vector(*both, _POSITIONS(positions)), left, right)
+
+    return intrinsic(pick)
+
+
+@intrinsic
+def first_lane(typing: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.extract_element(values[0], ir.IntType(32)(0))
 
     return types.float64(_lanes), generate
 

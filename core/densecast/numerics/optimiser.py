@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.numerics.search import CONVERGED, PHASE, POINT, TRIAL, VALUE, advance, start_search
+from densecast.numerics.search import CONVERGED, PHASE, POINT, TRIAL, VALUE, Search, advance, start_search
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value, plain, value_and_gradient
 
 Objective = Callable[[Value], Value]
 
-# In log likelihood: the point is then within about a thousandth of a standard error of the maximum.
-_LEAST_GAIN = 1e-6
+# In log likelihood. For 5,000 returns, the point is then within 0.002 standard errors of the maximum.
+_LEAST_GAIN_PER_RETURN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +25,36 @@ class Maximum:
 
 
 def maximise(
-    objective: Objective, space: Space, start: Array, observations: int, curvature: Array | None = None
+    objective: Objective,
+    space: Space,
+    start: Array,
+    observations: int,
+    curvature: Array | None = None,
+    known: Maximum | None = None,
 ) -> Maximum:
-    """Climb from `start`. The value is -inf if the objective is not finite there."""
+    """Climb from `start`. The value is -inf if the objective is not finite there.
+
+    A climb that heads for the `known` peak would only find it again, and returns it.
+    """
     if not len(space):
         value = height(objective, start)
         return Maximum(start, value, bool(np.isfinite(value)), np.empty((0, 0)))
-    search = start_search(space, start[None], observations, _LEAST_GAIN, curvature)
+    search = start_search(space, start[None], observations, _LEAST_GAIN_PER_RETURN * observations, curvature)
     search.vectors[0, POINT] = start
     searching = True
     while searching:
         value, gradient = value_and_gradient(objective, search.vectors[0, TRIAL].copy())
         searching = advance(search, 0, -value, -gradient)
+        if known is not None and _heads_for(known, search):
+            return known
     converged = bool(search.counts[0, PHASE] == CONVERGED)
     return Maximum(search.vectors[0, POINT], -float(search.numbers[0, VALUE]), converged, search.curvature[0])
+
+
+def _heads_for(peak: Maximum, search: Search) -> bool:
+    """Whether the next step ends within a standard error of the peak, or goes over half the way there."""
+    before, after = (gap @ peak.curvature @ gap for gap in search.vectors[0, [POINT, TRIAL]] - peak.point)
+    return bool(-search.numbers[0, VALUE] <= peak.value and after < max(1.0, 0.2 * before))
 
 
 def height(objective: Objective, point: Array) -> float:

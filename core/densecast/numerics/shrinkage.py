@@ -34,10 +34,15 @@ def _shrink(values: Array, rows: int) -> Array:
     ratio = len(positive) / rows if not zeros else 1.0
     reach = math.pi * ratio * positive
     shrunk: Array = positive / ((reach * density) ** 2 + (1.0 - ratio - reach * hilbert) ** 2)
-    if not zeros:
-        return shrunk
-    at_zero = (_kernel_hilbert(np.array(-1.0 / bandwidth)) / widths).mean()
-    return np.concatenate([np.full(zeros, len(positive) / (math.pi * zeros * at_zero)), shrunk])
+    if zeros:
+        at_zero = (_kernel_hilbert(np.array(-1.0 / bandwidth)) / widths).mean()
+        shrunk = np.concatenate([np.full(zeros, len(positive) / (math.pi * zeros * at_zero)), shrunk])
+    # With about as many rows as assets, the smallest eigenvalues are too sparse for the kernel, and would
+    # stay near 0. In theory the result is flat there, so they take the value of those just above.
+    sparse = 2 * math.isqrt(len(values)) - abs(rows - len(values))
+    if sparse > 0:
+        shrunk[: zeros + sparse] = shrunk[zeros + sparse :][:sparse].mean()
+    return shrunk
 
 
 def _kernel_hilbert(x: Array) -> Array:

@@ -1,0 +1,225 @@
+"""The library as a user meets it: inputs, refusals, warnings and printing."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import densecast
+from densecast import InputError
+from densecast.estimation import resolve_spec
+from densecast.numerics import search
+from densecast_service.demo import PRICES
+from tests.core import plain
+from tests.core.designs import LEVEL, fitted, full_spec, truth_of
+
+
+def noise(rows=300, assets=3, seed=0):
+    return np.random.default_rng(seed).standard_normal((rows, assets))
+
+
+def dated(values):
+    return pd.DataFrame(values, pd.bdate_range("2020-01-01", periods=len(values)), list("ABC"))
+
+
+def codes(fit):
+    return {warning.code for warning in fit.warnings}
+
+
+def test_importing_the_package_does_not_load_the_compiler():
+    code = "import densecast, sys; densecast.read_table, densecast.PRESETS; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert all(getattr(densecast, name) for name in densecast.__all__)
+
+
+def test_print_shows_the_spec_the_outcome_and_each_parameter():
+    fit = fitted("t")
+    text, nu = str(fit), fit.parameter("nu")
+    assert "density t" in text
+    assert "3 assets, 700 rows, converged" in text
+    assert f"log likelihood {fit.log_likelihood:.3f}" in text
+    assert [nu.name, f"{nu.value:.6g}", f"{nu.std_error:.3g}"] in [line.split() for line in text.splitlines()]
+
+
+def test_information_criteria_count_the_targeted_correlations():
+    fit = fitted("dcc")
+    assert fit.parameter_count == 3 * 4 + 2 + 3
+    assert fit.aic == pytest.approx(2 * 17 - 2 * fit.log_likelihood)
+    assert fit.bic == pytest.approx(17 * np.log(700) - 2 * fit.log_likelihood)
+
+
+def test_every_form_of_the_same_rows_appends_alike():
+    frame = dated(noise(310) / 100)
+    prices = pd.concat([frame[:1].shift(-1, freq="B") * 0, frame]).cumsum().apply(np.exp)
+    fit = densecast.fit(frame[:300], "dcc")
+    before = fit.forecast().covariance
+    expected = fit.append(frame[300:].to_numpy()).forecast().covariance
+    row_by_row = fit
+    for _, row in frame[300:].iterrows():
+        row_by_row = row_by_row.append(row)
+    for appended in (
+        row_by_row,
+        fit.append(frame[300:][["C", "A", "B"]]),
+        fit.append(frame[300:].to_numpy().tolist()),
+        fit.append(densecast.read_table(prices, kind="prices")),
+    ):
+        np.testing.assert_allclose(appended.forecast().covariance, expected, rtol=1e-10)
+    np.testing.assert_array_equal(fit.forecast().covariance, before)
+    with pytest.raises(InputError, match="Append later rows"):
+        fit.append(frame[299:])
+    with pytest.raises(InputError, match="a move would be lost"):
+        fit.append(densecast.read_table(prices[302:], kind="prices"))
+
+
+def test_changing_the_callers_array_changes_no_fit():
+    returns = noise()
+    fit, expected = densecast.fit(returns, "dcc"), densecast.fit(returns.copy(), "dcc")
+    returns[:] = 0.0
+    np.testing.assert_array_equal(fit.forecast().covariance, expected.forecast().covariance)
+
+
+def test_weights_by_name_by_series_and_by_position_agree():
+    forecast = fitted("t").forecast()
+    forms = [2.0, 0.0, -1.0], {"C": -1, "A": 2}, pd.Series({"C": -1.0, "A": 2.0})
+    assert len({forecast.portfolio(weights).var(0.99) for weights in forms}) == 1
+    many = forecast.portfolio_risks({"list": forms[0], "other": [1.0, 1.0, 1.0]}, [0.95, 0.99])
+    assert many.var[0, 1] == forecast.portfolio(forms[0]).var(0.99)
+
+
+@pytest.mark.parametrize(
+    ("returns", "code", "words"),
+    [
+        (noise(99), "too-few-rows", "at least 100 rows"),
+        (noise() * [1, 0, 1] + 0.01, "constant-column", "do not vary"),
+        (noise() @ [[1, 0, 1], [0, 1, -1], [0, 0, 0]], "dependent-assets", "exact combination"),
+        (noise(100, 100), "too-few-rows", "'composite'"),
+        (100 * np.exp(noise().cumsum(axis=0) / 100), "prices-as-returns", "kind=prices"),
+        (noise() * 1e200, "not-finite", "another unit"),
+    ],
+)
+def test_samples_that_cannot_be_fitted(returns, code, words):
+    with pytest.raises(InputError, match=words) as raised:
+        densecast.fit(returns)
+    assert raised.value.code == code
+
+
+@pytest.mark.parametrize(
+    ("spec", "assets", "words"),
+    [
+        ("snp_dcc", 3, "Did you mean 'snp-dcc'"),
+        ({"dynamic": "dcc"}, 3, "Did you mean 'dynamics'"),
+        ({"density": "student"}, 3, "Choose from normal, t"),
+        ({"targeting": "yes"}, 3, "true or false"),
+        ({"dynamics": "scalar_bekk", "volatility": "gjr"}, 3, "Leave that key out"),
+        ({"dynamics": "riskmetrics", "targeting": True}, 3, "'scalar_bekk'"),
+        ({"volatility": "igarch", "targeting": True}, 3, "'garch'"),
+        ({"orders": [4]}, 3, "use the density 'gram_charlier' or 'snp'"),
+        ({"density": "gram_charlier", "orders": [3, 5]}, 3, "highest even"),
+        ({"density": "snp", "orders": [4, 10]}, 3, "at most 8"),
+        ({"dynamics": "cdcc", "devolatilize": 20}, 3, "use the dynamics 'dcc'"),
+        ({"dynamics": "tse_tsui", "memory": 2}, 3, "between 3 and"),
+        ({"dynamics": "deco", "blocks": {"x": ["0", "1"]}}, 3, "leaves out '2'"),
+        ({"dynamics": "deco", "blocks": {"x": ["0", "1"], "y": ["1", "2"]}}, 3, "'1' more than once"),
+        ({"dynamics": "deco", "estimator": "composite"}, 3, "'two_step'"),
+        ({"dynamics": "mbl_garch", "lags": [1]}, 3, r"Try \[1, 1\]"),
+        ({"mean": "vecm"}, 3, "exactly 2 assets"),
+        ("mbl-garch", 50, "at most 8 assets.*'dcc'"),
+        ("scalar-bekk", 50, "set 'targeting'"),
+        ({"estimator": "joint"}, 200, "leave 'estimator' out"),
+    ],
+    ids=str,
+)
+def test_a_senseless_spec_is_refused_with_a_workable_one(spec, assets, words):
+    with pytest.raises(InputError, match=words):
+        resolve_spec(spec, list(map(str, range(assets))))
+
+
+def test_error_correction_needs_prices():
+    with pytest.raises(InputError, match="needs price levels"):
+        densecast.fit(noise(assets=2), {"mean": "vecm"})
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda fit: fit.forecast().portfolio([1, 2]), "3 weights"),
+        (lambda fit: fit.forecast().portfolio([0, 0, 0]), "All the weights are 0"),
+        (lambda fit: fit.forecast().portfolio([1, np.nan, 0]), "not finite"),
+        (lambda fit: fit.forecast().portfolio({"Z": 1}), "no asset 'Z'"),
+        (
+            lambda fit: fit.forecast().portfolio_risks({"x": [1, 1, 1], "y": [0, 0, 0]}, [0.99]),
+            "Portfolio 'y'",
+        ),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).var(0.01), "use 0.99"),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).es(99), "use 0.99"),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).quantile(1.0), "below 1"),
+        (lambda fit: fit.append([0.1, 0.2]), "3 returns"),
+        (lambda fit: fit.append([0.1, np.nan, 0.2]), "not finite"),
+        (lambda fit: fit.append([1e200, 0.0, 0.0]), "too extreme"),
+    ],
+)
+def test_questions_that_cannot_be_answered(call, words):
+    with pytest.raises(InputError, match=words):
+        call(fitted("t"))
+
+
+def test_a_well_specified_fit_has_no_warnings():
+    spec = full_spec({})
+    assert not densecast.fit(
+        plain.simulate(spec, truth_of(spec), LEVEL, 2000, np.random.default_rng(0)), spec
+    ).warnings
+
+
+def test_constant_correlations_are_pointed_out():
+    assert "constant-correlation" in codes(densecast.fit(noise(1000), "dcc"))
+
+
+def test_a_break_in_volatility_puts_the_persistence_on_its_bound():
+    fit = densecast.fit(noise(1000, 1) * np.geomspace(1, 300, 1000)[:, None], "ccc")
+    assert "persistence-on-bound" in codes(fit)
+    assert [p.name for p in fit.parameters if p.std_error is None] == ["alpha", "beta"]
+
+
+def test_arch_left_in_the_residuals_is_pointed_out():
+    every_fifth_day = np.where(np.arange(1500) % 5, 1.0, 4.0)[:, None]
+    assert "arch-in-residuals" in codes(densecast.fit(noise(1500) * every_fifth_day, "dcc"))
+
+
+def test_a_search_that_gives_up_says_so(monkeypatch):
+    def impatient(state, *arguments):
+        state.counts[0, search._EVALUATIONS] = 10**6
+        return search.advance(state, *arguments)
+
+    monkeypatch.setattr("densecast.numerics.optimiser.advance", impatient)
+    fit = densecast.fit(noise(), "default")
+    assert not fit.converged
+    assert "not-converged" in codes(fit)
+    assert "DID NOT CONVERGE" in str(fit)
+
+
+def test_progress_rises_and_can_cancel():
+    shares = []
+    densecast.fit(noise(), "t-dcc", progress=shares.append)
+    assert len(set(shares)) > 20
+    assert shares == sorted(shares)
+    assert 0 < shares[0] < shares[-1] <= 1
+    with pytest.raises(ZeroDivisionError):
+        densecast.fit(noise(), progress=lambda share: 1 / 0)
+
+
+def test_devolatilizing_takes_its_length_from_the_dates():
+    weekly = dated(noise()).set_axis(pd.date_range("2015-01-02", periods=300, freq="7D"))
+    assert [densecast.fit(r, "t-dcc", False).spec.devolatilize for r in (weekly, dated(noise()))] == [13, 20]
+
+
+@pytest.mark.parametrize("preset", [name for name in densecast.PRESETS if name != "mbl-garch"])
+def test_the_franc_shock_leaves_every_number_finite(preset):
+    prices = densecast.read_table(PRICES).to_frame()[["USD", "CHF", "JPY"]]
+    returns = np.log(prices).diff()
+    fit = densecast.fit(returns["2012-09-01":"2015-01-14"], preset).append(returns["2015-01-15":"2015-01-20"])
+    scores = fit.pit([1, 1, 1])
+    assert all(np.isfinite(each).all() for each in scores)
+    assert scores.marginal[fit.observations, 1] < 1e-4
+    assert 0 < fit.forecast().portfolio([0, 1, 0]).var(0.99) < 1
