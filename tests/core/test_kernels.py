@@ -132,7 +132,7 @@ def test_inversion_meets_its_stated_accuracy_for_a_student_basis(nu):
     centre = own.centres[4]
     polynomial = np.array([1 + 4e-4 * centre**2, 0, 0, 0, -8e-4 * centre, 0, 0, 0, 4e-4]) / own.norm
     law = StudentMixtureJoint(polynomial[None], nu, np.ones((1, 1, 1))).project(np.ones((1, 1)))
-    k = np.sqrt(polynomial[::2] @ [own.basis.moment(power) for power in (2, 4, 6, 8, 10)])
+    k = np.sqrt(polynomial[::2] @ np.cumprod([(j - 1) * (nu - 2) / (nu - j) for j in (2, 4, 6, 8, 10)]))
     z = np.array([-5.0, -3.0, -1.0, 0.0, 2.0])
     density = k * own.basis.pdf(k * z) * own.raw(k * z) / own.norm
     below = [

@@ -53,10 +53,6 @@ class Bilinear(Dynamics):
             Label(f"q_{slots[j % width]}_{slots[i % width]}", f"{assets[j // width]},{assets[i // width]}")
             for i, j in zip(cells.first, cells.second, strict=True)
         ]
-        # The lags of sqrt(h) are nearly equal, so they pass on the square of their sum.
-        merge = np.eye(width)[: self._p + 1]
-        merge[self._p, self._p :] = 1.0
-        self._merge = np.kron(np.eye(self.size), merge)
         self._owners = np.arange(self.size).repeat(width)
         self._slots = np.arange(self.size * width).reshape(self.size, width)
 
@@ -131,8 +127,13 @@ class Bilinear(Dynamics):
         return root @ root.T, factor @ factor.T
 
     def _persistences(self, factor: Value) -> Value:
-        merged = self._merge @ factor
-        return (merged * merged).reshape(self.size, -1).sum(1)
+        """The trace of Q_ii; or with several lags of sqrt(h), a bound on what they pass on between them."""
+        squares = (factor * factor).sum(1).reshape(self.size, self._width)
+        if self._q == 1:
+            return squares.sum(1)
+        # The small term rounds off the root's corner where a lag drops out.
+        memory = np.sqrt(squares[:, self._p :] + 1e-6).sum(1)
+        return squares[:, : self._p].sum(1) + memory * memory
 
     def _point(self, intercept: Array, form: Array) -> Array:
         root = np.linalg.cholesky(intercept + 2.0 * LEAST_PIVOT**2 * np.eye(self.size))
