@@ -1,0 +1,29 @@
+"""Backtests: a plan splits into chunks, each chunk runs alone, and the pieces merge into the result.
+
+Neither the split nor the order of the chunks changes a bit of the result.
+"""
+
+from densecast.evaluation.backtests.pieces import Piece, dump_piece, load_piece
+from densecast.evaluation.backtests.plan import Chunk, Plan, plan_backtest
+from densecast.evaluation.backtests.result import Backtest, dump_backtest, load_backtest, merge
+from densecast.evaluation.backtests.running import run_chunk, run_plan
+from densecast.evaluation.backtests.series import AssetSeries, Series
+from densecast.evaluation.backtests.summary import BacktestSummary
+
+__all__ = [
+    "AssetSeries",
+    "Backtest",
+    "BacktestSummary",
+    "Chunk",
+    "Piece",
+    "Plan",
+    "Series",
+    "dump_backtest",
+    "dump_piece",
+    "load_backtest",
+    "load_piece",
+    "merge",
+    "plan_backtest",
+    "run_chunk",
+    "run_plan",
+]

@@ -1,0 +1,57 @@
+"""A portfolio's weights through a backtest."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.forecasting import weight_vector
+from densecast.tables import Returns, Table, read_table
+from densecast.tables.dates import row_name
+from densecast.tables.wording import quoted
+
+
+def holdings(label: str, weights: Any, sample: Returns, rows: range) -> Array:
+    """One vector or, from a dated table, one for each of `rows`: the latest dated on or before that row."""
+    try:
+        if isinstance(weights, Table):
+            return _from_table(weights, sample, rows)
+        if _is_table(weights):
+            return _from_table(read_table(weights, kind="returns"), sample, rows)
+        return weight_vector(weights, sample.assets)
+    except InputError as error:
+        raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
+
+
+def _is_table(weights: Any) -> bool:
+    if isinstance(weights, Mapping):
+        return isinstance(weights.get("values"), list | tuple | np.ndarray)
+    return hasattr(weights, "columns")
+
+
+def _from_table(table: Table, sample: Returns, rows: range) -> Array:
+    if table.dates is None or sample.dates is None:
+        raise InputError(
+            "invalid-weights",
+            f"A table of weights is matched to the returns by date, and the "
+            f"{'weights' if table.dates is None else 'returns'} have no dates. Add them, or give one set of "
+            "weights.",
+        )
+    in_force = np.searchsorted(table.dates, sample.dates[rows.start : rows.stop], side="right") - 1
+    if in_force[0] < 0:
+        raise InputError(
+            "invalid-weights",
+            f"The weights begin {row_name(table.dates, 0)}, but the first forecast is for the return "
+            f"{row_name(sample.dates, rows.start)}. Add earlier weights, or set start.",
+        )
+    used, places = np.unique(in_force, return_inverse=True)
+    vectors = []
+    for row in used:
+        try:
+            named = dict(zip(table.assets, table.values[row], strict=True))
+            vectors.append(weight_vector(named, sample.assets))
+        except InputError as error:
+            raise InputError(error.code, f"In the row {row_name(table.dates, row)}: {error.message}") from None
+    return np.array(vectors)[places]

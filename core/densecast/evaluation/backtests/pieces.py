@@ -1,0 +1,52 @@
+"""What a chunk gives, and its stored form."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.evaluation.backtests.plan import Chunk
+from densecast.evaluation.backtests.summary import Refit
+from densecast.storage import _pack as pack
+from densecast.storage import _unpack as unpack
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A refit, with its warnings by code. One that failed has no parameters."""
+
+    refit: Refit
+    parameter_count: int
+    warnings: Mapping[str, str]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A chunk's refits and forecasts. `running` names the columns. Their first axis is the row."""
+
+    chunk: Chunk
+    attempts: tuple[Attempt, ...]
+    columns: Mapping[str, Array]
+
+
+def join_columns(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def piece_facts(piece: Piece) -> dict[str, Any]:
+    return {"chunk": piece.chunk, "attempts": [asdict(attempt) for attempt in piece.attempts]}
+
+
+def piece_from(facts: Mapping[str, Any], columns: Mapping[str, Array]) -> Piece:
+    attempts = (Attempt(**each | {"refit": Refit(**each["refit"])}) for each in facts["attempts"])
+    return Piece(Chunk(*facts["chunk"]), tuple(attempts), columns)
+
+
+def dump_piece(piece: Piece) -> bytes:
+    return pack(piece_facts(piece), piece.columns)
+
+
+def load_piece(data: bytes) -> Piece:
+    return piece_from(*unpack(data))

@@ -1,0 +1,190 @@
+"""A backtest's request, checked, and its split into chunks."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.estimation import check_sample, resolve_spec
+from densecast.estimation.checks import LEAST_ROWS
+from densecast.evaluation.backtests.holdings import holdings
+from densecast.evaluation.backtests.periods import forecast_rows, row_labels
+from densecast.evaluation.backtests.summary import Label
+from densecast.forecasting.inputs import levels_of
+from densecast.spec import Spec, SpecLike
+from densecast.tables import Returns
+from densecast.tables.wording import counted, quoted
+
+Specs = Mapping[str, SpecLike] | Sequence[str] | SpecLike
+
+LEVELS = (0.95, 0.99)
+_MOST_SPECS, _MOST_PORTFOLIOS, _MOST_LEVELS = 20, 50, 10
+_HIGHEST_LEVEL = 0.99999
+_LONGEST_LABEL = 200
+
+
+class Chunk(NamedTuple):
+    """One spec's refits from `first` up to `stop`, counted from 0, and the forecasts made with them."""
+
+    spec: str
+    first: int
+    stop: int
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """`rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows."""
+
+    sample: Returns
+    specs: Mapping[str, Spec]
+    portfolios: Mapping[str, Array]
+    window: int
+    expanding: bool
+    refit_every: int | None
+    rows: range
+    levels: tuple[float, ...]
+
+    @property
+    def refits(self) -> int:
+        """How many times each spec is fitted."""
+        return math.ceil(len(self.rows) / self._step)
+
+    def chunks(self, most_refits: int = 10) -> list[Chunk]:
+        """The specs take turns, so that one which cannot be fitted shows early."""
+        return [
+            Chunk(label, first, min(first + most_refits, self.refits))
+            for first in range(0, self.refits, most_refits)
+            for label in self.specs
+        ]
+
+    def served_by(self, refit: int) -> range:
+        """The rows from this refit to the next."""
+        return self.rows[refit * self._step : (refit + 1) * self._step]
+
+    def window_of(self, refit: int) -> Returns:
+        stop, sample = self.served_by(refit).start, self.sample
+        earlier = replace(
+            sample,
+            dates=None if sample.dates is None else sample.dates[:stop],
+            values=sample.values[:stop],
+            positions=sample.positions[:stop],
+        )
+        return earlier.last(self.window + (stop - self.rows.start if self.expanding else 0))
+
+    def label(self, row: int) -> Label:
+        return row_labels(self.sample, range(row, row + 1))[0]
+
+    @property
+    def _step(self) -> int:
+        return self.refit_every or len(self.rows)
+
+
+def plan_backtest(
+    sample: Returns,
+    specs: Specs = None,
+    *,
+    window: int,
+    refit_every: int | None,
+    expanding: bool = False,
+    portfolios: Mapping[str, Any] | None = None,
+    start: Any = None,
+    end: Any = None,
+    levels: ArrayLike | None = None,
+) -> Plan:
+    """Make every check short of a fit. The same arguments always give the same plan."""
+    _check_count("window", window, LEAST_ROWS, "A fit needs that many rows.")
+    if refit_every is not None:
+        _check_count("refit_every", refit_every, 1, "To fit only once, give it no value.")
+    rows = forecast_rows(sample, int(window), start, end)
+    resolved = {}
+    for label, spec in _labelled(specs).items():
+        try:
+            resolved[label] = resolve_spec(spec, sample.assets)
+        except InputError as error:
+            raise InputError(error.code, f"Spec {quoted(label)}: {error.message}") from None
+    if portfolios is None:
+        portfolios = {"equal": np.full(len(sample.assets), 1.0 / len(sample.assets))}
+    _check_labels("portfolios", portfolios, _MOST_PORTFOLIOS)
+    plan = Plan(
+        sample,
+        resolved,
+        {label: holdings(label, weights, sample, rows) for label, weights in portfolios.items()},
+        int(window),
+        bool(expanding),
+        None if refit_every is None else int(refit_every),
+        rows,
+        _checked_levels(LEVELS if levels is None else levels),
+    )
+    for label, spec in resolved.items():
+        try:
+            check_sample(plan.window_of(0), spec)
+        except InputError as error:
+            raise first_fit_failed(plan, label, error) from None
+    return plan
+
+
+def first_fit_failed(plan: Plan, spec: str, error: InputError) -> InputError:
+    return InputError(
+        error.code,
+        f"Spec {quoted(spec)} cannot be fitted on the first window, up to {plan.label(plan.rows.start - 1)}, "
+        f"and there are no earlier parameters to keep. {error.message}",
+    )
+
+
+def _check_count(option: str, value: object, least: int, advice: str) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(
+            "bad-option",
+            f"{option} must be a whole number of rows, at least {least}, not {value!r:.60}. {advice}",
+        )
+
+
+def _labelled(specs: Any) -> Mapping[str, SpecLike]:
+    if specs is None or isinstance(specs, str):
+        specs = ["default" if specs is None else specs]
+    elif isinstance(specs, Spec):
+        specs = {"model": specs}
+    if isinstance(specs, list | tuple):
+        if not all(isinstance(name, str) for name in specs) or len(set(specs)) < len(specs):
+            raise InputError(
+                "bad-option",
+                "A list of specs must name each preset once. Give other specs a label, as in "
+                "{'mine': {'dynamics': 'dcc'}}.",
+            )
+        specs = {name: name for name in specs}
+    _check_labels("specs", specs, _MOST_SPECS)
+    # {"dynamics": "ccc"} would otherwise pass as the preset "ccc" under the label "dynamics".
+    if specs.keys() <= Spec.__dataclass_fields__.keys():
+        raise InputError(
+            "bad-option",
+            f"specs maps labels to specs, and {quoted(next(iter(specs)))} is a key of a spec. Give the spec "
+            "a label of another name, as in {'mine': {'dynamics': 'dcc'}}.",
+        )
+    return dict(specs)
+
+
+def _check_labels(option: str, labelled: object, most: int) -> None:
+    if not isinstance(labelled, Mapping) or not 1 <= len(labelled) <= most:
+        raise InputError("bad-option", f"{option} must map from 1 to {most} labels to one each. Correct it.")
+    for label in labelled:
+        if not (isinstance(label, str) and 0 < len(label) <= _LONGEST_LABEL and label.isprintable()):
+            raise InputError(
+                "bad-option",
+                f"{option} has the label {quoted(label)}. Use printable text of 1 to "
+                f"{counted(_LONGEST_LABEL, 'character')}.",
+            )
+
+
+def _checked_levels(levels: ArrayLike) -> tuple[float, ...]:
+    given = tuple(levels_of(levels).ravel().tolist())
+    if not 1 <= len(set(given)) == len(given) <= _MOST_LEVELS or max(given) > _HIGHEST_LEVEL:
+        raise InputError(
+            "invalid-levels", f"Give from 1 to {_MOST_LEVELS} different levels, none above {_HIGHEST_LEVEL}."
+        )
+    return given

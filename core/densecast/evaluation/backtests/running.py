@@ -1,0 +1,168 @@
+"""Run a plan's chunks, with the estimation and the filter that serve live models."""
+
+from collections.abc import Callable
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.estimation import estimate
+from densecast.evaluation.backtests.pieces import Attempt, Piece, join_columns
+from densecast.evaluation.backtests.plan import Chunk, Plan, first_fit_failed
+from densecast.evaluation.backtests.summary import Refit
+from densecast.evaluation.statistics.scores import tail_thresholds
+from densecast.evaluation.statistics.shortfall import deeper_levels
+from densecast.forecasting import Track
+from densecast.numerics.threads import ordered_map
+from densecast.tables.wording import quoted
+
+Progress = Callable[[float], None]
+
+_CHUNKS_WANTED = 50  # enough for a smooth progress bar, and to keep the workers evenly busy
+
+
+class _Live(NamedTuple):
+    """A model that has seen the sample's rows before `stop`."""
+
+    track: Track
+    stop: int
+
+
+class _Stopped(Exception):
+    pass
+
+
+def run_plan(plan: Plan, workers: int = 1, progress: Progress | None = None) -> list[Piece]:
+    """Run every chunk in this process. `progress` is told the share done, and may raise to cancel."""
+    total, done, pieces, stopped = plan.refits * len(plan.specs), 0, [], Event()
+
+    def give_way(_: float) -> None:
+        if stopped.is_set():
+            raise _Stopped
+
+    # The limit is the whole process's, so it is held here: a worker that lifted it would do so for the others.
+    with threadpool_limits(1, user_api="blas"):
+        chunks = plan.chunks(max(total // _CHUNKS_WANTED, 1))
+        results = ordered_map(lambda chunk: _run(plan, chunk, give_way), chunks, workers)
+        try:
+            for piece in results:
+                pieces.append(piece)
+                done += len(piece.attempts)
+                if progress is not None:
+                    progress(done / total)
+        finally:
+            stopped.set()
+    return pieces
+
+
+def run_chunk(plan: Plan, chunk: Chunk, progress: Progress | None = None) -> Piece:
+    """Depends on nothing but its arguments. `progress` is often told the share done, and may raise."""
+    with threadpool_limits(1, user_api="blas"):
+        return _run(plan, chunk, progress or (lambda _: None))
+
+
+def _run(plan: Plan, chunk: Chunk, progress: Progress) -> Piece:
+    attempts: list[Attempt] = []
+    parts, live = [], None
+
+    def report(share: float) -> None:
+        progress((len(attempts) + share) / (chunk.stop - chunk.first))
+
+    for refit in range(chunk.first, chunk.stop):
+        attempt, fitted = _attempt(plan, chunk.spec, refit, report)
+        live, earlier = fitted or live, refit
+        # The parameters to keep may come from another chunk. A fit repeats bit for bit, so make it again.
+        while live is None:
+            earlier -= 1
+            live = _attempt(plan, chunk.spec, earlier, lambda _: report(1.0))[1]
+        rows = plan.served_by(refit)
+        try:
+            live = _Live(live.track.append(plan.sample.values[live.stop : rows.stop]), rows.stop)
+            parts.append(_forecasts(plan, live.track, rows))
+        except InputError as error:
+            period = f"from {plan.label(rows[0])} to {plan.label(rows[-1])}"
+            raise InputError(error.code, f"Spec {quoted(chunk.spec)}, {period}: {error.message}") from None
+        attempts.append(attempt)
+        report(0.0)
+    return Piece(chunk, tuple(attempts), join_columns(parts))
+
+
+def _attempt(plan: Plan, spec: str, refit: int, progress: Progress) -> tuple[Attempt, _Live | None]:
+    window, stop = plan.window_of(refit), plan.served_by(refit).start
+    as_of, observations = plan.label(stop - 1), len(window.values)
+    try:
+        model, found = estimate(window, plan.specs[spec], std_errors=False, progress=progress)
+        track = Track.start(model, window.values)
+        forecast = track.forecast()
+        if not (np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all()):
+            raise InputError("fit-failed", "The fit gave no finite forecast. Look for wild values.")
+    except InputError as error:
+        if refit == 0:
+            raise first_fit_failed(plan, spec, error) from None
+        return Attempt(Refit(as_of, observations, "failed", error=error.message), 0, {}), None
+    record = Refit(
+        as_of,
+        observations,
+        "converged" if found.converged else "unconverged",
+        found.log_likelihood,
+        found.aic,
+        found.bic,
+    )
+    warnings = {warning.code: warning.message for warning in (*found.warnings, *forecast.warnings)}
+    return Attempt(record, found.parameter_count, warnings), _Live(track, stop)
+
+
+@np.errstate(all="ignore")
+def _forecasts(plan: Plan, track: Track, rows: range) -> dict[str, Array]:
+    """What was served before each of `rows`, which are the track's latest."""
+    first = len(track) - len(rows)
+    portfolios = [_portfolio(plan, track, rows, weights) for weights in plan.portfolios.values()]
+    columns = _assets(track, first) | {
+        name: np.stack([portfolio[name] for portfolio in portfolios], axis=1) for name in portfolios[0]
+    }
+    if not all(np.isfinite(column).all() for column in columns.values()):
+        raise InputError("not-finite", "A row is too extreme to be scored. Check for a wild value.")
+    return columns
+
+
+def _assets(track: Track, first: int) -> dict[str, Array]:
+    parts = []
+    for stretch in track.path(first):
+        joint, shocks, log_scales = stretch.joint, stretch.shocks, np.log(stretch.volatility)
+        marginals = joint.marginals()
+        parts.append(
+            {
+                "log_score": joint.log_density(shocks) - log_scales.sum(axis=1),
+                "shocks": shocks,
+                "marginal_log_score": marginals.log_pdf(shocks[:, :, None])[:, :, 0] - log_scales,
+                "marginal_pit": marginals.cdf(shocks[:, :, None])[:, :, 0],
+                "conditional_pit": joint.conditional_pits(shocks),
+            }
+        )
+    return join_columns(parts)
+
+
+def _portfolio(plan: Plan, track: Track, rows: range, weights: Array) -> dict[str, Array]:
+    if weights.ndim == 2:
+        weights = weights[rows.start - plan.rows.start : rows.stop - plan.rows.start]
+    levels, count = np.array(plan.levels), len(plan.levels)
+    thresholds = tail_thresholds(plan.sample.values, weights, rows, plan.window)
+    path = track.portfolio_path(
+        weights, np.append(levels, deeper_levels(levels)), len(track) - len(rows), points=thresholds
+    )
+    return {
+        "returns": path.returns,
+        "mean": path.mean,
+        "volatility": path.volatility,
+        "pit": path.pit,
+        "log_density": path.log_density,
+        "var": path.var[:, :count],
+        "es": path.es[:, :count],
+        "deeper_var": path.var[:, count:],
+        "deeper_es": path.es[:, count:],
+        "threshold": thresholds,
+        "below_threshold": path.cdf,
+    }

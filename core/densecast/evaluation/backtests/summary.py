@@ -1,0 +1,152 @@
+"""What a backtest found. `dataclasses.asdict` makes it ready for JSON."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from densecast.evaluation.verdicts import Verdict
+
+Label = str | int  # a row's date or, in a table with no dates, its number counted from 1
+Zone = Literal["green", "yellow", "red"]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """One estimation, on the `observations` rows up to `as_of`. If it failed, `error` says why."""
+
+    as_of: Label
+    observations: int
+    status: Literal["converged", "unconverged", "failed"]
+    log_likelihood: float | None = None
+    aic: float | None = None
+    bic: float | None = None
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class RefitWarning:
+    """How many refits gave a warning, and the words of the latest."""
+
+    code: str
+    refits: int
+    message: str
+
+
+@dataclass(frozen=True)
+class Refits:
+    """`count` includes the first fit. The means cover the windows on which every spec was fitted."""
+
+    count: int
+    failed: int
+    unconverged: int
+    mean_aic: float
+    mean_bic: float
+    warnings: tuple[RefitWarning, ...]
+    path: tuple[Refit, ...]
+
+
+@dataclass(frozen=True)
+class PitTests:
+    """`discrepancy` is ecdf(y) - y at the summary's `discrepancy_points`."""
+
+    tests: tuple[Verdict, ...]
+    discrepancy: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class AssetResult:
+    """`conditional` is the asset given those before it."""
+
+    asset: str
+    marginal: PitTests
+    conditional: PitTests
+
+
+@dataclass(frozen=True)
+class LevelResult:
+    """VaR and ES at one level. `zone` is Basel's, over the latest 250 rows."""
+
+    level: float
+    breaches: int
+    due: float
+    zone: Zone
+    verdict: str
+    tests: tuple[Verdict, ...]
+
+
+@dataclass(frozen=True)
+class PortfolioResult:
+    portfolio: str
+    pit: PitTests
+    levels: tuple[LevelResult, ...]
+
+
+@dataclass(frozen=True)
+class SpecResult:
+    """`rank` is by the joint log score; specs that tie share it."""
+
+    label: str
+    spec: dict[str, Any]
+    rank: int
+    log_score: float
+    verdict: str
+    refits: Refits
+    portfolios: tuple[PortfolioResult, ...]
+    assets: tuple[AssetResult, ...]
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The mean score of `spec` less that of `against`, and the Amisano-Giacomini test of it."""
+
+    spec: str
+    against: str
+    mean: float
+    test: Verdict
+
+
+@dataclass(frozen=True)
+class Scoreboard:
+    """One score's mean for each spec. `ranking` is best first, and None for a score that is not proper."""
+
+    score: str
+    asset: str | None
+    portfolio: str | None
+    level: float | None
+    higher_is_better: bool
+    means: dict[str, float]
+    ranking: tuple[str, ...] | None
+    differences: tuple[Difference, ...]
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """The likelihood ratio test of `spec` against a spec that it contains, on the window up to `as_of`."""
+
+    spec: str
+    restricted: str
+    as_of: Label
+    extra_parameters: int
+    test: Verdict
+
+
+@dataclass(frozen=True)
+class BacktestSummary:
+    """`rows` counts the forecasts. `specs` keeps the caller's order, and `ranking` is best first."""
+
+    verdict: str
+    ranking: tuple[str, ...]
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    assets: tuple[str, ...]
+    portfolios: tuple[str, ...]
+    levels: tuple[float, ...]
+    window: int
+    expanding: bool
+    refit_every: int | None
+    rows: int
+    first_date: Label
+    last_date: Label
+    specs: tuple[SpecResult, ...]
+    scores: tuple[Scoreboard, ...]
+    likelihood_ratios: tuple[Nesting, ...]
+    discrepancy_points: tuple[float, ...]
