@@ -31,6 +31,8 @@ _GRADIENT_PER_ROW = 1e-5  # a projected gradient below this, per row of data, is
 _UNRESOLVED_GAIN = 1e-4  # a promised gain this small may be lost in rounding, or on a kink
 _PROBE = 1e-6
 _LEAST_CURVATURE = 1e-2
+# A step goes at most this share of the way to a distant bound, where likelihoods are far from quadratic.
+_REACH = 0.7
 
 
 class Search(NamedTuple):
@@ -110,7 +112,7 @@ def advance(search: Search, which: int, value: float, gradient: Array) -> bool:
             counts[PHASE] = CONVERGED if numbers[GAIN] < _UNRESOLVED_GAIN else STOPPED
 
     if propose:
-        steepest = _propose(curvature, numbers, vectors, search.rows, search.limits)
+        steepest = _propose(curvature, numbers, vectors, search.rows, search.limits, search.sizes)
         counts[PHASE] = STEPPING if math.isfinite(numbers[GAIN]) else STOPPED
         if numbers[GAIN] < search.least_gain:
             counts[PHASE] = CONVERGED
@@ -186,7 +188,9 @@ def _update(curvature: Array, vectors: Array, gradient: Array) -> None:
 
 
 @subroutine
-def _propose(curvature: Array, numbers: Array, vectors: Array, rows: Array, limits: Array) -> float:
+def _propose(
+    curvature: Array, numbers: Array, vectors: Array, rows: Array, limits: Array, sizes: Array
+) -> float:
     """Find the next direction and the gain that it promises. Returns the projected gradient's size."""
     size = len(curvature)
     basis, slack = np.empty((size, size)), np.empty(len(rows))
@@ -201,7 +205,10 @@ def _propose(curvature: Array, numbers: Array, vectors: Array, rows: Array, limi
         for i in range(size):
             curvature[i, i] *= 1.0 + ridge
     for row in range(len(rows)):
-        slack[row] = max(limits[row] - dot(rows[row], vectors[POINT]), 0.0)
+        room, near = max(limits[row] - dot(rows[row], vectors[POINT]), 0.0), 0.0
+        for i in range(size):
+            near = max(near, abs(rows[row, i]) * sizes[i])
+        slack[row] = min(room, _REACH * room + (1.0 - _REACH) * near)
     direction = vectors[_DIRECTION]
     solve_quadratic(basis, vectors[_GRADIENT], rows, slack, direction)
     numbers[GAIN], numbers[_LENGTH] = -dot(vectors[_GRADIENT], direction), 1.0
