@@ -76,3 +76,9 @@ class Model:
     def recursion(self) -> Recursion:
         dynamics = self.structure.dynamics
         return dynamics.recursion(self.dynamics_point, self.targets, dynamics.pairs)
+
+    @cached_property
+    def table(self) -> Array:
+        """The recursion's coefficients, as the scan takes them."""
+        table: Array = self.recursion.table()
+        return table

@@ -49,6 +49,7 @@ def load_filter(model: Model, data: bytes) -> Filter:
 
 
 def dump_forecast(forecast: Forecast) -> bytes:
+    """The model's own law. Calibration needs the rows, which a `Track` holds."""
     return _pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, _arrays_of(forecast))
 
 
@@ -70,7 +71,7 @@ def _pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
     )
 
 
-def _unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Array]]:
+def _unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
     end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
     header = json.loads(bytes(data[_LENGTH.size : end]))
     if header["format"] > FORMAT_VERSION:

@@ -145,7 +145,7 @@ def test_a_stored_fit_reloads_to_the_same_numbers(case):
 def test_appending_row_by_row_equals_appending_at_once(case):
     fit = fitted(case)
     weights, new_rows = weights_for(fit), sample_for(case).values[100:111]
-    at_once, state, rows = fit.append(new_rows), fit._state, []
+    at_once, state, rows = fit.append(new_rows), fit._track.state, []
     for row in new_rows:
         forecast = state.forecast()
         state, scores = state.score(row, weights)
@@ -153,7 +153,7 @@ def test_appending_row_by_row_equals_appending_at_once(case):
         assert scores.portfolio[0] == pytest.approx(forecast.portfolio(weights).cdf(weights @ row), abs=1e-12)
         assert scores.log_score[0] == pytest.approx(forecast.joint(row).log_density[0], abs=1e-10)
 
-    assert storage.dump_state(state) == storage.dump_state(at_once._state)
+    assert storage.dump_state(state) == storage.dump_state(at_once._track.state)
     for before, whole, *singles in zip(fit.pit(weights), at_once.pit(weights), *rows, strict=True):
         np.testing.assert_array_equal(whole, np.concatenate([before, *singles]))
 
@@ -170,7 +170,7 @@ def test_a_conditional_pit_is_the_share_of_the_density_below_the_point(density):
         return np.exp(forecast._joint.log_density((point - forecast.mean)[None] / forecast.volatility)[0])
 
     below, above = integrate.quad(along, -np.inf, -1.5)[0], integrate.quad(along, -1.5, np.inf)[0]
-    scores = fit._state.score(row)[1]
+    scores = fit._track.state.score(row)[1]
     assert scores.conditional[0, 2] == pytest.approx(below / (below + above), abs=1e-6)
     assert scores.marginal[0, 1] == pytest.approx(forecast.portfolio([0, 1, 0]).cdf(row[1]), abs=1e-12)
 

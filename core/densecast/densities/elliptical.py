@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, transform
+from densecast.densities.laws import Joint, Projection, mix, transform
 from densecast.numerics.cholesky import solve_lower
 
 
@@ -26,6 +26,8 @@ class Generator(Protocol):
 
     def conditional_pits(self, uncorrelated: Array) -> Array: ...
 
+    def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array: ...
+
 
 class EllipticalJoint(Joint):
     def __init__(self, generator: Generator, correlation: Array) -> None:
@@ -44,6 +46,9 @@ class EllipticalJoint(Joint):
 
     def project(self, exposures: Array) -> Projection:
         return _EllipticalProjection(self._generator, transform(self._correlation, exposures))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return mix(self._factor, self._generator.draw((count, self._factor.shape[1]), rng))
 
     def _decorrelate(self, shocks: Array) -> tuple[Array, Array]:
         return self._factor, solve_lower(self._factor, np.ascontiguousarray(shocks))

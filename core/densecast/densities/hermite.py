@@ -22,6 +22,9 @@ class HermiteJoint(MixtureJoint):
     def basis_log_pdf(self, x: Array) -> Array:
         return -0.5 * (x * x + LOG_TWO_PI)
 
+    def basis_draws(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return rng.standard_normal(shape)
+
     def coordinate_cdfs(self, x: Array) -> tuple[Array, Array]:
         return ndtr(x), _cdf(self.table, x)
 

@@ -73,9 +73,18 @@ class Joint:
         """The law of v'e for each row v, which must have v'Rv = 1."""
         raise NotImplementedError
 
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """That many rows of e."""
+        raise NotImplementedError
+
     def whitened_cdf(self, shocks: Array) -> Array | None:
         """The distribution function of the whitened point, for the families that have it in closed form."""
         return None
+
+
+def mix(matrices: Array, draws: Array) -> Array:
+    """`transform` for random draws, where speed matters and the last bit does not."""
+    return draws @ matrices[0].T if len(matrices) == 1 else transform(matrices, draws)
 
 
 def transform(matrices: Array, vectors: Array) -> Array:

@@ -6,8 +6,10 @@ f(x) is a mixture: one coordinate, picked at random, has the density g q_i, and 
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, transform
+from densecast.densities.laws import Joint, Projection, mix, transform
 from densecast.numerics.eigen import symmetric_root
+
+_GRID = np.sinh(np.linspace(-9.0, 9.0, 1801))  # on which a distribution function is inverted to draw
 
 
 class MixtureJoint(Joint):
@@ -25,6 +27,9 @@ class MixtureJoint(Joint):
         self.loadings = symmetric_root(correlation) / np.sqrt(1.0 + (self.own_moments[0] - 1.0) / self.size)
 
     def basis_log_pdf(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def basis_draws(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         raise NotImplementedError
 
     def coordinate_cdfs(self, x: Array) -> tuple[Array, Array]:
@@ -45,6 +50,13 @@ class MixtureJoint(Joint):
 
     def project(self, exposures: Array) -> Projection:
         return self.combination(transform(self.loadings.mT, exposures))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        x, picked = self.basis_draws((count, self.size), rng), rng.integers(self.size, size=count)
+        shares, cdfs = rng.random(count), self.coordinate_cdfs(_GRID[:, None])[1]
+        for i in range(self.size):
+            x[picked == i, i] = np.interp(shares[picked == i], cdfs[:, i], _GRID)
+        return mix(self.loadings, x)
 
     def whitened_cdf(self, shocks: Array) -> Array:
         plain, own = self.coordinate_cdfs(self.whiten(shocks))

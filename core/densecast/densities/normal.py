@@ -28,6 +28,9 @@ class NormalGenerator:
     def conditional_pits(self, uncorrelated: Array) -> Array:
         return ndtr(uncorrelated)
 
+    def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return rng.standard_normal(shape)
+
 
 class Normal(Density):
     """-2 log f = n log(2 pi) + e' R^-1 e."""

@@ -52,6 +52,9 @@ class StudentGenerator:
         freedom = self.nu + np.arange(uncorrelated.shape[1])
         return np.asarray(stdtr(freedom, uncorrelated * np.sqrt(freedom / (self.nu - 2.0 + earlier))))
 
+    def draw(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return rng.standard_normal(shape) * np.sqrt((self.nu - 2.0) / rng.chisquare(self.nu, (shape[0], 1)))
+
 
 class Student(Density):
     """The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal."""

@@ -33,6 +33,9 @@ class StudentMixtureJoint(MixtureJoint):
     def basis_log_pdf(self, x: Array) -> Array:
         return np.asarray(-0.5 * student_deviance(self.nu, x * x, 1))
 
+    def basis_draws(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return np.asarray(rng.standard_t(self.nu, shape) * np.sqrt((self.nu - 2.0) / self.nu))
+
     def coordinate_cdfs(self, x: Array) -> tuple[Array, Array]:
         """The integral of g(x) x^2j beyond |x| is m_2j / 2 times an incomplete beta function."""
         halves = np.arange(self.polynomials.shape[1] // 2 + 1)

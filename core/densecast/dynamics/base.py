@@ -87,6 +87,10 @@ class Dynamics(Part):
         """Whether the persistence lies on its bound."""
         return False
 
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array | None:
+        """Q that many rows after `state`, in expectation or near it. None if only simulation can tell."""
+        return None
+
     def split(self, states: Value) -> tuple[Value, Value | None]:
         """Tiles of Q as tiles of R and, if Q is a covariance, of the volatilities."""
         correlation, scale = self.pairs.split(states)

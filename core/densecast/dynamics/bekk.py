@@ -59,6 +59,11 @@ class _Bekk(Dynamics):
         factor = pairs.lower_triangle(point[2 * self._count :])
         return Recursion(level, pairs.pack(factor @ factor.T), memory, [news])
 
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+        persistence = recursion.weights[0] + recursion.decay
+        kept = persistence**steps
+        return np.asarray(kept * state + recursion.intercept * (1.0 - kept) / (1.0 - persistence))
+
     def starts(self, residuals: Residuals) -> Sequence[Array]:
         weights = [root_point(weights_point(*start), self._count) for start in _STARTS]
         if self.spec.targeting:

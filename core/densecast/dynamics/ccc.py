@@ -34,6 +34,9 @@ class Constant(Dynamics):
         correlation = pairs.pack(self._correlation(point) if len(point) else targets["level"])
         return Recursion(correlation, correlation, 0.0, [])
 
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+        return state
+
     def starts(self, residuals: Residuals) -> Sequence[Array]:
         if not len(self.space):
             return super().starts(residuals)

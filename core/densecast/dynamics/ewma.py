@@ -27,6 +27,9 @@ class Exponential(Devolatilizable):
         news = point[0]
         return Recursion(pairs.pack(targets["level"]), 0.0, 1.0 - news, [news])
 
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+        return state
+
     def starts(self, residuals: Residuals) -> Sequence[Array]:
         return [np.array([news]) for news in (0.01, 0.003, 0.03)]
 

@@ -1,5 +1,6 @@
 """RiskMetrics (J. P. Morgan, 1996)."""
 
+from densecast.arrays import Array
 from densecast.dynamics.base import Dynamics, Targets
 from densecast.numerics.pairs import Pairs
 from densecast.numerics.scan import Recursion
@@ -15,6 +16,9 @@ class RiskMetrics(Dynamics):
     @property
     def parameter_count(self) -> int:
         return 0
+
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+        return state
 
     def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
         return Recursion(pairs.pack(targets["level"]), 0.0, 0.94, [0.06])

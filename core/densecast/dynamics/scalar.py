@@ -43,6 +43,12 @@ class ScalarWeights(Dynamics):
         level = pairs.pack(targets["level"])
         return Recursion(level, rest * level, b, [a])
 
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+        """R_{t+h} = S + (a + b)^h (R_t - S), which takes the expectation of e e' to be Q's."""
+        correlation = state / np.sqrt(self.pairs.outer(state[self.pairs.diagonal]))
+        kept = (recursion.weights[0] + recursion.decay) ** steps
+        return np.asarray(recursion.first + kept * (correlation - recursion.first))
+
     def starts(self, residuals: Residuals) -> Sequence[Array]:
         return scalar_starts(self.size)
 

@@ -33,8 +33,6 @@ def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
     )
     if spec.estimator is not None:
         _look_up("estimator", spec.estimator, ESTIMATORS)
-    if spec.calibrate:
-        _refuse("'calibrate' is not available in this release. Leave it out.")
     spec = _settle_volatility(spec)
     _check_options(spec)
     if assets is not None:

@@ -1,26 +1,19 @@
 """`fit`, and what it returns."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.estimation import Estimate, FitWarning, Parameter, estimate
 from densecast.fitted.report import describe
 from densecast.fitted.samples import as_sample, later_rows
-from densecast.forecasting import Filter, Forecast, Scores
+from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track, weight_vector
 from densecast.forecasting.inputs import Weights
 from densecast.spec import Spec, SpecLike
-
-
-class _Rows(NamedTuple):
-    """The rows seen, as a chain of batches, so that an append copies nothing."""
-
-    values: Array
-    last_date: np.datetime64 | None
-    earlier: "_Rows | None" = None
+from densecast.tables import Returns
 
 
 class Fit:
@@ -31,9 +24,9 @@ class Fit:
     """
 
     def __init__(
-        self, found: Estimate, notes: tuple[str, ...], rows: _Rows, state: Filter | None = None
+        self, found: Estimate, sample: Returns, track: Track, last_date: np.datetime64 | None
     ) -> None:
-        self._found, self._rows, self._known_state = found, rows, state
+        self._found, self._sample, self._track, self._last_date = found, sample, track, last_date
         summary = found.summary
         self.spec: Spec = found.model.spec
         self.assets: tuple[str, ...] = found.model.assets
@@ -45,7 +38,7 @@ class Fit:
         self.converged: bool = summary.converged
         self.warnings: tuple[FitWarning, ...] = summary.warnings
         self.parameters: tuple[Parameter, ...] = summary.parameters
-        self.notes = notes
+        self.notes: tuple[str, ...] = sample.notes
 
     def parameter(self, name: str, asset: str | None = None) -> Parameter:
         for parameter in self.parameters:
@@ -55,23 +48,40 @@ class Fit:
 
     def forecast(self) -> Forecast:
         """The law of the row after the last one seen."""
-        return self._state.forecast()
+        return self._track.forecast()
+
+    def forecast_at(self, horizon: int) -> LaterForecast:
+        """The mean and covariance of the one row that many steps ahead."""
+        return self._track.forecast_at(horizon)
+
+    def risk(
+        self,
+        weights: Weights,
+        levels: ArrayLike = 0.99,
+        horizon: int = 1,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+    ) -> Risks:
+        """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one."""
+        vector = weight_vector(weights, self.assets)
+        return self._track.horizon_risks({"": vector}, levels, horizon, paths, seed).of(0)
+
+    def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
+        """Joint draws of returns, with the axes scenario, step and asset."""
+        return self._track.scenarios(count, horizon, seed)
 
     def append(self, new_rows: Any) -> "Fit":
         """Take in later returns with no refit: one row or several, as an array, a DataFrame or a Table."""
-        values, dates = later_rows(new_rows, self.assets, self._rows.last_date)
+        values, dates = later_rows(new_rows, self.assets, self._last_date)
         if not len(values):
             return self
-        rows = _Rows(values, None if dates is None else dates[-1], self._rows)
-        return Fit(self._found, self.notes, rows, self._state.advance(values))
+        return Fit(
+            self._found, self._sample, self._track.append(values), None if dates is None else dates[-1]
+        )
 
     def pit(self, weights: Weights | None = None) -> Scores:
         """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
-        batches, rows = [self._rows.values], self._rows
-        while rows.earlier is not None:
-            rows = rows.earlier
-            batches.append(rows.values)
-        return Filter.start(self._found.model).score(np.concatenate(batches[::-1]), weights)[1]
+        return self._track.scores(weights)
 
     def __str__(self) -> str:
         return describe(self.spec, self.assets, self._found.summary, self.notes)
@@ -79,10 +89,6 @@ class Fit:
     def __repr__(self) -> str:
         facts = f"{len(self.assets)} assets, {self.observations} rows, converged={self.converged}"
         return f"<Fit: {self.spec.dynamics}, {self.spec.density}, {facts}>"
-
-    @cached_property
-    def _state(self) -> Filter:
-        return self._known_state or Filter.start(self._found.model).advance(self._rows.values)
 
 
 def fit(
@@ -100,4 +106,5 @@ def fit(
     """
     sample = as_sample(returns)
     found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    return Fit(found, sample.notes, _Rows(sample.values, None if sample.dates is None else sample.dates[-1]))
+    last_date = None if sample.dates is None else sample.dates[-1]
+    return Fit(found, sample, Track.start(found.model, sample.values), last_date)

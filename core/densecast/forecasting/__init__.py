@@ -1,8 +1,25 @@
-"""From a model and the rows seen so far to the next row's law."""
+"""From a model and the rows seen so far to the law of the rows to come."""
 
-from densecast.forecasting.filter import Filter, Scores
+from densecast.forecasting.filter import Filter
 from densecast.forecasting.forecast import Forecast, JointValues
 from densecast.forecasting.inputs import weight_vector
-from densecast.forecasting.portfolio import Portfolio, Risks
+from densecast.forecasting.later import LaterForecast
+from densecast.forecasting.portfolio import Portfolio, Record, Risks
+from densecast.forecasting.stretch import Scores, Stretch
+from densecast.forecasting.track import DEFAULT_PATHS, PortfolioPath, Track
 
-__all__ = ["Filter", "Forecast", "JointValues", "Portfolio", "Risks", "Scores", "weight_vector"]
+__all__ = [
+    "DEFAULT_PATHS",
+    "Filter",
+    "Forecast",
+    "JointValues",
+    "LaterForecast",
+    "Portfolio",
+    "PortfolioPath",
+    "Record",
+    "Risks",
+    "Scores",
+    "Stretch",
+    "Track",
+    "weight_vector",
+]

@@ -1,7 +1,7 @@
 """The joint law of the next row's returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,8 +12,9 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.laws import Joint
 from densecast.errors import InputError
+from densecast.estimation import FitWarning
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
-from densecast.forecasting.portfolio import Portfolio, Portfolios, Risks
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios, Risks
 from densecast.model import structure_for
 from densecast.spec import Spec
 
@@ -28,7 +29,10 @@ class JointValues(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """In the data's unit, and in the order of `assets`. `covariance` is that of the density."""
+    """In the data's unit, and in the order of `assets`. `covariance` is that of the joint density.
+
+    If it is `calibrated`, a portfolio's law is corrected by its own record. All else is the model's.
+    """
 
     assets: tuple[str, ...]
     mean: Array
@@ -36,6 +40,8 @@ class Forecast:
     correlation: Array = field(repr=False)
     _spec: Spec = field(repr=False)
     _density_point: Array = field(repr=False)
+    _calibrate: Callable[[ModelPortfolios], Portfolios] | None = field(default=None, repr=False)
+    warnings: tuple[FitWarning, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.mean, self.volatility, self.correlation):
@@ -49,6 +55,15 @@ class Forecast:
     def density(self) -> dict[str, Any]:
         """The family's name and its parameters."""
         return self._family.describe(self._density_point)
+
+    @property
+    def calibrated(self) -> bool:
+        return self._calibrate is not None
+
+    @cached_property
+    def uncalibrated(self) -> "Forecast":
+        """The model's own forecast."""
+        return replace(self, _calibrate=None, warnings=())
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -78,7 +93,8 @@ class Forecast:
             )
 
     def _portfolios(self, weights: Array) -> Portfolios:
-        return Portfolios(weights, self.mean, self.volatility, self.correlation, self._joint)
+        own = ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self._joint)
+        return own if self._calibrate is None else self._calibrate(own)
 
     @property
     def _family(self) -> Density:

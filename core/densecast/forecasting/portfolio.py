@@ -2,17 +2,31 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densecast.arrays import Array
-from densecast.densities.laws import Joint, transform
+from densecast.arrays import Array, Indices
+from densecast.densities.laws import Joint, Projection, transform
 from densecast.forecasting.inputs import levels_of, numbers, probabilities_of
 
 _FARTHEST = 1e100  # in standard deviations; its square is still finite
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """How each portfolio's VaR fared in the latest rows, of which `out_of_sample` came after the window.
+
+    `zones` holds the Basel colour for each portfolio and level: "green", "yellow" or "red".
+    """
+
+    rows: int
+    out_of_sample: int
+    breaches: Indices
+    due: Array
+    zones: list[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +34,7 @@ class Risks:
     """The axes are portfolio (if there are several), level and asset.
 
     VaR and ES are losses. An asset's contribution is its weight times the derivative in it, and they sum to
-    the total.
+    the total. Calibrated risks have a `record`, and simulated ones have Monte Carlo standard errors.
     """
 
     weights: Array
@@ -30,23 +44,48 @@ class Risks:
     es: Array
     var_contributions: Array
     es_contributions: Array
+    record: Record | None = None
+    var_error: Array | None = None
+    es_error: Array | None = None
+
+    def of(self, portfolio: int) -> "Risks":
+        """One portfolio's, without that axis."""
+        arrays = {
+            name: value[portfolio] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        record = self.record and replace(
+            self.record, breaches=self.record.breaches[portfolio], zones=self.record.zones[portfolio]
+        )
+        return Risks(**arrays, record=record)
 
 
 class Portfolios:
-    """Several portfolios under one forecast, or one under several: w'r = w'mu + volatility Z."""
+    """Several portfolios under one forecast, or one under several: w'r = mean + volatility Z."""
+
+    weights: Array
+    mean: Array
+    volatility: Array
+    law: Projection
+
+    def risks(self, levels: Array) -> Risks:
+        raise NotImplementedError
+
+    def standardise(self, points: Array) -> Array:
+        reach = _FARTHEST * self.volatility[:, None]
+        return np.asarray(np.clip(points - self.mean[:, None], -reach, reach) / self.volatility[:, None])
+
+
+class ModelPortfolios(Portfolios):
+    """Under the model's own density."""
 
     def __init__(
         self, weights: Array, means: Array, volatilities: Array, correlation: Array, joint: Joint
     ) -> None:
         self.weights, self._mean_parts, self._exposures = weights, weights * means, weights * volatilities
         self.mean = self._mean_parts.sum(axis=1)
-        self.volatility = np.sqrt((self._exposures * transform(correlation, self._exposures)).sum(axis=1))
+        self.variance_parts = self._exposures * transform(correlation, self._exposures)
+        self.volatility = np.sqrt(self.variance_parts.sum(axis=1))
         self.law = joint.project(self._exposures / self.volatility[:, None])
-
-    def standardise(self, points: Array) -> Array:
-        return np.asarray(
-            np.clip((points - self.mean[:, None]) / self.volatility[:, None], -_FARTHEST, _FARTHEST)
-        )
 
     def risks(self, levels: Array) -> Risks:
         tails = 1.0 - levels
@@ -103,8 +142,7 @@ class Portfolio:
 
     def risk(self, levels: ArrayLike) -> Risks:
         """VaR, ES and each asset's contribution to them."""
-        risks = self._one.risks(levels_of(levels).ravel())
-        return Risks(*(value[0] for value in vars(risks).values()))
+        return self._one.risks(levels_of(levels).ravel()).of(0)
 
     def __repr__(self) -> str:
         return f"Portfolio(mean={self.mean:.6g}, volatility={self.volatility:.6g})"

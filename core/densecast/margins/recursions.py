@@ -20,6 +20,11 @@ MU, PHI, THETA, OMEGA, ALPHA, GAMMA, DELTA, BETA, TARGET = range(len(COEFFICIENT
 _ROWS_PER_LOG = 16  # a product of this many variances stays within a double's range
 
 
+def conditional_means(coefficients: Array, regressor: Array, previous: Array) -> Array:
+    """mu_t, from x_t and u_{t-1}."""
+    return np.asarray(coefficients[MU] + coefficients[PHI] * regressor + coefficients[THETA] * previous)
+
+
 def filter_residuals(coefficients: Value, returns: Array, regressor: Array, previous: Array) -> Value:
     """u for each row, after a row whose u was `previous`."""
     width = returns.shape[1]

@@ -56,6 +56,13 @@ class Scanner:
         both: tuple[Value, Value] = record((states, last), (table, first, drivers), pull_back)
         return both
 
+    def step(self, table: Array, states: Array, drivers: Array) -> Array:
+        """One row further on each of many paths. Both arguments have one row a path, and are not tiles."""
+        following = np.tile(table[_INTERCEPT], (len(drivers), 1)) + table[_DECAY] * states
+        for weights, left, right in zip(table[_WEIGHTS:], self.left, self.right, strict=True):
+            following += weights * drivers.take(left, axis=1) * drivers.take(right, axis=1)
+        return np.asarray(following)
+
     def skip(self, table: Array, first: Array, drivers: Array, rows: int, exact: bool = False) -> Array:
         """Only the Q after the last row."""
         last: Array = _scan(table, drivers, self.left, self.right, rows, first, False, exact)[1]

@@ -1,0 +1,62 @@
+"""Portfolios under their calibrated laws."""
+
+import numpy as np
+from scipy.special import bdtr
+
+from densecast.arrays import Array
+from densecast.forecasting.calibration.shape import Shapes
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Record, Risks
+
+_ZONES = np.array(["green", "yellow", "red"])
+_ZONE_ENDS = 0.95, 0.9999  # in the binomial distribution function of the breaches
+
+
+class CalibratedPortfolios(Portfolios):
+    """w'r = w'mu + sqrt(v w' Sigma w) times the shape. `mean` and `volatility` are this law's."""
+
+    law: Shapes
+
+    def __init__(
+        self,
+        own: ModelPortfolios,
+        shapes: Shapes,
+        variances: Array,
+        recent: Array | None = None,
+        appended: int = 0,
+    ) -> None:
+        self.weights, self.law, self._own, self._recent, self._appended = (
+            own.weights,
+            shapes,
+            own,
+            recent,
+            appended,
+        )
+        scale = own.volatility * np.sqrt(variances)
+        self.mean, self.volatility = own.mean + scale * shapes.mean, scale * shapes.deviation
+
+    def risks(self, levels: Array) -> Risks:
+        """Contributions keep the model's shares."""
+        tails = (1.0 - levels)[None].repeat(len(self.mean), axis=0)
+        own, z = self._own.risks(levels), self.law.quantile(tails)
+        var = -self.mean[:, None] - self.volatility[:, None] * z
+        es = -self.mean[:, None] - self.volatility[:, None] * self.law.tail_mean(tails)
+        var_parts = var[..., None] * self._shares(own.var_contributions, own.var)
+        es_parts = es[..., None] * self._shares(own.es_contributions, own.es)
+        return Risks(
+            self.weights, self.mean, self.volatility, var, es, var_parts, es_parts, self._record(z, tails)
+        )
+
+    def _shares(self, parts: Array, totals: Array) -> Array:
+        """Of a total near 0, as at the level 0.5, shares mean nothing. Those of the variance stand in."""
+        own = self._own
+        usable = (np.abs(totals) > 0.1 * own.volatility[:, None])[..., None]
+        of_variance = (own.variance_parts / own.volatility[:, None] ** 2)[:, None]
+        return np.where(usable, parts / np.where(usable, totals[..., None], 1.0), of_variance)
+
+    def _record(self, z: Array, tails: Array) -> Record | None:
+        if self._recent is None:
+            return None
+        rows, limits = self._recent.shape[1], self.law.mean[:, None] + self.law.deviation[:, None] * z
+        breaches = (self._recent[:, None] < limits[..., None]).sum(axis=2)
+        zones = _ZONES[np.searchsorted(_ZONE_ENDS, bdtr(breaches, rows, tails), side="right")]
+        return Record(rows, min(self._appended, rows), breaches, rows * tails[0], zones.tolist())

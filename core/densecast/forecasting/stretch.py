@@ -1,0 +1,112 @@
+"""A run of rows, each with the forecast that was made just before it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.densities.laws import Joint
+from densecast.errors import InputError
+from densecast.forecasting.portfolio import ModelPortfolios
+from densecast.forecasting.surprises import standardised_returns
+from densecast.model import Model
+from densecast.numerics.tiles import from_tiles, to_tiles
+
+
+class Scores(NamedTuple):
+    """How each row fell under the forecast made before it. The PITs of the assets have one column each."""
+
+    marginal: Array
+    conditional: Array
+    log_score: Array
+    portfolio: Array | None
+
+
+class Spread(NamedTuple):
+    """Each row's volatilities, for the scaled returns, and tiles of its correlations."""
+
+    volatility: Array
+    tiles: Array
+
+    @staticmethod
+    def of(model: Model, states: Array, variances: Array) -> "Spread":
+        """From tiles of Q, and the margins' variances."""
+        tiles, scale = model.structure.dynamics.split(states)
+        own = (
+            np.sqrt(variances) if scale is None else np.ascontiguousarray(from_tiles(scale)[: len(variances)])
+        )
+        return Spread(own, np.ascontiguousarray(tiles))
+
+    def correlation(self, model: Model) -> Array:
+        return model.structure.dynamics.pairs.unpack(from_tiles(self.tiles)[: len(self.volatility)])
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """In the data's unit, with one row for each row of returns. `shocks` is e."""
+
+    model: Model
+    returns: Array
+    mean: Array
+    _spread: Spread
+
+    @cached_property
+    def volatility(self) -> Array:
+        return self._spread.volatility * self.model.scales
+
+    @cached_property
+    def shocks(self) -> Array:
+        return (self.returns - self.mean) / self.volatility
+
+    @cached_property
+    def correlation(self) -> Array:
+        return self._spread.correlation(self.model)
+
+    @cached_property
+    def joint(self) -> Joint:
+        try:
+            return self.model.structure.density.joint(self.model.density_point, self.correlation)
+        except np.linalg.LinAlgError:
+            raise too_extreme() from None
+
+    def portfolios(self, weights: Array) -> ModelPortfolios:
+        """One portfolio under each row's forecast. `weights` has one row, or one for each."""
+        return ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self.joint)
+
+    def surprises(self, weights: Array) -> Array:
+        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns."""
+        residuals, volatilities = to_tiles(self.returns - self.mean), to_tiles(self.volatility)
+        return np.asarray(
+            standardised_returns(residuals, volatilities, self._spread.tiles, weights)[:, : len(self.returns)]
+        )
+
+    @np.errstate(all="ignore")
+    def scores(self, weights: Array | None) -> Scores:
+        """The portfolio's PIT is under the model's own law."""
+        try:
+            log_score = self.joint.log_density(self.shocks) - np.log(self.volatility).sum(axis=1)
+            conditional = self.joint.conditional_pits(self.shocks)
+        except np.linalg.LinAlgError:
+            raise too_extreme() from None
+        portfolio = None
+        if weights is not None:
+            held = self.portfolios(weights)
+            portfolio = held.law.cdf(held.standardise((weights * self.returns).sum(axis=1)[:, None]))[:, 0]
+        marginal = self.joint.marginals().cdf(self.shocks[:, :, None])[:, :, 0]
+        return Scores(marginal, conditional, log_score, portfolio)
+
+
+def join_scores(parts: list[Scores], assets: int, with_portfolio: bool) -> Scores:
+    nothing = Scores(np.empty((0, assets)), np.empty((0, assets)), np.empty(0), np.empty(0))
+    marginal, conditional, log_score, portfolio = zip(nothing, *parts, strict=True)
+    held = np.concatenate(portfolio) if with_portfolio else None
+    return Scores(np.concatenate(marginal), np.concatenate(conditional), np.concatenate(log_score), held)
+
+
+def too_extreme() -> InputError:
+    return InputError(
+        "not-finite",
+        "A row is too extreme for this model to give finite numbers. Check for a wild value or another unit.",
+    )

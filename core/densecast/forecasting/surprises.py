@@ -1,0 +1,26 @@
+"""Portfolios' standardised returns, straight from tiles. This is the pass that new weights cost."""
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.kernels import kernel
+from densecast.numerics.lanes import WIDTH, load, splat, sqrt, store
+
+
+@kernel
+def standardised_returns(residuals: Array, volatilities: Array, correlations: Array, weights: Array) -> Array:
+    """w'u / sqrt(w' D R D w), with one row for each row of `weights`, and one column a lane of the tiles."""
+    count, size = residuals.shape[:2]
+    results, exposures = np.empty((len(weights), count * WIDTH)), np.empty((size, WIDTH))
+    for tile in range(count):
+        for which in range(len(weights)):
+            surprise = variance = splat(0.0)
+            for i in range(size):
+                exposure, with_earlier = weights[which, i] * load(volatilities, (tile, i)), splat(0.0)
+                store(exposures, (i,), exposure)
+                for j in range(i):
+                    with_earlier += load(correlations, (tile, i * (i + 1) // 2 + j)) * load(exposures, (j,))
+                variance += exposure * (exposure + 2.0 * with_earlier)
+                surprise += weights[which, i] * load(residuals, (tile, i))
+            store(results, (which, tile * WIDTH), surprise / sqrt(variance))
+    return results

@@ -1,0 +1,186 @@
+"""A model and every row that it has seen. The library, the service and backtests all forecast from one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.estimation import FitWarning
+from densecast.forecasting.calibration.law import CalibratedPortfolios
+from densecast.forecasting.calibration.shape import Shapes
+from densecast.forecasting.calibration.standing import LEAST_ROWS, Memory, batches, direction, replay
+from densecast.forecasting.filter import Filter
+from densecast.forecasting.forecast import Forecast
+from densecast.forecasting.horizon_risk import horizon_risks
+from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
+from densecast.forecasting.later import LaterForecast, forecast_later
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Risks
+from densecast.forecasting.rows import Rows
+from densecast.forecasting.simulation import check_horizon, scenarios
+from densecast.forecasting.stretch import Scores, Stretch, join_scores
+from densecast.model import Model
+
+DEFAULT_PATHS = 20_000
+
+
+class PortfolioPath(NamedTuple):
+    """Each row's portfolio return, and what was served just before. VaR and ES have a column a level."""
+
+    returns: Array
+    mean: Array
+    volatility: Array
+    pit: Array
+    log_density: Array
+    var: Array
+    es: Array
+
+
+class Track:
+    """It never changes: `append` returns a new one. The first `window` rows are those that were fitted on."""
+
+    def __init__(self, rows: Rows, window: int, memory: Memory, state: Filter | None = None) -> None:
+        self.model: Model = rows.before.model
+        self.window = window
+        self._rows, self._memory, self._known_state = rows, memory, state
+
+    @staticmethod
+    def start(model: Model, window_rows: ArrayLike) -> "Track":
+        values = return_rows(window_rows, model.assets, "rows")
+        return Track(Rows(values, Filter.start(model)), len(values), Memory(len(values)))
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @cached_property
+    def state(self) -> Filter:
+        return self._known_state or self._rows.before.advance(self._rows.values)
+
+    @property
+    def returns(self) -> Array:
+        return self._rows.since(0)[1].copy()
+
+    @property
+    def calibrated(self) -> bool:
+        return self.model.spec.calibrate and self.window >= LEAST_ROWS
+
+    def append(self, rows: ArrayLike) -> "Track":
+        values = return_rows(rows, self.model.assets, "rows")
+        if not len(values):
+            return self
+        state = self.state.advance(values)
+        memory = self._memory.after_append(len(self), len(self) + len(values))
+        return Track(self._rows.extend(values, self.state), self.window, memory, state)
+
+    def forecast(self) -> Forecast:
+        return self._forecast
+
+    def forecast_at(self, horizon: int) -> LaterForecast:
+        return forecast_later(self.state, horizon)
+
+    def horizon_risks(
+        self,
+        portfolios: Mapping[str, Weights],
+        levels: ArrayLike,
+        horizon: int,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+        calibrated: bool = True,
+    ) -> Risks:
+        """Of the sum over the next `horizon` rows. With `calibrated` false, under the model's own law."""
+        check_horizon(horizon)
+        if horizon == 1:
+            return (self._forecast if calibrated else self._forecast.uncalibrated).portfolio_risks(
+                portfolios, levels
+            )
+        weights, wanted = weight_matrix(portfolios, self.model.assets), levels_of(levels).ravel()
+        if not (calibrated and self.calibrated):
+            return horizon_risks(self.state, weights, wanted, horizon, paths, seed, None)
+        standing = self._memory.standing(self._rows, self.window, weights)
+        risks = horizon_risks(self.state, weights, wanted, horizon, paths, seed, (standing, self.window))
+        return replace(risks, record=self._forecast.portfolio_risks(portfolios, levels).record)
+
+    def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
+        return scenarios(self.state, count, horizon, seed)
+
+    def path(self, first: int = 0) -> Iterator[Stretch]:
+        """The rows from `first` on, each with its forecast."""
+        return self._rows.stretches(first)
+
+    def scores(self, weights: Weights | None = None, first: int = 0) -> Scores:
+        vector = None if weights is None else weight_vector(weights, self.model.assets)[None]
+        parts = [stretch.scores(None if self.calibrated else vector) for stretch in self.path(first)]
+        scores = join_scores(parts, len(self.model.assets), vector is not None and not self.calibrated)
+        if vector is None or not self.calibrated:
+            return scores
+        return scores._replace(portfolio=self.portfolio_path(vector[0], [], first).pit)
+
+    @np.errstate(all="ignore")
+    def portfolio_path(self, weights: Weights, levels: ArrayLike, first: int = 0) -> PortfolioPath:
+        """`weights` is one set, or an array with a row for each row from `first` on."""
+        wanted, held = levels_of(levels).ravel(), self._weights_by_row(weights, len(self) - first)
+        shapes, variances = (
+            self._calibration_by_row(held, first) if self.calibrated and len(held) else (None, None)
+        )
+        parts, done = [(*[np.empty(0)] * 5, *[np.empty((0, len(wanted)))] * 2)], 0
+        for stretch in self.path(first):
+            span, done = slice(done, done + len(stretch.returns)), done + len(stretch.returns)
+            own = stretch.portfolios(held[span])
+            law: Portfolios = own
+            if shapes is not None and variances is not None:
+                law = CalibratedPortfolios(own, Shapes(shapes[span], self.window), variances[span])
+            returns = (held[span] * stretch.returns).sum(axis=1)
+            z, risks = law.standardise(returns[:, None]), law.risks(wanted)
+            pit, log_density = law.law.cdf(z)[:, 0], law.law.log_pdf(z)[:, 0] - np.log(law.volatility)
+            parts.append((returns, law.mean, law.volatility, pit, log_density, risks.var, risks.es))
+        return PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        own = self.state.forecast()
+        if self.calibrated:
+            return replace(own, _calibrate=_Calibrator(self._rows, self.window, self._memory))
+        if not self.model.spec.calibrate:
+            return own
+        message = (
+            f"Calibration needs a window of {LEAST_ROWS} rows, and this one has {self.window}. "
+            "These are the model's own figures."
+        )
+        return replace(own, warnings=(FitWarning("not-calibrated", message),))
+
+    def _weights_by_row(self, weights: Any, rows: int) -> Array:
+        assets = self.model.assets
+        if not (isinstance(weights, np.ndarray) and weights.ndim == 2):
+            return weight_vector(weights, assets)[None].repeat(rows, axis=0)
+        if len(weights) != rows:
+            raise InputError(
+                "invalid-weights", f"There are {len(weights)} rows of weights for {rows} of returns."
+            )
+        return weight_matrix({f"row {k + 1}": row for k, row in enumerate(weights.tolist())}, assets)
+
+    def _calibration_by_row(self, held: Array, first: int) -> tuple[Array, Array]:
+        """Each row's shape and v, from the whole record of the weights that are held in that row."""
+        directions, which = np.unique(direction(held), axis=0, return_inverse=True)
+        shapes, variances = [], np.empty(len(held))
+        for batch in batches(len(directions), len(self)):
+            standing, paths = replay(self._rows, self.window, directions[batch])
+            rows = np.flatnonzero((which >= batch.start) & (which < batch.stop))
+            shapes.append(standing.shapes)
+            variances[rows] = paths[which[rows] - batch.start, first + rows]
+        return np.concatenate(shapes)[which], variances
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibrator:
+    rows: Rows
+    window: int
+    memory: Memory
+
+    def __call__(self, own: ModelPortfolios) -> Portfolios:
+        standing = self.memory.standing(self.rows, self.window, own.weights)
+        shapes, appended = Shapes(standing.shapes, self.window), len(self.rows) - self.window
+        return CalibratedPortfolios(own, shapes, standing.variances, standing.recent, appended)
