@@ -41,7 +41,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class QuantilePlot:
-    """Quantiles at each probability. The three samples are rescaled to mean 0 and variance 1, but for e."""
+    """Quantiles at each probability. `raw` and `devolatilized` are rescaled to mean 0 and variance 1."""
 
     probabilities: list[float]
     normal: list[float]
@@ -53,12 +53,13 @@ class QuantilePlot:
 
 @dataclass(frozen=True)
 class Histogram:
-    """Densities of e, averaged over each bin. There is one more edge than there are bins."""
+    """Densities of e, averaged over each bin. `outside` counts the rows beyond the first or the last edge."""
 
     edges: list[float]
     observed: list[float]
     fitted: list[float]
     normal: list[float]
+    outside: int
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,32 @@
+"""How far a model's correlations lie from those of scalar BEKK, which has the theory that DCC lacks."""
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.estimation import estimate
+from densecast.evaluation.diagnostics.following import Followed, follow, retraced
+from densecast.evaluation.diagnostics.results import BekkDistance, Pair
+from densecast.evaluation.diagnostics.selection import Selection
+from densecast.spec import Spec
+from densecast.tables import Returns
+
+_BEKK = Spec("zero", dynamics="scalar_bekk", targeting=True)
+_CLOSE = 0.05
+
+
+def bekk_distance(followed: Followed, pair: Pair, window: int) -> BekkDistance | None:
+    """BEKK is fitted on this pair's residuals in the model's window. None if that fails."""
+    residuals = np.column_stack([followed.residuals(asset) for asset in pair])
+    try:
+        found = estimate(Returns(None, pair, residuals[:window], np.arange(window)), _BEKK, std_errors=False)
+        theirs = follow(retraced(found.model, residuals, window), Selection((), (pair,))).correlation[pair]
+    except InputError:
+        return None
+    if not found.summary.converged:
+        return None
+    ours = followed.correlation[pair]
+    gaps, movement = np.abs(ours - theirs), float(np.abs(ours - ours.mean()).mean())
+    mean = float(gaps.mean())
+    reading = "the two tell much the same story" if mean < _CLOSE else "the choice between them matters"
+    verdict = f"The correlation lies {mean:.3f} from scalar BEKK's on average, so {reading}."
+    return BekkDistance(mean, float(gaps.max()), movement, verdict)

@@ -1,0 +1,132 @@
+"""Wooldridge's robust conditional moment tests, with the indicators of Storti (2006).
+
+Each asks whether something known a row earlier predicts u_i u_j - h_ij. The indicator is first cleared of
+whatever a change in the parameters could do to h_ij, so that their estimation does not matter.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from densecast.arrays import Array
+from densecast.evaluation.diagnostics.following import Followed, follow, retraced
+from densecast.evaluation.diagnostics.results import Pair
+from densecast.evaluation.diagnostics.selection import Selection
+from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
+from densecast.forecasting import Track
+from densecast.margins.recursions import OMEGA
+from densecast.model import Model
+from densecast.tables.wording import quoted
+
+_OF_VARIANCES, _OF_COVARIANCES = (9, 11, 13, 14), tuple(range(1, 13))
+_LEAST_ROWS = 250
+_LEAST_EVENTS = 30
+_MOST_DIRECTIONS = 24
+_MOST_WORK = 1e9  # directions x rows x assets^2
+_STEP = 1e-8
+_NOISE = 1e-4  # slopes this much smaller than the largest are the error of differencing
+
+
+def conditional_moments(track: Track, selection: Selection, followed: Followed) -> dict[Pair, list[Verdict]]:
+    """The tests for each pair, and under (asset, asset) for each variance."""
+    entries = {(asset, asset): _OF_VARIANCES for asset in selection.assets}
+    entries |= dict.fromkeys(selection.pairs, _OF_COVARIANCES)
+    model, structure = track.model, track.model.structure
+    count = min(2 * len(structure.margin.space) + len(structure.dynamics.space) + 3, _MOST_DIRECTIONS)
+    if len(track) < _LEAST_ROWS:
+        return {e: [too_few_rows(_name(k), len(track), _LEAST_ROWS) for k in ks] for e, ks in entries.items()}
+    if count * len(track) * len(model.assets) ** 2 > _MOST_WORK:
+        reason = "This dynamics ties all its assets together, and there are too many to run this test."
+        return {entry: [inconclusive(_name(k), reason) for k in ks] for entry, ks in entries.items()}
+    changes = {entry: np.empty((len(track), count)) for entry in entries}
+    for direction, nudged in enumerate(_nudged(model, count)):
+        moved = follow(retraced(nudged, track.returns, track.window), selection)
+        for entry, table in changes.items():
+            table[:, direction] = moved.covariance(*entry) - followed.covariance(*entry)
+    return {
+        entry: list(_tests(followed, entry, numbers, changes[entry])) for entry, numbers in entries.items()
+    }
+
+
+def _nudged(model: Model, count: int) -> Iterator[Model]:
+    """Small steps in fixed, random directions. Few parameters reach any one h_ij, so these span its gradient.
+
+    The mean stays put, as in the paper: its slope is itself an asymmetry, and would hide the one looked for.
+    """
+    rng, structure, size = np.random.default_rng(0), model.structure, len(model.assets)
+    moves = structure.margin.embedding[:, :-1].copy()
+    moves[:OMEGA] = 0.0
+    if structure.margin.targets_omega:
+        moves = np.column_stack([moves, np.eye(len(moves))[OMEGA]])
+    space = structure.dynamics.space
+    for _ in range(count):
+        # The margins step upwards, away from their bounds at 0.
+        coefficients = model.coefficients + _STEP * moves @ rng.random((moves.shape[1], size))
+        point = model.dynamics_point + 10.0 * _STEP * rng.standard_normal(len(space))
+        shift = _STEP * rng.standard_normal((size, size))
+        if not structure.dynamics.models_covariance:
+            np.fill_diagonal(shift, 0.0)
+        yield replace(
+            model,
+            coefficients=coefficients,
+            dynamics_point=np.clip(point, space.lower, space.upper),
+            targets={**model.targets, "level": model.targets["level"] + 5.0 * (shift + shift.T)},
+        )
+
+
+def _tests(followed: Followed, entry: Pair, numbers: tuple[int, ...], changes: Array) -> Iterator[Verdict]:
+    first, second = entry
+    x, y, covariance = followed.residuals(first), followed.residuals(second), followed.covariance(*entry)
+    scale = followed.volatility[first] * followed.volatility[second]
+    # The variance of u_i u_j under an elliptical law with the residuals' kurtosis. It affects only the power.
+    fatness = max(np.mean([followed.shocks[asset] ** 4 for asset in entry]) / 3.0, 1.0)
+    spread = (scale * np.sqrt(fatness + (2.0 * fatness - 1.0) * (covariance / scale) ** 2))[1:]
+    surprises = (x * y - covariance)[1:] / spread
+    basis, strengths, _ = np.linalg.svd(changes[1:] / spread[:, None], full_matrices=False)
+    basis = basis[:, strengths > _NOISE * strengths[0]]
+    subject = "variance" if first == second else "covariance"
+    indicators = _indicators(x[:-1], y[:-1], quoted(first), quoted(second))
+    for number in numbers:
+        indicator, event = indicators[number]
+        if (events := np.count_nonzero(indicator)) < _LEAST_EVENTS:
+            yield inconclusive(
+                _name(number), f"Too few rows: this test needs {_LEAST_EVENTS} {event}, and has {events}."
+            )
+            continue
+        weighted = indicator / spread
+        scores = surprises * (weighted - basis @ (basis.T @ weighted))
+        statistic = scores.sum() ** 2 / (scores @ scores)
+        sized = ", weighted by the size of the moves" if number in (5, 6, 7, 8, 13, 14) else ""
+        too = "low" if scores.sum() * indicator.sum() > 0.0 else "high"
+        yield judge(
+            _name(number),
+            statistic,
+            chdtrc(1, statistic),
+            passed=f"The {subject} shows no bias {event}{sized}.",
+            rejected=f"The {subject} is too {too} {event}{sized}.",
+        )
+
+
+def _indicators(x: Array, y: Array, first: str, second: str) -> dict[int, tuple[Array, str]]:
+    """By their numbers in the paper."""
+    quadrants = [
+        ((x < 0) & (y < 0), "after both fall"),
+        ((x < 0) & (y > 0), f"after {first} falls and {second} rises"),
+        ((x > 0) & (y < 0), f"after {first} rises and {second} falls"),
+        ((x > 0) & (y > 0), "after both rise"),
+    ]
+    signs = [
+        (x < 0, f"after {first} falls"),
+        (y < 0, f"after {second} falls"),
+        (x > 0, f"after {first} rises"),
+        (y > 0, f"after {second} rises"),
+    ]
+    groups = (quadrants, 1.0), (quadrants, x * y), (signs, 1.0), (signs[::2], x * x)
+    indicators = [(size * flags.astype(float), event) for events, size in groups for flags, event in events]
+    return dict(enumerate(indicators, start=1))
+
+
+def _name(number: int) -> str:
+    return f"indicator_{number}"

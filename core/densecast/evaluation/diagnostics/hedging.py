@@ -1,0 +1,83 @@
+"""The minimum-variance hedge of one asset with another, and how well it has done."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from densecast.arrays import Array
+from densecast.evaluation.diagnostics.cointegration import johansen, unit_root
+from densecast.evaluation.diagnostics.following import follow, narrowed, row_dates
+from densecast.evaluation.diagnostics.results import Effectiveness, Hedge, Moments
+from densecast.evaluation.diagnostics.selection import select
+from densecast.evaluation.diagnostics.shapes import moments_of
+from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
+from densecast.forecasting import Forecast, Track
+from densecast.tables import Dates
+
+_LEAST_ROWS = 50
+_PRICES = "The tests take running sums of the returns for prices. For log returns these are the log prices."
+
+
+def hedge(track: Track, spot: str, futures: str, dates: Dates | None = None) -> Hedge:
+    """A ratio is the value of futures to sell for each unit of value held in the spot."""
+    selection = select(track.model.assets, None, [(spot, futures)], most=2)
+    few = narrowed(track, selection.involved)
+    followed = follow(few, selection)
+    path = followed.covariance(spot, futures) / followed.covariance(futures, futures)
+    rows = np.array([followed.returns[spot], followed.returns[futures], path])
+    levels = np.vstack([np.zeros(2), rows[:2].T.cumsum(axis=0)])
+    return Hedge(
+        spot,
+        futures,
+        ratio=hedge_ratio(few.state.forecast(), spot, futures),
+        dates=row_dates(track, dates),
+        path=path.tolist(),
+        in_sample=effectiveness(*rows[:, : track.window]),
+        out_of_sample=effectiveness(*rows[:, track.window :]) if len(track) > track.window else None,
+        tests=[
+            unit_root("adf_spot", spot, levels[:, 0]),
+            unit_root("adf_futures", futures, levels[:, 1]),
+            *johansen(levels),
+        ],
+        notes=[_PRICES],
+    )
+
+
+def hedge_ratio(forecast: Forecast, spot: str, futures: str) -> float:
+    i, j = map(forecast.assets.index, (spot, futures))
+    return float(forecast.correlation[i, j] * forecast.volatility[i] / forecast.volatility[j])
+
+
+def effectiveness(spot: Array, futures: Array, ratios: Array) -> Effectiveness:
+    returns = spot - ratios * futures, spot - futures, spot
+    hedged, naive, unhedged = map(moments_of, returns)
+    return Effectiveness(
+        len(spot),
+        hedged,
+        naive,
+        unhedged,
+        _reduction(hedged, unhedged),
+        _reduction(hedged, naive),
+        _against_naive(*returns[:2]),
+    )
+
+
+def _reduction(hedged: Moments, other: Moments) -> float | None:
+    return 1.0 - hedged.variance / other.variance if other.variance > 0.0 else None
+
+
+@np.errstate(all="ignore")
+def _against_naive(hedged: Array, naive: Array) -> Verdict:
+    """The mean gain in squared deviations, over its Newey-West error."""
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
+
+    if len(hedged) < _LEAST_ROWS:
+        return too_few_rows("hedge_against_naive", len(hedged), _LEAST_ROWS)
+    gains = (naive - naive.mean()) ** 2 - (hedged - hedged.mean()) ** 2
+    statistic = gains.sum() / np.sqrt(S_hac_simple(gains - gains.mean())[0, 0])
+    return judge(
+        "hedge_against_naive",
+        statistic,
+        2.0 * ndtr(-abs(statistic)),
+        passed="The model's hedge cannot be told from a ratio of 1.",
+        rejected=f"The model's hedge leaves {'less' if statistic > 0.0 else 'more'} variance than a ratio of 1.",
+    )

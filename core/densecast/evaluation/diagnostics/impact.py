@@ -1,0 +1,52 @@
+"""News impact: the forecast that would follow each of a grid of next rows."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from densecast.evaluation.diagnostics.following import narrowed
+from densecast.evaluation.diagnostics.hedging import hedge_ratio
+from densecast.evaluation.diagnostics.results import ImpactCurve, ImpactSurface, NewsImpact, Pair
+from densecast.evaluation.diagnostics.selection import select
+from densecast.forecasting import Filter, Forecast, Track
+
+_SHOCKS = np.linspace(-4.0, 4.0, 17)
+
+
+def news_impact(
+    track: Track, *, assets: Sequence[str] | None = None, pairs: Sequence[Sequence[str]] | None = None
+) -> NewsImpact:
+    """From the latest state. Assets that are not shocked return their forecast mean."""
+    selection = select(track.model.assets, assets, pairs, most=20, usual_pairs=1)
+    news = _News(narrowed(track, selection.involved).state)
+    return NewsImpact(
+        _SHOCKS.tolist(),
+        [news.curve(asset) for asset in selection.assets],
+        [news.surface(pair) for pair in selection.pairs],
+        list(selection.notes),
+    )
+
+
+class _News:
+    def __init__(self, state: Filter) -> None:
+        self._state, self._before = state, state.forecast()
+
+    def curve(self, asset: str) -> ImpactCurve:
+        column = self._before.assets.index(asset)
+        returns = self._before.mean[column] + _SHOCKS * self._before.volatility[column]
+        volatility = [float(self._after({column: shock}).volatility[column]) for shock in _SHOCKS]
+        return ImpactCurve(asset, returns.tolist(), volatility)
+
+    def surface(self, pair: Pair) -> ImpactSurface:
+        i, j = map(self._before.assets.index, pair)
+        correlation, ratio = np.empty((2, len(_SHOCKS), len(_SHOCKS)))
+        for cell in np.ndindex(correlation.shape):
+            forecast = self._after({i: _SHOCKS[cell[0]], j: _SHOCKS[cell[1]]})
+            correlation[cell], ratio[cell] = forecast.correlation[i, j], hedge_ratio(forecast, *pair)
+        return ImpactSurface(pair, correlation.tolist(), ratio.tolist())
+
+    def _after(self, shocks: Mapping[int, float]) -> Forecast:
+        row = self._before.mean.copy()
+        for column, shock in shocks.items():
+            row[column] += shock * self._before.volatility[column]
+        return self._state.advance(row[None]).forecast()

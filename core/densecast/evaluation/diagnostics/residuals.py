@@ -1,0 +1,89 @@
+"""Tests of what is left in the standardised residuals."""
+
+import numpy as np
+from scipy.special import chdtrc
+
+from densecast.arrays import Array
+from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
+
+_LEAST_ROWS = 100
+_LJUNG_BOX_LAGS = 20
+_LAGS = 5
+
+
+def ljung_box(shocks: Array, fitted_lags: int = 0) -> Verdict:
+    """`fitted_lags` counts the mean's autoregressive and moving-average terms."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    if len(shocks) < _LEAST_ROWS:
+        return too_few_rows("ljung_box", len(shocks), _LEAST_ROWS)
+    statistic, p_value = acorr_ljungbox(shocks, lags=[_LJUNG_BOX_LAGS], model_df=fitted_lags).iloc[0]
+    return judge(
+        "ljung_box",
+        statistic,
+        p_value,
+        passed="No serial correlation shows in the standardised residuals.",
+        rejected="The standardised residuals are serially correlated, so the mean misses something.",
+    )
+
+
+def arch_lm(shocks: Array) -> Verdict:
+    from statsmodels.stats.diagnostic import het_arch
+
+    if len(shocks) < _LEAST_ROWS:
+        return too_few_rows("arch_lm", len(shocks), _LEAST_ROWS)
+    found = het_arch(shocks, nlags=_LAGS)
+    return judge(
+        "arch_lm",
+        found[0],
+        found[1],
+        passed="No clustering of volatility is left in the standardised residuals.",
+        rejected="The standardised residuals still cluster in volatility, which can pass for moving "
+        "correlations.",
+    )
+
+
+def jarque_bera(shocks: Array) -> Verdict:
+    from scipy import stats
+
+    if len(shocks) < _LEAST_ROWS:
+        return too_few_rows("jarque_bera", len(shocks), _LEAST_ROWS)
+    found = stats.jarque_bera(shocks)
+    return judge(
+        "jarque_bera",
+        float(found.statistic),
+        float(found.pvalue),
+        passed="The standardised residuals have the skewness and kurtosis of a normal law.",
+        rejected="The standardised residuals are not normal. That counts against a normal density only.",
+    )
+
+
+def constant_correlation(shocks: Array) -> Verdict:
+    """Engle and Sheppard's: one autoregression for the cross products of all the whitened residuals.
+
+    Whitening by the sample's own moments makes the products' mean exactly 0. So the intercept is left out,
+    with its degree of freedom, which would make the test reject too seldom.
+    """
+    name, (rows, size) = "constant_correlation", shocks.shape
+    if size < 2:
+        return inconclusive(name, "One asset has no correlation to test.")
+    if rows < (needed := max(_LEAST_ROWS, 10 * size)):
+        return too_few_rows(name, rows, needed)
+    shocks = shocks / np.sqrt(np.mean(shocks**2, axis=0))
+    values, basis = np.linalg.eigh(shocks.T @ shocks / rows)
+    if values[0] < 1e-10:
+        return inconclusive(name, "One asset's residuals are a combination of the others'.")
+    whitened = shocks @ (basis / np.sqrt(values)) @ basis.T
+    first, second = np.triu_indices(size, 1)
+    products = whitened[:, first] * whitened[:, second]
+    lagged = [products[_LAGS - lag : rows - lag].ravel() for lag in range(_LAGS + 1)]
+    gram = np.array([[x @ y for y in lagged] for x in lagged])
+    explained = gram[0, 1:] @ np.linalg.solve(gram[1:, 1:], gram[0, 1:])
+    statistic = len(lagged[0]) * explained / (gram[0, 0] - explained)
+    return judge(
+        name,
+        statistic,
+        chdtrc(_LAGS, statistic),
+        passed="The correlations cannot be told from constant ones.",
+        rejected="The correlations move over time.",
+    )
