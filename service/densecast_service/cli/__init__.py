@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from densecast.errors import InputError
-from densecast_service.cli import forecast, servers
+from densecast_service.cli import backtest, forecast, servers
 from densecast_service.cli.output import BAD_INPUT, fail, with_flags
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
@@ -21,7 +21,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (servers.serve, forecast.forecast, servers.api, servers.worker, servers.migrate):
+for command in (
+    servers.serve,
+    forecast.forecast,
+    backtest.backtest,
+    servers.api,
+    servers.worker,
+    servers.migrate,
+):
     app.command()(command)
 
 

@@ -53,5 +53,7 @@ def _from_table(table: Table, sample: Returns, rows: range) -> Array:
             named = dict(zip(table.assets, table.values[row], strict=True))
             vectors.append(weight_vector(named, sample.assets))
         except InputError as error:
-            raise InputError(error.code, f"In the row {row_name(table.dates, row)}: {error.message}") from None
+            raise InputError(
+                error.code, f"In the row {row_name(table.dates, row)}: {error.message}"
+            ) from None
     return np.array(vectors)[places]

@@ -9,8 +9,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.evaluation.backtests.plan import Chunk
 from densecast.evaluation.backtests.summary import Refit
-from densecast.storage import _pack as pack
-from densecast.storage import _unpack as unpack
+from densecast.storage import pack, unpack
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from densecast.tables.wording import counted, quoted
 
 Specs = Mapping[str, SpecLike] | Sequence[str] | SpecLike
 
-LEVELS = (0.95, 0.99)
+LEVELS = (0.95, 0.975, 0.99)
 _MOST_SPECS, _MOST_PORTFOLIOS, _MOST_LEVELS = 20, 50, 10
 _HIGHEST_LEVEL = 0.99999
 _LONGEST_LABEL = 200

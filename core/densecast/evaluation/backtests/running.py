@@ -43,7 +43,9 @@ def run_plan(plan: Plan, workers: int = 1, progress: Progress | None = None) -> 
         if stopped.is_set():
             raise _Stopped
 
-    # The limit is the whole process's, so it is held here: a worker that lifted it would do so for the others.
+    tell = progress or (lambda _: None)
+    tell(0.0)
+    # The limit is the whole process's, so it is held here: a worker would lift it for the others too.
     with threadpool_limits(1, user_api="blas"):
         chunks = plan.chunks(max(total // _CHUNKS_WANTED, 1))
         results = ordered_map(lambda chunk: _run(plan, chunk, give_way), chunks, workers)
@@ -51,8 +53,7 @@ def run_plan(plan: Plan, workers: int = 1, progress: Progress | None = None) -> 
             for piece in results:
                 pieces.append(piece)
                 done += len(piece.attempts)
-                if progress is not None:
-                    progress(done / total)
+                tell(done / total)
         finally:
             stopped.set()
     return pieces
@@ -153,6 +154,7 @@ def _portfolio(plan: Plan, track: Track, rows: range, weights: Array) -> dict[st
     path = track.portfolio_path(
         weights, np.append(levels, deeper_levels(levels)), len(track) - len(rows), points=thresholds
     )
+    assert path.cdf is not None
     return {
         "returns": path.returns,
         "mean": path.mean,

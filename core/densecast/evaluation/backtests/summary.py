@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from densecast.evaluation.statistics.breaches import Zone
 from densecast.evaluation.verdicts import Verdict
 
 Label = str | int  # a row's date or, in a table with no dates, its number counted from 1
-Zone = Literal["green", "yellow", "red"]
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,96 @@
+"""Score each spec by every rule, rank the specs, and test the differences."""
+
+from collections.abc import Iterator, Mapping
+from itertools import combinations
+from typing import NamedTuple
+
+from densecast.arrays import Array
+from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.summary import Difference, Scoreboard
+from densecast.evaluation.statistics.comparison import amisano_giacomini
+from densecast.evaluation.statistics.scores import censored, pinball, tail_weighted
+from densecast.tables.wording import quoted
+
+
+class Rule(NamedTuple):
+    """A scoring rule, and what it is applied to."""
+
+    score: str
+    asset: str | None = None
+    portfolio: str | None = None
+    level: float | None = None
+
+    @property
+    def is_proper(self) -> bool:
+        return not self.score.startswith("weighted")
+
+    @property
+    def higher_is_better(self) -> bool:
+        return self.score != "pinball"
+
+
+def row_scores(record: Record) -> Iterator[tuple[Rule, dict[str, Array]]]:
+    """For each rule, each spec's score in every row."""
+    for scored in zip(*(_scores(record, run.columns) for run in record.runs.values()), strict=True):
+        yield scored[0][0], {label: scores for label, (_, scores) in zip(record.runs, scored, strict=True)}
+
+
+def scoreboard(rule: Rule, scores: Mapping[str, Array]) -> Scoreboard:
+    means = {label: float(values.mean()) for label, values in scores.items()}
+    ranking = tuple(sorted(means, key=means.__getitem__, reverse=rule.higher_is_better))
+    first, *others = scores
+    # Every pair for every asset would be too many to read.
+    pairs = combinations(ranking if rule.is_proper else scores, 2)
+    return Scoreboard(
+        *rule,
+        higher_is_better=rule.higher_is_better,
+        means=means,
+        ranking=ranking if rule.is_proper else None,
+        differences=tuple(
+            _difference(rule, scores, *pair)
+            for pair in (pairs if rule.asset is None else ((other, first) for other in others))
+        ),
+    )
+
+
+def _difference(rule: Rule, scores: Mapping[str, Array], spec: str, against: str) -> Difference:
+    if rule.is_proper:
+        words = [f"{quoted(label)} forecasts better, by more than chance." for label in (spec, against)]
+    else:
+        words = [
+            f"{quoted(label)} scores higher, which under this rule need not mean better."
+            for label in (spec, against)
+        ]
+    higher, lower = words if rule.higher_is_better else words[::-1]
+    test = amisano_giacomini(scores[spec], scores[against], higher=higher, lower=lower)
+    return Difference(spec, against, float((scores[spec] - scores[against]).mean()), test)
+
+
+def _scores(record: Record, columns: Mapping[str, Array]) -> Iterator[tuple[Rule, Array]]:
+    joint = columns["log_score"]
+    yield Rule("joint"), joint
+    for index, portfolio in enumerate(record.portfolios):
+        returns, log_score, mean, volatility, thresholds, below, var = (
+            columns[name][:, index]
+            for name in (
+                "returns",
+                "log_density",
+                "mean",
+                "volatility",
+                "threshold",
+                "below_threshold",
+                "var",
+            )
+        )
+        yield Rule("portfolio", None, portfolio), log_score
+        yield Rule("censored", None, portfolio), censored(log_score, returns, thresholds, below)
+        for level, losses in zip(record.levels, var.T, strict=True):
+            yield Rule("pinball", None, portfolio, level), pinball(returns, losses, level)
+        weighted = tail_weighted(log_score, (returns - mean) / volatility)
+        yield Rule("weighted_portfolio", None, portfolio), weighted
+    for index, asset in enumerate(record.assets):
+        marginal = columns["marginal_log_score"][:, index]
+        kinds = {"marginal": marginal} | ({"conditional": joint - marginal} if record.assets[1:] else {})
+        for kind, log_score in kinds.items():
+            yield Rule(kind, asset), log_score
+            yield Rule(f"weighted_{kind}", asset), tail_weighted(log_score, columns["shocks"][:, index])

@@ -1,0 +1,1 @@
+"""A backtest for people to read: as a page, and as text."""

@@ -1,0 +1,98 @@
+"""The report: one HTML page that holds its own scripts, styles and data."""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+
+from densecast.evaluation.backtests.conclusions import against_best, named, percent
+from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.scoring import row_scores
+from densecast.evaluation.backtests.summary import BacktestSummary, SpecResult
+from densecast.evaluation.report import wording
+from densecast.evaluation.report.charts import Chart, Charts
+
+_MOST_CHARTED_ASSETS = 30
+
+
+class _PortfolioCharts(NamedTuple):
+    name: str
+    against_var: list[Chart]
+    histograms: list[Chart]
+    discrepancies: list[Chart]
+
+
+def render(record: Record, summary: BacktestSummary) -> str:
+    specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
+    charts = Charts(record)
+    return _template().render(
+        summary=summary,
+        specs=specs,
+        dates=record.dates,
+        gaps=against_best(summary.scores[0], summary.ranking[0]),
+        portfolios=[_portfolio(charts, record, specs, index) for index in range(len(record.portfolios))],
+        assets={
+            asset: _asset(charts, record, specs, index)
+            for index, asset in enumerate(record.assets[:_MOST_CHARTED_ASSETS])
+        },
+        cumulative=_cumulative(charts, record, summary.ranking[0]) if specs[1:] else [],
+        criteria=[charts.criterion(name, specs) for name in ("aic", "bic") if specs[0].refits.count > 1],
+        plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
+    )
+
+
+def _portfolio(charts: Charts, record: Record, specs: Sequence[SpecResult], index: int) -> _PortfolioCharts:
+    labels, name = [spec.label for spec in specs], record.portfolios[index]
+    return _PortfolioCharts(
+        name,
+        [charts.against_var(label, index) for label in labels],
+        [charts.histogram(label, label, record.runs[label].columns["pit"][:, index]) for label in labels],
+        charts.discrepancies(name, {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}),
+    )
+
+
+def _asset(charts: Charts, record: Record, specs: Sequence[SpecResult], index: int) -> list[Chart]:
+    drawn = []
+    # The first asset is given no others, so its conditional PIT is the marginal.
+    for kind in ("marginal", "conditional") if index else ("marginal",):
+        curves = {spec.label: getattr(spec.assets[index], kind).discrepancy for spec in specs}
+        drawn += charts.discrepancies(kind.capitalize(), curves)
+        for label in curves:
+            pits = record.runs[label].columns[f"{kind}_pit"][:, index]
+            drawn.append(charts.histogram(f"{kind.capitalize()}: {label}", label, pits))
+    return drawn
+
+
+def _cumulative(charts: Charts, record: Record, best: str) -> list[Chart]:
+    return [
+        charts.cumulative(
+            wording.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
+            scores,
+            best,
+            rule.higher_is_better,
+        )
+        for rule, scores in row_scores(record)
+        if rule.is_proper and rule.asset is None and rule.level in (None, max(record.levels))
+    ]
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=PackageLoader("densecast.evaluation.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters |= {"percent": percent, "number": wording.number, "p": wording.p_value}
+    environment.globals |= {
+        "design": wording.design,
+        "named": named,
+        "score_name": wording.score_name,
+        "test_names": wording.TESTS,
+    }
+    return environment.get_template("report.html")

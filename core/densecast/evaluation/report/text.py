@@ -1,0 +1,67 @@
+"""A backtest's chief findings, for a terminal."""
+
+import textwrap
+from collections.abc import Sequence
+
+from densecast.evaluation.backtests.conclusions import against_best, named, percent
+from densecast.evaluation.backtests.summary import BacktestSummary
+from densecast.evaluation.report.wording import design, p_value
+from densecast.evaluation.verdicts import Verdict
+
+_WIDTH = 100
+_VAR_TESTS = {
+    "Kupiec": "kupiec",
+    "Christoffersen": "christoffersen",
+    "DQ": "dynamic_quantile",
+    "ES": "acerbi_szekely",
+}
+_PIT_TESTS = ("KS", "LM", "Berkowitz")
+_MARKS = {"passed": " ", "rejected": "*", "inconclusive": "?"}
+_KEY = "Tests show their p-values: * is rejected at 5%, and ? is inconclusive, as with too few rows."
+
+
+def describe(summary: BacktestSummary) -> str:
+    specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
+    gaps = against_best(summary.scores[0], summary.ranking[0])
+    ranks = [
+        [
+            spec.label,
+            str(spec.rank),
+            f"{spec.log_score:.4f}",
+            _marked(gaps[spec.label].test) if spec.label in gaps else "",
+            *map(str, (spec.refits.count, spec.refits.failed, spec.refits.unconverged)),
+        ]
+        for spec in specs
+    ]
+    blocks = [
+        textwrap.fill(summary.verdict, _WIDTH),
+        textwrap.fill(design(summary), _WIDTH),
+        _table(["spec", "rank", "log score", "against best", "fits", "failed", "unconverged"], ranks),
+    ]
+    for index, portfolio in enumerate(summary.portfolios):
+        results = {spec.label: spec.portfolios[index] for spec in specs}
+        levels = [
+            [label, percent(at.level), str(at.breaches), f"{at.due:.1f}", at.zone]
+            + [_marked(named(at.tests, name)) for name in _VAR_TESTS.values()]
+            for label, result in results.items()
+            for at in result.levels
+        ]
+        pits = [[label, *map(_marked, result.pit.tests)] for label, result in results.items()]
+        blocks.append(
+            _table([f"VaR of {portfolio}", "level", "breaches", "due", "Basel", *_VAR_TESTS], levels)
+        )
+        blocks.append(_table([f"PIT of {portfolio}", *_PIT_TESTS], pits))
+    remarks = [f"Note: {note}" for note in summary.notes] + [f"Warning: {each}" for each in summary.warnings]
+    return "\n\n".join([*blocks, "\n".join([_KEY, *remarks])])
+
+
+def _marked(test: Verdict) -> str:
+    return p_value(test.p_value) + _MARKS[test.outcome]
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in (headings, *rows)
+    )
