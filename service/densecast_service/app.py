@@ -10,7 +10,9 @@ from fastapi import FastAPI
 from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
+from densecast_service.backtests.routes import router as backtests
 from densecast_service.datasets.routes import router as datasets
+from densecast_service.diagnostics.routes import router as diagnostics
 from densecast_service.forecasts.reader import Reader
 from densecast_service.forecasts.routes import router as forecasts
 from densecast_service.jobs.routes import router as jobs
@@ -55,7 +57,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
-    for router in (forecasts, datasets, models, jobs, health):
+    for router in (forecasts, datasets, models, diagnostics, backtests, jobs, health):
         app.router.routes.extend(router.routes)
     app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
     install_handlers(app)

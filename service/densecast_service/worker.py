@@ -10,17 +10,23 @@ from typing import NoReturn
 
 from sqlalchemy import Engine
 
+from densecast_service.backtests.tasks import merge_backtest, run_backtest_chunk
 from densecast_service.forecasts.tasks import forecast_table
 from densecast_service.jobs.running import Task, run_job
 from densecast_service.jobs.store import expire_jobs
-from densecast_service.models.tasks import fit_model
+from densecast_service.models.tasks import fit_model, note_failure
 from densecast_service.platform.database import connection_info, open_engine
 from densecast_service.platform.idempotency import expire_keys
 from densecast_service.platform.process import load_kernels, start_logging, starting_state
 from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
 from densecast_service.platform.settings import Settings
 
-_TASKS: dict[str, Task] = {"fit": fit_model, "forecast": forecast_table}
+_TASKS = {
+    "fit": Task(fit_model, note_failure),
+    "forecast": Task(forecast_table),
+    "backtest-chunk": Task(run_backtest_chunk),
+    "backtest": Task(merge_backtest),
+}
 
 
 def run_worker(settings: Settings) -> NoReturn:

@@ -1,4 +1,4 @@
-"""Datasets, models, fits and jobs."""
+"""Datasets, models, fits, jobs and backtests."""
 
 from datetime import datetime
 
@@ -8,6 +8,8 @@ from alembic import op
 revision = "0002"
 down_revision = "0001"
 
+_BINARY = ("chunks.cells", "models.state", "fits.model", "jobs.payload", "jobs.output", "backtests.result")
+
 
 def upgrade() -> None:
     _create_editions()
@@ -15,8 +17,10 @@ def upgrade() -> None:
     _create_datasets_and_models()
     _create_fits()
     _create_jobs()
+    _create_backtests()
     # Compressing doubles takes far longer than writing them, and saves little.
-    for table, column in [("chunks", "cells"), ("models", "state"), ("fits", "model"), ("jobs", "payload")]:
+    for name in _BINARY:
+        table, column = name.split(".")
         op.execute(f"ALTER TABLE {table} ALTER COLUMN {column} SET STORAGE EXTERNAL")
 
 
@@ -81,6 +85,7 @@ def _create_datasets_and_models() -> None:
         *_documents("definition"),
         sa.Column("job_id", sa.Text),
         sa.Column("fit_version", sa.Integer),
+        sa.Column("failure", sa.Text),
         sa.Column("state", sa.LargeBinary),
         sa.Column("stamp", sa.Text, nullable=False),
         _now("created_at"),
@@ -116,6 +121,8 @@ def _create_jobs() -> None:
         sa.Column("model_id", sa.BigInteger, sa.ForeignKey("models.id", ondelete="SET NULL"), index=True),
         *_documents("arguments"),
         sa.Column("payload", sa.LargeBinary),
+        sa.Column("whole_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), index=True),
+        sa.Column("output", sa.LargeBinary),
         sa.Column("result", sa.JSON),
         sa.Column("error", sa.JSON),
         _now("created_at"),
@@ -129,4 +136,19 @@ def _create_jobs() -> None:
         *_documents("outcome"),
         _now("created_at"),
         sa.Index("idempotency_keys_by_age", "created_at"),
+    )
+
+
+def _create_backtests() -> None:
+    op.create_table(
+        "backtests",
+        sa.Column("id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+        sa.Column("number", sa.BigInteger, sa.Identity(), nullable=False, unique=True),
+        sa.Column("dataset", sa.Text, nullable=False),
+        *_documents("request"),
+        _owner("edition_id", "editions.id"),
+        *_counts("revision"),
+        sa.Column("verdict", sa.Text),
+        sa.Column("summary", sa.JSON),
+        sa.Column("result", sa.LargeBinary),
     )

@@ -6,14 +6,15 @@ from typing import Any
 from densecast.forecasting import weight_vector
 from densecast.forecasting.inputs import levels_of
 from densecast.tables import Table
-from densecast_service.forecasts.answers import (
+from densecast_service.forecasts.answers import describe_forecast, later_row
+from densecast_service.forecasts.portfolios import (
     DEFAULT_LEVELS,
-    Source,
+    Terms,
     Weights,
     check_level_count,
-    describe_forecast,
     describe_risk,
 )
+from densecast_service.forecasts.sources import TrackedSource, Trail
 from densecast_service.ledger.rows import Layout, Rows
 from densecast_service.models.fitting import Plan, SpecChoice, describe_fit, plan_fit, run_fit
 
@@ -25,6 +26,7 @@ def one_call(
     weights: Weights | None = None,
     assets: Sequence[str] | None = None,
     *,
+    horizon: int = 1,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
@@ -39,8 +41,13 @@ def one_call(
         "converged": fit["converged"],
         "warnings": fit["warnings"],
     }
-    source = Source(outcome.state.forecast(), provenance, table.unit)
-    return {"fit": fit, "forecast": describe_forecast(source), "risk": describe_risk(source, weights, levels)}
+    trail = Trail.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
+    source = TrackedSource.of(trail, provenance)
+    return {
+        "fit": fit,
+        "forecast": describe_forecast(later_row(source, horizon)),
+        "risk": describe_risk(source, weights, Terms(levels, horizon=horizon)),
+    }
 
 
 def plan_call(

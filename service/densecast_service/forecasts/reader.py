@@ -4,65 +4,112 @@ Whatever is cached goes by the model's stamp, and every request asks Redis or Po
 So no answer is older than a write that was acknowledged before it was asked for.
 """
 
-import asyncio
 import hashlib
-from collections import OrderedDict
-from collections.abc import Callable, Coroutine, Hashable
-from typing import Any, TypeVar
+from collections.abc import Callable
+from typing import Any
 
-from sqlalchemy import Connection
+import orjson
+from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.forecasts import store
-from densecast_service.forecasts.answers import Weights
-from densecast_service.forecasts.schemas import Moment, PitQuery
+from densecast_service.forecasts.schemas import Moment
 from densecast_service.forecasts.snapshot import Snapshot
+from densecast_service.forecasts.sources import TrackedSource
+from densecast_service.forecasts.trails import Trails
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.cache import is_lease
-from densecast_service.platform.responses import Content, encode
+from densecast_service.platform.flights import Flights
+from densecast_service.platform.responses import Content, encode, encode_in_pieces
+from densecast_service.platform.shelf import Shelf
 
-T = TypeVar("T")
+# Takes a source and then the question's own arguments.
+Describe = Callable[..., dict[str, Any]]
 
-_KEPT_BYTES = 256 * 2**20
+_SNAPSHOT_BYTES = 256 * 2**20
+_ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
+# Beyond this many levels, points and portfolios, a calibrated answer counts as long work.
+_MOST_QUICK_UNITS = 1000
 _NOW = Moment(fit=None, as_of=None)
 
 
-class Reader:
-    """Each method also returns whether Redis held the answer."""
+def reader_of(request: Request) -> "Reader":
+    # Not a FastAPI dependency, which would cost as much as the rest of a cached read.
+    reader: Reader = request.app.state.reader
+    return reader
 
+
+class Reader:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._cache = backend.cache
-        self._kept: OrderedDict[str, tuple[str, Snapshot]] = OrderedDict()
-        self._kept_bytes = 0
-        self._flights: dict[Hashable, asyncio.Task[Any]] = {}
+        self._snapshots: Shelf[Snapshot] = Shelf(_SNAPSHOT_BYTES)
+        self._answers: Shelf[Content] = Shelf(_ANSWER_BYTES)
+        self._trails = Trails(backend)
+        self._flights = Flights()
 
     async def snapshot(self, name: str, moment: Moment) -> tuple[Snapshot, bool]:
+        """Also returns whether Redis held it."""
         if moment.fit is not None or moment.as_of is not None:
-            _, source = await self._backend.read(store.read_source, name, moment)
-            return Snapshot(source), False
+            return await self._backend.read(store.read_snapshot, name, moment), False
         stamp, held = await self._stamp(name)
-        kept_stamp, snapshot = self._kept.get(name, (None, None))
-        if snapshot is None or kept_stamp != stamp:
-            return await self._share(stamp, lambda: self._fetch(name, stamp))
-        self._kept.move_to_end(name)
+        snapshot = self._snapshots.get(name)
+        if snapshot is None or snapshot.stamp != stamp:
+            return await self._flights.share(stamp, lambda: self._fetch(name, stamp))
         if not held and self._cache.awake:
             await self._cache.put(stamp, await run_in_threadpool(snapshot.dump))
         return snapshot, held
 
-    async def pit(self, name: str, query: PitQuery, weights: Weights | None) -> tuple[Content, bool]:
-        def read(connection: Connection) -> tuple[str, bytes]:
-            stamp, document = store.read_pit(connection, name, query, weights)
-            return stamp, encode(document)
+    async def portfolio(self, snapshot: Snapshot, describe: Describe, units: int, *arguments: Any) -> Content:
+        """An answer about portfolios over the next row, under the law that the model's spec asks for."""
+        if not snapshot.place.calibrate:
+            return await snapshot.answer(describe, units, *arguments)
+        return await self.tracked(snapshot, describe, *arguments, quick=units <= _MOST_QUICK_UNITS)
 
-        question = hashlib.sha256(repr((query, weights)).encode()).hexdigest()
-        stamp, _ = await self._stamp(name)
-        body = await self._cache.get(f"{stamp}:pit:{question}")
-        if held := body is not None:
-            return await run_in_threadpool(Content.of, body), held
-        stamp, body = await self._backend.read(read)
-        await self._cache.put(f"{stamp}:pit:{question}", body)
-        return await run_in_threadpool(Content.of, body), held
+    async def tracked(
+        self,
+        snapshot: Snapshot,
+        describe: Describe | Callable[..., Content],
+        *arguments: Any,
+        quick: bool = False,
+    ) -> Content:
+        """An answer that needs the model's rows. This process keeps it for those who ask again."""
+        question = _question(snapshot, describe, arguments)
+        content = self._answers.get(question)
+        if content is None:
+            content = await self._work_out(snapshot, describe, arguments, quick)
+            if len(content.body) <= _LARGEST_ANSWER:
+                self._answers.put(question, content, _BYTES_AN_ANSWER + len(content.body))
+        return content
+
+    async def study(
+        self, name: str, moment: Moment, describe: Describe, *arguments: Any
+    ) -> tuple[Content, bool]:
+        """An answer that goes over all the model's rows, and whether Redis held it."""
+        snapshot, _ = await self.snapshot(name, moment)
+        question = _question(snapshot, describe, arguments)
+        if (body := await self._cache.get(question)) is not None:
+            return await run_in_threadpool(Content.of, body), True
+
+        async def work_out() -> Content:
+            content = await self._work_out(snapshot, describe, arguments, quick=False)
+            await self._cache.put(question, content.body)
+            return content
+
+        return await self._flights.share(question, work_out), False
+
+    async def _work_out(
+        self, snapshot: Snapshot, describe: Describe | Callable[..., Content], arguments: Any, quick: bool
+    ) -> Content:
+        trail = await self._trails.at(snapshot.place)
+
+        def run() -> Content:
+            answer = describe(TrackedSource.of(trail, snapshot.source.provenance), *arguments)
+            if isinstance(answer, Content):
+                return answer
+            return Content.of(encode(answer) if quick else encode_in_pieces(answer))
+
+        return await (run_in_threadpool(run) if quick else self._backend.compute(run))
 
     async def _stamp(self, name: str) -> tuple[str, bool]:
         """The model's latest stamp, and whether Redis holds its snapshot, as far as is known."""
@@ -72,7 +119,7 @@ class Reader:
         if not is_lease(pointer):
             return pointer.decode(), True
         # A write ends a lease, so all who see the same lease may share one query.
-        return await self._share(pointer, lambda: self._redeem(name, pointer))
+        return await self._flights.share(pointer, lambda: self._redeem(name, pointer))
 
     async def _redeem(self, name: str, lease: bytes) -> tuple[str, bool]:
         stamp = await self._backend.read(store.read_stamp, name)
@@ -85,25 +132,12 @@ class Reader:
             snapshot = await run_in_threadpool(Snapshot.load, blob)
         else:
             # A write may have come between, so the snapshot goes by the stamp that was read with it.
-            stamp, source = await self._backend.read(store.read_source, name, _NOW)
-            snapshot = Snapshot(source)
-            await self._cache.put(stamp, await run_in_threadpool(snapshot.dump))
-        self._keep(name, stamp, snapshot)
+            snapshot = await self._backend.read(store.read_snapshot, name, _NOW)
+            await self._cache.put(snapshot.stamp, await run_in_threadpool(snapshot.dump))
+        self._snapshots.put(name, snapshot, snapshot.size)
         return snapshot, blob is not None
 
-    def _keep(self, name: str, stamp: str, snapshot: Snapshot) -> None:
-        if name in self._kept:
-            self._kept_bytes -= self._kept.pop(name)[1].size
-        self._kept[name] = stamp, snapshot
-        self._kept_bytes += snapshot.size
-        while self._kept_bytes > _KEPT_BYTES and len(self._kept) > 1:
-            _, (_, oldest) = self._kept.popitem(last=False)
-            self._kept_bytes -= oldest.size
 
-    async def _share(self, key: Hashable, work: Callable[[], Coroutine[Any, Any, T]]) -> T:
-        """Do `work`, or join the request that is already doing it."""
-        if key not in self._flights:
-            self._flights[key] = asyncio.create_task(work())
-            self._flights[key].add_done_callback(lambda _: self._flights.pop(key))
-        result: T = await asyncio.shield(self._flights[key])
-        return result
+def _question(snapshot: Snapshot, describe: Callable[..., Any], arguments: Any) -> str:
+    asked = orjson.dumps([snapshot.place.version, snapshot.place.key, arguments], default=repr)
+    return f"{snapshot.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"

@@ -5,14 +5,15 @@ from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.datasets.upload import TABLE_BODY, Upload
-from densecast_service.forecasts import answers, schemas, shapes
-from densecast_service.forecasts.formats import ARROW, NPY, choose_form
-from densecast_service.forecasts.reader import Reader
+from densecast_service.forecasts import answers, portfolios, schemas, shapes
+from densecast_service.forecasts.formats import ARROW, NPY, choose_form, render_later_row
+from densecast_service.forecasts.pits import describe_pits
+from densecast_service.forecasts.reader import reader_of
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import PathName
+from densecast_service.platform.documents import NOT_MODIFIED, PathName
 from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
 from densecast_service.platform.responses import json_response
@@ -24,13 +25,6 @@ Moment = Annotated[schemas.Moment, Query()]
 PitQuery = Annotated[schemas.PitQuery, Query()]
 
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
-_NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "`If-None-Match` holds the `ETag`."}}
-
-
-def _reader(request: Request) -> Reader:
-    # Not a FastAPI dependency, which would cost as much as the rest of a cached read.
-    reader: Reader = request.app.state.reader
-    return reader
 
 
 @router.post(
@@ -55,7 +49,7 @@ async def post_forecast(
         "assets": parse_assets(query.assets),
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
-    arguments, payload = await run_in_threadpool(prepare_job, table, **choices)
+    arguments, payload = await run_in_threadpool(prepare_job, table, query.horizon, **choices)
 
     def queue(connection: Connection) -> dict[str, Any]:
         return once.run(
@@ -74,16 +68,19 @@ async def post_forecast(
 @router.get(
     "/v1/models/{name}/forecast",
     response_model=shapes.Forecast,
-    responses={200: {"content": {ARROW: _BINARY, NPY: _BINARY}}, **_NOT_MODIFIED},
-    summary="Forecast the next row",
+    responses={200: {"content": {ARROW: _BINARY, NPY: _BINARY}}, **NOT_MODIFIED},
+    summary="Forecast the next row, or a later one",
 )
 async def read_forecast(
     request: Request, name: PathName, query: Annotated[schemas.ForecastQuery, Query()]
 ) -> Response:
     """By `Accept`, one matrix comes as Arrow or `.npy`, with its fit and `as_of` in headers."""
     form = choose_form(request.headers.get("accept"), query.matrix)
-    snapshot, hit = await _reader(request).snapshot(name, query)
-    return (await snapshot.forecast(form)).respond(request, hit)
+    snapshot, hit = await reader_of(request).snapshot(name, query)
+    if query.horizon == 1:
+        return (await snapshot.forecast(form)).respond(request, hit)
+    content = await reader_of(request).tracked(snapshot, render_later_row, query.horizon, form)
+    return content.respond(request, hit)
 
 
 @router.post(
@@ -92,15 +89,20 @@ async def read_forecast(
     summary="VaR and ES of one portfolio, or of many",
 )
 async def read_risk(request: Request, name: PathName, query: Moment, body: schemas.RiskRequest) -> Response:
-    """VaR and ES are losses: positive numbers, in the unit of the returns times the weights."""
-    answers.check_level_count(body.levels)
-    snapshot, hit = await _reader(request).snapshot(name, query)
-    units, asked = len(body.levels), (body.levels, body.value)
-    if body.portfolios is None:
-        content = await snapshot.answer(answers.describe_risk, units, body.weights, *asked)
+    """VaR and ES are losses: positive numbers, in the unit of the returns times the weights.
+
+    With a `horizon` they are those of the sum of so many rows' returns, by simulation.
+    """
+    portfolios.check_level_count(body.levels)
+    reader = reader_of(request)
+    snapshot, hit = await reader.snapshot(name, query)
+    describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
+    held = body.portfolios or body.weights
+    if body.horizon == 1:
+        units = len(body.levels) * (len(body.portfolios) if body.portfolios else 1)
+        content = await reader.portfolio(snapshot, describe, units, held, body.terms)
     else:
-        units *= len(body.portfolios)
-        content = await snapshot.answer(answers.describe_risks, units, body.portfolios, *asked)
+        content = await reader.tracked(snapshot, describe, held, body.terms)
     return content.respond(request, hit)
 
 
@@ -108,19 +110,32 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: schem
 async def read_density(
     request: Request, name: PathName, query: Moment, body: schemas.DensityRequest
 ) -> Response:
-    snapshot, hit = await _reader(request).snapshot(name, query)
+    snapshot, hit = await reader_of(request).snapshot(name, query)
     units, asked = 1 + len(body.points) + len(body.probabilities), (body.points, body.probabilities)
-    return (await snapshot.answer(answers.describe_density, units, body.weights, *asked)).respond(
-        request, hit
+    content = await reader_of(request).portfolio(
+        snapshot, portfolios.describe_density, units, body.weights, *asked
     )
+    return content.respond(request, hit)
 
 
 @router.post(
     "/v1/models/{name}/joint", response_model=shapes.Joint, summary="The joint density of all assets"
 )
 async def read_joint(request: Request, name: PathName, query: Moment, body: schemas.JointRequest) -> Response:
-    snapshot, hit = await _reader(request).snapshot(name, query)
+    snapshot, hit = await reader_of(request).snapshot(name, query)
     return (await snapshot.answer(answers.describe_joint, len(body.points), body.points)).respond(
+        request, hit
+    )
+
+
+@router.post("/v1/models/{name}/scenarios", response_model=shapes.Scenarios, summary="Draw joint returns")
+async def read_scenarios(
+    request: Request, name: PathName, query: Moment, body: schemas.ScenariosRequest
+) -> Response:
+    """Each scenario is a path of `horizon` rows, along which volatilities and correlations move."""
+    snapshot, hit = await reader_of(request).snapshot(name, query)
+    asked = body.count, body.horizon, body.seed
+    return (await reader_of(request).tracked(snapshot, answers.describe_scenarios, *asked)).respond(
         request, hit
     )
 
@@ -128,12 +143,12 @@ async def read_joint(request: Request, name: PathName, query: Moment, body: sche
 @router.get(
     "/v1/models/{name}/pit",
     response_model=shapes.Pit,
-    responses=_NOT_MODIFIED,
+    responses=NOT_MODIFIED,
     summary="Each row's probability integral transforms (PITs)",
 )
 async def read_pit(request: Request, name: PathName, query: PitQuery) -> Response:
     """Where each return fell in the forecast made before it. Under a right model they are uniform."""
-    content, hit = await _reader(request).pit(name, query, None)
+    content, hit = await reader_of(request).study(name, query, describe_pits, query, None)
     return content.respond(request, hit)
 
 
@@ -143,5 +158,5 @@ async def read_pit(request: Request, name: PathName, query: PitQuery) -> Respons
 async def read_portfolio_pit(
     request: Request, name: PathName, query: PitQuery, body: schemas.PitRequest
 ) -> Response:
-    content, hit = await _reader(request).pit(name, query, body.weights)
+    content, hit = await reader_of(request).study(name, query, describe_pits, query, body.weights)
     return content.respond(request, hit)

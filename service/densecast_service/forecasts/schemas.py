@@ -4,18 +4,20 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, Discriminator, Field, Tag, model_validator
 
+from densecast.forecasting import DEFAULT_PATHS
+from densecast.forecasting.simulation import MOST_HORIZON
 from densecast_service.datasets.upload import TableOptions
-from densecast_service.forecasts.answers import DEFAULT_LEVELS
 from densecast_service.forecasts.formats import Matrix
+from densecast_service.forecasts.portfolios import DEFAULT_LEVELS, Terms
 from densecast_service.platform.documents import Body, example
 
 _MOST_POINTS = 100_000
 _MOST_PORTFOLIOS = 10_000
 
 
-def _check_horizon(horizon: int) -> int:
+def _check_next_row(horizon: int) -> int:
     if horizon != 1:
-        raise ValueError("Only the next row can be forecast. Use 1, or leave it out")
+        raise ValueError("This route covers only the next row. Use 1; /risk and /scenarios look further")
     return horizon
 
 
@@ -23,7 +25,9 @@ def _form_of_weights(weights: Any) -> str | None:
     return "list" if isinstance(weights, list) else "object" if isinstance(weights, dict) else None
 
 
-Horizon = Annotated[int, AfterValidator(_check_horizon), Field(description="Rows ahead. It must be 1.")]
+Horizon = Annotated[int, Field(ge=1, le=MOST_HORIZON, description="Rows ahead.")]
+NextRow = Annotated[int, AfterValidator(_check_next_row), Field(description="Rows ahead. It must be 1.")]
+Seed = Annotated[int, Field(ge=0, le=2**63 - 1, description="The same seed gives the same draws.")]
 Weights = Annotated[
     Annotated[list[float], Tag("list")] | Annotated[dict[str, float], Tag("object")],
     Discriminator(
@@ -72,6 +76,12 @@ class RiskRequest(Body):
     levels: list[float] = Field(list(DEFAULT_LEVELS), description="0.99 is the worst 1% of returns.")
     horizon: Horizon = 1
     value: float | None = Field(None, gt=0, description="The money that a weight of 1 stands for.")
+    paths: int = Field(DEFAULT_PATHS, ge=100, le=10**6, description="How many to simulate, beyond one row.")
+    seed: Seed = 0
+
+    @property
+    def terms(self) -> Terms:
+        return Terms(self.levels, self.value, self.horizon, self.paths, self.seed)
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
@@ -86,7 +96,7 @@ class DensityRequest(Body):
     weights: Weights
     points: list[float] = Field([], max_length=_MOST_POINTS, description="Returns of the portfolio.")
     probabilities: list[Annotated[float, Field(gt=0, lt=1)]] = Field([], max_length=_MOST_POINTS)
-    horizon: Horizon = 1
+    horizon: NextRow = 1
 
 
 class JointRequest(Body):
@@ -95,7 +105,15 @@ class JointRequest(Body):
     points: list[list[float]] = Field(
         min_length=1, max_length=_MOST_POINTS, description="Each holds one return an asset."
     )
+    horizon: NextRow = 1
+
+
+class ScenariosRequest(Body):
+    model_config = example({"count": 2, "horizon": 1, "seed": 7})
+
+    count: int = Field(ge=1, le=10**7, description="How many paths to draw.")
     horizon: Horizon = 1
+    seed: Seed = 0
 
 
 class PitRequest(Body):

@@ -1,6 +1,6 @@
 """The shapes of the read routes' answers, for `/docs` and for generated clients."""
 
-from typing import Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 from pydantic.config import JsonDict
@@ -19,7 +19,7 @@ _FORECAST: JsonDict = {
     "covariance": [[0.000016, 0.000003], [0.000003, 0.000009]],
     "density": {"family": "t", "nu": 6.4},
 }
-_MOMENTS: JsonDict = {"weights": [0.6, 0.4], "mean": 0.000016, "volatility": 0.00294}
+_MOMENTS: JsonDict = {"mean": 0.000016, "volatility": 0.00294}
 _LEVEL: JsonDict = {
     "level": 0.99,
     "var": 0.00749,
@@ -27,7 +27,32 @@ _LEVEL: JsonDict = {
     "var_contributions": [0.00562, 0.00187],
     "es_contributions": [0.00715, 0.00239],
 }
-_PORTFOLIO: JsonDict = {**_MOMENTS, "risk": [_LEVEL]}
+_CALIBRATED_LEVEL: JsonDict = {
+    "level": 0.99,
+    "var": 0.00704,
+    "es": 0.00912,
+    "var_contributions": [0.00528, 0.00176],
+    "es_contributions": [0.00684, 0.00228],
+}
+_RECORD: JsonDict = {
+    "rows": 250,
+    "out_of_sample": 1,
+    "levels": [{"level": 0.99, "breaches": 3, "due": 2.5, "zone": "green"}],
+}
+_PORTFOLIO: JsonDict = {
+    "weights": [0.6, 0.4],
+    "mean": 0.000021,
+    "volatility": 0.00281,
+    "risk": [_CALIBRATED_LEVEL],
+    "record": _RECORD,
+    "uncalibrated": {**_MOMENTS, "risk": [_LEVEL]},
+}
+_RISK_HEADING: JsonDict = {**_HEADING, "calibrated": True}
+
+_Calibrated = Annotated[
+    bool, Field(description="Whether each portfolio's law is corrected by its own record.")
+]
+_OWN = "The model's own figures, if these are calibrated."
 
 
 class _About(Provenance):
@@ -56,34 +81,74 @@ class LevelRisk(Answer):
     es: float = Field(description="The mean loss beyond `var`.")
     var_contributions: list[float] = Field(description="Euler's, one an asset. They sum to `var`.")
     es_contributions: list[float]
+    var_error: float | None = Field(None, description="The Monte Carlo standard error, beyond one row.")
+    es_error: float | None = None
     var_amount: float | None = Field(None, description="In money, if `value` was sent.")
     es_amount: float | None = None
 
 
+class LevelRecord(Answer):
+    level: float
+    breaches: int = Field(description="Rows whose loss exceeded the one-row VaR given before them.")
+    due: float = Field(description="How many a right VaR gives on average.")
+    zone: Literal["green", "yellow", "red"] = Field(description="The Basel colour.")
+
+
+class Record(Answer):
+    """How the portfolio's calibrated VaR fared in the latest rows."""
+
+    rows: int
+    out_of_sample: int = Field(
+        description="How many of them came after the fit's window. The rest flatter it."
+    )
+    levels: list[LevelRecord]
+
+
 class _Moments(Answer):
-    weights: list[float]
     mean: float
     volatility: float
 
 
-class PortfolioRisk(_Moments):
+class RiskFigures(_Moments):
     risk: list[LevelRisk]
 
 
-class Risk(PortfolioRisk, _Heading):
-    model_config = example({**_HEADING, **_PORTFOLIO})
+class PortfolioRisk(RiskFigures):
+    weights: list[float]
+    record: Record | None = None
+    uncalibrated: RiskFigures | None = Field(None, description=_OWN)
 
 
-class Risks(_Heading):
-    model_config = example({**_HEADING, "portfolios": {"desk": _PORTFOLIO}})
+class _RiskHeading(_Heading):
+    calibrated: _Calibrated
+    paths: int | None = Field(None, description="How many were simulated, beyond one row.")
+    seed: int | None = None
+
+
+class Risk(PortfolioRisk, _RiskHeading):
+    model_config = example({**_RISK_HEADING, **_PORTFOLIO})
+
+
+class Risks(_RiskHeading):
+    model_config = example({**_RISK_HEADING, "portfolios": {"desk": _PORTFOLIO}})
 
     portfolios: dict[str, PortfolioRisk]
 
 
-class Density(_Moments, _Heading):
+class Law(_Moments):
+    skewness: float | None = Field(description="Null where it does not exist.")
+    kurtosis: float | None = Field(description="3 for the normal. Null where it is infinite.")
+    pdf: list[float]
+    cdf: list[float]
+    quantiles: list[float]
+
+
+class Density(Law, _Heading):
     model_config = example(
         {
             **_HEADING,
+            "calibrated": False,
+            "weights": [0.6, 0.4],
             **_MOMENTS,
             "skewness": 0.0,
             "kurtosis": 5.5,
@@ -95,13 +160,12 @@ class Density(_Moments, _Heading):
         }
     )
 
-    skewness: float | None = Field(description="Null where it does not exist.")
-    kurtosis: float | None = Field(description="3 for the normal. Null where it is infinite.")
+    calibrated: _Calibrated
+    weights: list[float]
     points: list[float]
-    pdf: list[float]
-    cdf: list[float]
     probabilities: list[float]
-    quantiles: list[float]
+    record: Record | None = None
+    uncalibrated: Law | None = Field(None, description=_OWN)
 
 
 class Joint(_Heading):
@@ -116,9 +180,21 @@ class Joint(_Heading):
     )
 
 
+class Scenarios(_Heading):
+    model_config = example(
+        {**_HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
+    )
+
+    count: int
+    seed: int
+    scenarios: list[list[list[float]]] = Field(description="Returns by scenario, then row, then asset.")
+
+
 class Pit(_About):
     model_config = example({**_ABOUT, "rows": [PIT_ROW]})
 
+    calibrated: bool | None = Field(None, description="If weights were sent: whether `portfolio` is.")
+    record: Record | None = None
     rows: list[PitRow] = Field(description="Oldest first.")
 
 
@@ -127,7 +203,7 @@ class OneCall(Answer):
         {
             "fit": FIT,
             "forecast": {**_FORECAST, "model": None},
-            "risk": {**_HEADING, **_PORTFOLIO, "model": None},
+            "risk": {**_RISK_HEADING, **_PORTFOLIO, "model": None},
         }
     )
 

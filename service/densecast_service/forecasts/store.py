@@ -6,18 +6,18 @@ from typing import Any
 from sqlalchemy import Connection, func, select
 
 from densecast.errors import InputError
-from densecast.forecasting import Filter, weight_vector
+from densecast.forecasting import Filter
 from densecast.storage import load_filter, load_model
-from densecast_service.forecasts.answers import Source, Weights
-from densecast_service.forecasts.schemas import Moment, PitQuery
+from densecast_service.forecasts.schemas import Moment
+from densecast_service.forecasts.snapshot import Place, Snapshot
+from densecast_service.forecasts.sources import Source, Trail
 from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.ledger.rows import Sample
 from densecast_service.models.following import read_sample
 from densecast_service.models.provenance import provenance
-from densecast_service.models.scores import score_rows
-from densecast_service.models.store import get_fit, get_model, get_state, missing_model
+from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
 from densecast_service.platform.database import Record
-from densecast_service.platform.problems import Problem
+from densecast_service.platform.problems import Problem, database_unavailable
 from densecast_service.platform.schema import fits, models
 
 
@@ -39,40 +39,32 @@ def read_stamp(connection: Connection, name: str) -> str:
     return stamp
 
 
-def read_source(connection: Connection, name: str, moment: Moment) -> tuple[str, Source]:
-    """The model's stamp, and its forecast at that moment."""
+def read_snapshot(connection: Connection, name: str, moment: Moment) -> Snapshot:
     position = _locate(connection, name, moment)
     model, fit = position.model, position.fit
     if (fit.version, position.key) == (model.fit_version, fit.last_key):
         state = load_filter(load_model(fit.model), get_state(connection, model.id))
     else:
         state = Filter.start(load_model(fit.model)).advance(_read_used(connection, position).returns.values)
-    return model.stamp, Source(state.forecast(), position.provenance, position.edition.layout.unit)
-
-
-def read_pit(
-    connection: Connection, name: str, query: PitQuery, weights: Weights | None
-) -> tuple[str, dict[str, Any]]:
-    """The model's stamp, and the PITs of the rows that its fit has used."""
-    position = _locate(connection, name, query)
-    layout, fit = position.edition.layout, position.fit
-    assets = fit.definition["assets"]
-    vector = None if weights is None else weight_vector(weights, assets)
-    sample = _read_used(connection, position)
-    first = 0 if query.start is None else int(sample.keys.searchsorted(layout.key(query.start, "start")))
-    end = len(sample.keys)
-    if query.end is not None:
-        end = int(sample.keys.searchsorted(layout.key(query.end, "end"), side="right"))
-    if query.last is not None:
-        first = max(first, end - query.last)
-    state, returns = Filter.start(load_model(fit.model)), sample.returns.values
-    if first:
-        state = state.advance(returns[:first])
-    state, rows = score_rows(
-        state, layout, sample.keys[first:end], returns[first:end], fit.window_key, vector
+    place = Place(name, model.id, fit.version, position.key, state.model.spec.calibrate)
+    return Snapshot(
+        model.stamp, place, Source(state.forecast(), position.provenance, position.edition.layout.unit)
     )
-    heading = {**position.provenance, "notes": list(state.forecast().notes), "assets": assets}
-    return position.model.stamp, {**heading, "rows": rows}
+
+
+def read_trail(connection: Connection, place: Place, known: Trail | None) -> Trail:
+    """A fit's trail through the last row that it has used. Only the rows after `known` are read."""
+    model = find_model(connection, models.c.id == place.model_id)
+    if model is None:
+        raise missing_model(place.model)
+    fit = get_fit(connection, model, place.version)
+    edition = get_edition(connection, fit.edition_id, fit.revision)
+    if fit.last_key < place.key:
+        raise database_unavailable()  # Postgres was set back, and Redis will soon forget what came after.
+    if known is not None:
+        return known.extend(read_sample(connection, fit, edition, int(known.keys[-1]), fit.last_key))
+    sample = read_sample(connection, fit, edition, last=fit.last_key)
+    return Trail.start(load_model(fit.model), edition.layout, sample, fit.window_key)
 
 
 def _read_used(connection: Connection, position: _Position) -> Sample:

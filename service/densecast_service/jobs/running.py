@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Engine, func, select, update
 
@@ -51,9 +51,9 @@ class Run:
             self._change(connection, progress=func.greatest(jobs.c.progress, min(float(progress), 0.99)))
         self._reported_at = time.monotonic()
 
-    def settle(self, connection: Connection, result: dict[str, Any]) -> None:
+    def settle(self, connection: Connection, result: dict[str, Any], output: bytes | None = None) -> None:
         """Record the result in the transaction that has its effects. If this raises, they are undone."""
-        self._change(connection, result=result)
+        self._change(connection, result=result, output=output)
 
     def spare_threads(self) -> int:
         """This job's share of the cores, leaving one for the API."""
@@ -61,7 +61,8 @@ class Run:
             return self._settings.fit_threads
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         with self.engine.connect() as connection:
-            active = connection.scalar(select(func.count()).where(UNFINISHED))
+            fits = jobs.c.kind.in_(["fit", "forecast"])
+            active = connection.scalar(select(func.count()).where(UNFINISHED, fits))
         return max(1, (cores - 1) // (active or 1))
 
     def _change(self, connection: Connection, **values: Any) -> None:
@@ -70,7 +71,11 @@ class Run:
             raise Abandoned
 
 
-Task = Callable[[Run], None]
+class Task(NamedTuple):
+    """`failed` records a failure outside the job, before the cache forgets the job's model."""
+
+    run: Callable[[Run], None]
+    failed: Callable[[Run, Problem], None] | None = None
 
 
 def run_job(
@@ -83,23 +88,32 @@ def run_job(
         job = connection.execute(start.returning(jobs)).first()
     if job is None:
         return
+    if job.whole_id is not None:
+        with engine.begin() as connection:
+            waiting = (jobs.c.id == job.whole_id) & (jobs.c.status == "queued")
+            connection.execute(update(jobs).where(waiting).values(status="running"))
+    task, run = tasks[job.kind], Run(engine, settings, job, stopping)
     try:
-        problem = None if job.result is not None else _attempt(tasks, Run(engine, settings, job, stopping))
+        problem = None if job.result is not None else _attempt(task, run)
     except Interrupted:
         with engine.begin() as connection:
             connection.execute(
                 update(jobs).where(this, UNSETTLED).values(status="queued", attempts=jobs.c.attempts - 1)
             )
         raise
+    if problem is not None and task.failed is not None:
+        task.failed(run, problem)
     if "model" in job.arguments:
         forget_blocking(settings.redis_url, [job.arguments["model"]])
     with engine.begin() as connection:
         if problem is not None:
-            finish_jobs(connection, this & UNSETTLED, status="failed", error=problem.document())
+            # A part that fails takes the whole with it.
+            failed = (jobs.c.id == (job.whole_id or job_id)) & UNSETTLED
+            finish_jobs(connection, failed, status="failed", error=problem.document())
         finish_jobs(connection, this & jobs.c.result.is_not(None), status="succeeded", progress=1)
 
 
-def _attempt(tasks: Mapping[str, Task], run: Run) -> Problem | None:
+def _attempt(task: Task, run: Run) -> Problem | None:
     """Run the job's task. Returns what stopped it, where another try would not help."""
     if run.job.attempts > MAX_ATTEMPTS:
         detail = (
@@ -109,7 +123,7 @@ def _attempt(tasks: Mapping[str, Task], run: Run) -> Problem | None:
         return Problem(500, "worker-lost", detail)
     try:
         with suppress(Abandoned):
-            tasks[run.job.kind](run)
+            task.run(run)
     except InputError as error:
         return Problem.from_input(error)
     except (Interrupted, *UNAVAILABLE):

@@ -8,6 +8,8 @@ from pydantic.config import JsonDict
 
 from densecast_service.platform.documents import Answer, ProblemDocument, example
 
+Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
 JOB: JsonDict = {
     "id": "5f0c6f5e2f5b4a43a1c1d0a9b3a7e8d2",
     "kind": "fit",
@@ -24,12 +26,12 @@ class Job(Answer):
     model_config = example(JOB)
 
     id: str
-    kind: str = Field(description="`fit`, or `forecast` for the one-call route.")
-    status: Literal["queued", "running", "succeeded", "failed", "cancelled"]
+    kind: str = Field(description="`fit`, `backtest`, or `forecast` for the one-call route.")
+    status: Status
     progress: float = Field(ge=0, le=1)
     error: ProblemDocument | None
     result: dict[str, Any] | None = Field(
-        description="Once it has succeeded: a fit's `model` and `fit` version, or the one-call answer."
+        description="Once it has succeeded: a `model` and its `fit`, a `backtest`, or the one-call answer."
     )
     created_at: datetime
     finished_at: datetime | None

@@ -13,12 +13,24 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 from densecast_service.platform.database import Record
 from densecast_service.platform.problems import Problem, not_found
 from densecast_service.platform.queue import FITS, enqueue
-from densecast_service.platform.schema import jobs, models
+from densecast_service.platform.schema import backtests, jobs, models
 
 UNFINISHED = jobs.c.finished_at.is_(None)
 UNSETTLED = UNFINISHED & jobs.c.result.is_(None)
 
-_PUBLIC = ["id", "kind", "status", "progress", "error", "result", "created_at", "finished_at"]
+_parts = jobs.alias("parts")
+# The rest is left for putting the parts together.
+_SHARE_OF_PARTS = 0.95
+_PROGRESS = func.greatest(
+    jobs.c.progress,
+    select(func.avg(_parts.c.progress) * _SHARE_OF_PARTS)
+    .where(_parts.c.whole_id == jobs.c.id)
+    .scalar_subquery(),
+).label("progress")
+
+_PUBLIC = select(
+    *jobs.c["id", "kind", "status"], _PROGRESS, *jobs.c["error", "result", "created_at", "finished_at"]
+)
 
 
 def create_job(
@@ -28,21 +40,22 @@ def create_job(
     *,
     model_id: int | None = None,
     payload: bytes | None = None,
-    queue: str = FITS,
 ) -> str:
     """Record a job and queue it, in one transaction. One model's jobs run in the order of their making."""
+    job_id = record_job(connection, kind, arguments, model_id=model_id, payload=payload)
+    enqueue(connection, job_id, FITS, lock=None if model_id is None else f"model:{model_id}")
+    return job_id
+
+
+def record_job(connection: Connection, kind: str, arguments: dict[str, Any], **columns: Any) -> str:
     job_id = uuid.uuid4().hex
     fresh = {"id": job_id, "status": "queued", "progress": 0, "attempts": 0}
-    work = {"kind": kind, "arguments": arguments, "model_id": model_id, "payload": payload}
-    connection.execute(insert(jobs), fresh | work)
-    enqueue(connection, job_id, queue, lock=None if model_id is None else f"model:{model_id}")
+    connection.execute(insert(jobs), {**fresh, "kind": kind, "arguments": arguments, **columns})
     return job_id
 
 
 def find_job(connection: Connection, job_id: str | None) -> dict[str, Any] | None:
-    record = connection.execute(
-        select(*(jobs.c[name] for name in _PUBLIC)).where(jobs.c.id == job_id)
-    ).first()
+    record = connection.execute(_PUBLIC.where(jobs.c.id == job_id)).first()
     return None if record is None else _describe(record)
 
 
@@ -54,7 +67,7 @@ def get_job(connection: Connection, job_id: str) -> dict[str, Any]:
 
 
 def _describe(record: Record) -> dict[str, Any]:
-    job = dict(zip(_PUBLIC, record, strict=True))
+    job = dict(zip(map(str, record._fields), record, strict=True))
     times = {name: job[name] and job[name].astimezone(UTC) for name in ("created_at", "finished_at")}
     return {**job, **times, "result": record.result if record.status == "succeeded" else None}
 
@@ -74,11 +87,14 @@ def cancel_jobs(connection: Connection, which: ColumnElement[bool], reason: str)
 
 
 def finish_jobs(connection: Connection, which: ColumnElement[bool], **outcome: Any) -> None:
+    """A job's parts go with it, which stops those that are running."""
     statement = update(jobs).where(which, UNFINISHED).values(finished_at=func.now(), payload=None, **outcome)
-    connection.execute(statement)
+    if finished := connection.scalars(statement.returning(jobs.c.id)).all():
+        connection.execute(delete(jobs).where(jobs.c.whole_id.in_(finished)))
 
 
 def expire_jobs(connection: Connection, age: timedelta) -> None:
-    """Drop old jobs, but not a model's latest, which explains its status."""
+    """Drop old jobs, but not those that explain a model's or a backtest's status, nor parts."""
     latest = exists().where(models.c.id == jobs.c.model_id, models.c.job_id == jobs.c.id)
-    connection.execute(delete(jobs).where(jobs.c.finished_at < func.now() - age, ~latest))
+    needed = latest | exists().where(backtests.c.id == jobs.c.id) | jobs.c.whole_id.is_not(None)
+    connection.execute(delete(jobs).where(jobs.c.finished_at < func.now() - age, ~needed))

@@ -13,7 +13,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 from densecast.tables import Table
 from densecast_service.ledger.rows import Layout, Rows
 from densecast_service.platform.database import Record
-from densecast_service.platform.schema import chunks, datasets, editions, fits
+from densecast_service.platform.schema import backtests, chunks, datasets, editions, fits
 
 # Large enough to load a table in few pieces, small enough that reading its tail costs little.
 _CHUNK_ROWS = 256
@@ -91,6 +91,7 @@ def drop_unused_editions(connection: Connection) -> None:
     unused = select(editions.c.id).where(
         ~exists().where(datasets.c.edition_id == editions.c.id),
         ~exists().where(fits.c.edition_id == editions.c.id),
+        ~exists().where(backtests.c.edition_id == editions.c.id),
     )
     connection.execute(delete(editions).where(editions.c.id.in_(unused.with_for_update(skip_locked=True))))
 

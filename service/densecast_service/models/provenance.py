@@ -8,7 +8,7 @@ from densecast_service.platform.database import Record
 
 def provenance(model: Record, fit: Record, as_of: Label, *, serving: bool = True) -> dict[str, Any]:
     """A fit that is `serving` in place of the one that was asked for says so."""
-    warnings = [*fit.warnings, *(_outdated(model, fit) if serving else ())]
+    warnings = [*fit.warnings, *_outdated(model, fit), *_failed(model)] if serving else fit.warnings
     return {
         "model": model.name,
         "fit": fit.version,
@@ -16,6 +16,12 @@ def provenance(model: Record, fit: Record, as_of: Label, *, serving: bool = True
         "converged": fit.converged,
         "warnings": warnings,
     }
+
+
+def _failed(model: Record) -> list[dict[str, str]]:
+    if model.failure is None:
+        return []
+    return [{"code": "refit-failed", "message": f"A refit failed, so this older fit serves. {model.failure}"}]
 
 
 def _outdated(model: Record, fit: Record) -> list[dict[str, str]]:

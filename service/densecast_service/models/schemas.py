@@ -128,6 +128,10 @@ class Provenance(Answer):
     warnings: list[FitWarning]
 
 
+class OwnPit(Answer):
+    portfolio: float
+
+
 class PitRow(Answer):
     date: RowLabel
     out_of_sample: bool = Field(description="True for a row that came after the fit's window.")
@@ -135,3 +139,4 @@ class PitRow(Answer):
     conditional: list[float] = Field(description="Each asset's PIT, given the assets before it.")
     log_score: float = Field(description="The joint log density of the row.")
     portfolio: float | None = Field(None, description="The portfolio's PIT, if weights were sent.")
+    uncalibrated: OwnPit | None = Field(None, description="The model's own, if `portfolio` is calibrated.")

@@ -46,4 +46,4 @@ class Spec(BaseModel):
     blocks: dict[str, list[str]] | None = Field(None, description="For `deco`: each group's assets.")
     lags: list[int] | None = Field(None, description="For `mbl_garch`: `[p, q]`.")
     memory: int | None = Field(None, description="For `tse_tsui`: the rows of its local correlation.")
-    calibrate: bool = Field(False, description="It must be false: no portfolio's law is calibrated.")
+    calibrate: bool = Field(False, description="Correct each portfolio's law by its own record.")

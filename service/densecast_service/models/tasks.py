@@ -1,9 +1,10 @@
 """A stored model's fit, in a worker."""
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, exists, select
 
 from densecast.storage import FORMAT_VERSION, dump_model, dump_state
 from densecast_service.jobs.running import Abandoned, Run
+from densecast_service.jobs.store import UNSETTLED
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.models.fitting import Outcome, Plan, run_fit
@@ -11,7 +12,8 @@ from densecast_service.models.following import follow_rows, refit_if_due
 from densecast_service.models.lifecycle import plan_refit
 from densecast_service.models.store import add_fit, change_model, find_model, get_model, lock_models
 from densecast_service.platform.database import Record, reading
-from densecast_service.platform.schema import models
+from densecast_service.platform.problems import Problem
+from densecast_service.platform.schema import jobs, models
 
 
 def fit_model(run: Run) -> None:
@@ -36,6 +38,14 @@ def fit_model(run: Run) -> None:
         refit_if_due(connection, model, fit)
 
 
+def note_failure(run: Run, problem: Problem) -> None:
+    """Make the answers of the fit that goes on serving say that it was not replaced."""
+    with run.engine.begin() as connection:
+        locked = lock_models(connection, models.c.id == run.job.model_id)
+        if locked and connection.scalar(select(exists().where(jobs.c.id == run.job.id, UNSETTLED))):
+            change_model(connection, run.job.model_id, failure=problem.detail)
+
+
 def _install(connection: Connection, model: Record, edition: Edition, plan: Plan, outcome: Outcome) -> None:
     fit = add_fit(
         connection,
@@ -53,4 +63,4 @@ def _install(connection: Connection, model: Record, edition: Edition, plan: Plan
         last_key=int(plan.sample.keys[-1]),
         appended=0,
     )
-    change_model(connection, model.id, fit_version=fit.version, state=dump_state(outcome.state))
+    change_model(connection, model.id, fit_version=fit.version, state=dump_state(outcome.state), failure=None)

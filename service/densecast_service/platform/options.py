@@ -22,6 +22,21 @@ def parse_assets(text: str | None) -> list[str] | None:
     return [str(name) for name in parse_json(text, "The list of names")]
 
 
+def parse_pairs(text: str | None) -> list[list[str]] | None:
+    """`USD:JPY,USD:GBP`, or a JSON list of lists for names that hold a comma or a colon."""
+    if text is None:
+        return None
+    if not text.lstrip().startswith("["):
+        pairs = [[name.strip() for name in pair.split(":")] for pair in text.split(",")]
+    else:
+        pairs = parse_json(text, "pairs")
+    if not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
+        raise InputError(
+            "invalid-pairs", "Each of the pairs names two assets. Write them as in USD:JPY,USD:GBP."
+        )
+    return [[str(name) for name in pair] for pair in pairs]
+
+
 def parse_levels(text: str | None) -> list[float] | None:
     return None if text is None else _parse_numbers(text, "levels", "0.95,0.99")
 

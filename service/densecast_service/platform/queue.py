@@ -19,7 +19,8 @@ from sqlalchemy import Connection, Engine, func, select, text
 
 # Each queue has a slot of its own in every worker, so that work on one never holds up another.
 FITS = "fits"
-QUEUES = (FITS,)
+BACKTESTS = "backtests"
+QUEUES = (FITS, BACKTESTS)
 
 _TASK = "densecast.run_job"
 # A worker that is not yet in the queue holds one of these advisory locks.
@@ -37,10 +38,13 @@ _sender = App(connector=SyncPsycopgConnector())
 Runner = Callable[[str, Callable[[], bool]], None]
 
 
-def enqueue(connection: Connection, job_id: str, queue: str, lock: str | None) -> None:
+def enqueue(
+    connection: Connection, job_id: str, queue: str, lock: str | None = None, priority: int = 0
+) -> None:
     """Queue a job in the caller's transaction. Jobs that share a `lock` run one at a time, in order."""
     driver = connection.connection.driver_connection
-    _sender.configure_task(_TASK, queue=queue, lock=lock, connection=driver).defer(job_id=job_id)
+    task = _sender.configure_task(_TASK, queue=queue, lock=lock, priority=priority, connection=driver)
+    task.defer(job_id=job_id)
 
 
 def has_live_worker(connection: Connection) -> bool:

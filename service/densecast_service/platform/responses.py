@@ -5,14 +5,29 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import orjson
 from fastapi import Request, Response
 
 JSON = "application/json"
 
+_ITEMS_AT_ONCE, _NUMBERS_AT_ONCE = 1000, 50_000
+
 
 def encode(document: Any) -> bytes:
     return orjson.dumps(document, option=orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY)
+
+
+def encode_in_pieces(document: Any) -> bytes:
+    """`encode` for a thread. One call for a long answer would keep the event loop waiting for the GIL."""
+    if isinstance(document, dict):
+        members = (encode(key) + b":" + encode_in_pieces(value) for key, value in document.items())
+        return b"{%b}" % b",".join(members)
+    if not isinstance(document, list | np.ndarray) or not len(document):
+        return encode(document)
+    step = _ITEMS_AT_ONCE if isinstance(document, list) else max(_NUMBERS_AT_ONCE // document[0].size, 1)
+    starts = range(0, len(document), step)
+    return b"[%b]" % b",".join(encode(document[start : start + step])[1:-1] for start in starts)
 
 
 def json_response(document: Any, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:

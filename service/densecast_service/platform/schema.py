@@ -35,7 +35,7 @@ def _now(name: str) -> Column[datetime]:
     return Column(name, DateTime(timezone=True), nullable=False, server_default=func.now())
 
 
-# One upload and the rows appended to it. It outlives its replacement for as long as a fit stands on it.
+# One upload and the rows appended to it. It outlives its replacement while a fit or backtest stands on it.
 editions = Table(
     "editions",
     metadata,
@@ -82,6 +82,8 @@ models = Table(
     Column("definition", _Document, nullable=False),
     Column("job_id", Text),
     Column("fit_version", Integer),
+    # Why the last fit that ran to an end failed, if it did.
+    Column("failure", Text),
     # The serving fit's filter after the last row that it used.
     Column("state", LargeBinary),
     # Drawn anew whenever the model's answers change. It names them in the cache.
@@ -122,11 +124,30 @@ jobs = Table(
     Column("model_id", ForeignKey("models.id", ondelete="SET NULL"), index=True),
     Column("arguments", _Document, nullable=False),
     Column("payload", LargeBinary),
+    # For a part of a larger job: that job, and what the part hands to it.
+    Column("whole_id", ForeignKey("jobs.id", ondelete="CASCADE"), index=True),
+    Column("output", LargeBinary),
     Column("result", _Document),
     Column("error", _Document),
     _now("created_at"),
     Column("finished_at", DateTime(timezone=True), index=True),
     Index("jobs_pending", "created_at", postgresql_where=text("finished_at IS NULL")),
+)
+
+# A backtest has the id of its job, which holds its status.
+backtests = Table(
+    "backtests",
+    metadata,
+    Column("id", ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    Column("number", BigInteger, Identity(), nullable=False, unique=True),
+    Column("dataset", Text, nullable=False),
+    Column("request", _Document, nullable=False),
+    # The rows as they stood when it was asked for.
+    Column("edition_id", ForeignKey("editions.id"), nullable=False, index=True),
+    Column("revision", BigInteger, nullable=False),
+    Column("verdict", Text),
+    Column("summary", _Document),
+    Column("result", LargeBinary),
 )
 
 idempotency_keys = Table(

@@ -1,0 +1,1 @@
+"""Backtests: split over the workers, kept in Postgres."""

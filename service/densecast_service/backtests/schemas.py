@@ -1,0 +1,115 @@
+"""Backtests, as callers send and see them."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, SkipValidation, Tag
+
+from densecast.evaluation.backtests import BacktestSummary
+from densecast_service.backtests.examples import BRIEF, REQUEST, SERIES, SUMMARY
+from densecast_service.jobs.schemas import Status
+from densecast_service.models.schemas import RowCount
+from densecast_service.models.specs import Spec
+from densecast_service.platform.documents import Answer, Body, Name, Page, ProblemDocument, RowLabel, example
+
+
+class DatedWeights(Body):
+    """Each row is held from its date on, so it should be known before that day's return."""
+
+    dates: list[str]
+    assets: list[str]
+    values: list[list[float]]
+
+
+def _form_of_holdings(weights: Any) -> str | None:
+    if isinstance(weights, DatedWeights) or (
+        isinstance(weights, dict) and isinstance(weights.get("values"), list)
+    ):
+        return "table"
+    return "list" if isinstance(weights, list) else "object" if isinstance(weights, dict) else None
+
+
+Holdings = Annotated[
+    Annotated[list[float], Tag("list")]
+    | Annotated[dict[str, float], Tag("object")]
+    | Annotated[DatedWeights, Tag("table")],
+    Discriminator(
+        _form_of_holdings,
+        custom_error_type="weights",
+        custom_error_message="Give a list of weights, an object of them by asset, or a dated table of them",
+    ),
+]
+
+
+class BacktestRequest(Body):
+    model_config = example(REQUEST)
+
+    dataset: Name
+    assets: list[str] | None = Field(None, description="Unless told, all of the dataset's.")
+    specs: SkipValidation[dict[str, str | Spec] | list[str] | None] = Field(
+        None, description="Label to spec, or a list of presets. Unless told, `default`."
+    )
+    portfolios: dict[str, Holdings] | None = Field(
+        None, description="Label to weights, or to a dated table of them. Unless told, `equal`."
+    )
+    window: RowCount = Field(description="The rows of each fit. If `expanding`, of the first.")
+    expanding: bool = False
+    refit_every: RowCount | None = Field(
+        None, description="Rows between fits. Unless told, there is one fit."
+    )
+    start: RowLabel | None = Field(
+        None, description="The first row to forecast. Unless told, the first after the window."
+    )
+    end: RowLabel | None = Field(None, description="The last row to forecast.")
+    levels: list[float] | None = Field(None, description="Unless told, 0.95 and 0.99.")
+
+
+class BacktestBrief(Answer):
+    id: str = Field(description="Also the id of its job.")
+    dataset: str
+    status: Status
+    progress: float = Field(ge=0, le=1)
+    error: ProblemDocument | None
+    verdict: str | None = Field(description="What it found, in plain words, once it has succeeded.")
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class Backtest(BacktestBrief):
+    model_config = example({**BRIEF, "request": REQUEST, "summary": SUMMARY})
+
+    request: dict[str, Any] = Field(description="What was asked for, with the assets and specs spelled out.")
+    summary: BacktestSummary | None = Field(description="The statistics, once it has succeeded.")
+
+
+class BacktestPage(Page[BacktestBrief]):
+    model_config = example({"items": [BRIEF], "next_cursor": None})
+
+
+class SeriesQuery(BaseModel):
+    spec: str | None = Field(None, description="A spec's label. Needed if there are several.")
+    portfolio: str | None = Field(None, description="A portfolio's label. Needed if there are several.")
+    format: Literal["json", "csv"] | None = Field(None, description="Unless told, as `Accept` says.")
+
+
+class SeriesRow(Answer):
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    date: RowLabel
+    return_: float = Field(alias="return", description="The portfolio's. All else was forecast before it.")
+    mean: float
+    volatility: float
+    pit: float
+    log_density: float
+    var: list[float] = Field(description="One a level.")
+    es: list[float]
+
+
+class Series(Answer):
+    model_config = example(SERIES)
+
+    backtest: str
+    spec: str
+    portfolio: str
+    levels: list[float]
+    rows: list[SeriesRow] = Field(description="Oldest first.")

@@ -1,0 +1,44 @@
+"""A job that is split into parts, which any worker may take. It runs after them, to put them together.
+
+Parts are jobs that callers never see, and they last only until the whole has ended. The whole is always
+locked before a part.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection, exists, select
+
+from densecast_service.jobs.running import Run
+from densecast_service.jobs.store import record_job
+from densecast_service.platform.queue import BACKTESTS, enqueue
+from densecast_service.platform.schema import jobs
+
+
+def create_split_job(
+    connection: Connection, kind: str, part_kind: str, parts: Sequence[dict[str, Any]]
+) -> str:
+    """Record a job, and queue its parts. `parts` holds the arguments of each."""
+    job_id = record_job(connection, kind, {})
+    for index, arguments in enumerate(parts):
+        part_id = record_job(connection, part_kind, arguments, whole_id=job_id)
+        # Early parts go first, so that a short job need not wait for the end of a long one.
+        enqueue(connection, part_id, BACKTESTS, priority=-index)
+    return job_id
+
+
+def settle_part(run: Run, output: bytes) -> None:
+    """Store a part's output. The last to do so queues the whole, in the same transaction."""
+    whole_id = run.job.whole_id
+    with run.engine.begin() as connection:
+        connection.execute(select(jobs.c.id).where(jobs.c.id == whole_id).with_for_update())
+        run.settle(connection, {}, output=output)
+        if not connection.scalar(
+            select(exists().where(jobs.c.whole_id == whole_id, jobs.c.result.is_(None)))
+        ):
+            enqueue(connection, whole_id, BACKTESTS, priority=1)
+
+
+def read_outputs(connection: Connection, job_id: str) -> Sequence[bytes]:
+    """In no order. Empty once the whole has ended."""
+    return connection.scalars(select(jobs.c.output).where(jobs.c.whole_id == job_id)).all()
