@@ -72,3 +72,18 @@ def test_a_refusal_takes_little_memory(case):
         tracemalloc.stop()
     assert refusal.value.code == "too-large"
     assert peak < 30 * 2**20
+
+
+@pytest.mark.parametrize("form", ["wide", "long"])
+def test_memory_grows_in_step_with_the_rows(form):
+    def peak(rows):
+        frame = FRAME.iloc[np.arange(rows) % len(FRAME), :10].set_axis(pd.date_range("1990", periods=rows))
+        content = (frame if form == "wide" else frame.stack().rename("price")).to_csv().encode()
+        tracemalloc.start()
+        try:
+            assert read_table(content).values.shape == (rows, 10)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(3000) < 11 * peak(300)

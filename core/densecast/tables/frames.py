@@ -24,6 +24,7 @@ def parquet_sheet(content: bytes, limits: Limits) -> Sheet:
 
     try:
         about = parquet.read_metadata(io.BytesIO(content))
+        limits.check_width(about.num_columns)
         groups = [about.row_group(index) for index in range(about.num_row_groups)]
         chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
         limits.check(

@@ -53,9 +53,10 @@ def gather_rows(numbered: Iterable[tuple[int, list[str]]], reading: Reading, del
             reading.limits.check(cells=cells, rows=line - _SPARE_LINES)
         if line < first or not any(map(str.strip, row)):
             continue
-        if len(row) > reading.limits.assets and not has_fields:
+        if len(row) > reading.limits.assets:
+            reading.limits.check_width(len(row))
             # With open, high, low and close, the columns are many more than the assets.
-            has_fields = any(map(mentions_price_field, (*grid.rows[:_SPARE_LINES], row)))
+            has_fields = has_fields or (len(grid.rows) < _SPARE_LINES and mentions_price_field(row))
             if not has_fields and grid.rows:
                 reading.limits.check(assets=sum(map(bool, row)) - _SPARE_COLUMNS)
         grid.rows.append(row)
@@ -83,7 +84,8 @@ def _find_delimiter(sample: str, reading: Reading) -> str:
     lines = _QUOTED_CELL.sub("0", sample).splitlines()[first - 1 : last][:200]
     lines = [line for line in lines if _TWO_DIGITS.search(line[:200])] or lines
     for delimiter in _DELIMITERS[:-1]:
-        if 2 * sum(delimiter in line for line in lines) >= max(len(lines), 1):
+        # The last line breaks a tie, since the first may be a header with a semicolon in a name.
+        if 2 * sum(delimiter in line for line in lines) + (delimiter in "".join(lines[-1:])) > len(lines):
             return delimiter
     # One column of 1,5 and 1,6 has no delimiter at all.
     comma_is_decimal = (reading.hints.get("decimal") or reading.habit("decimal")) == "comma"

@@ -15,6 +15,7 @@ _ASSET_HEADING = re.compile(
     r"symbol|sym|ticker|tic|asset|instrument|security|stock|name|series|variable|code|id|isin|cusip|ric|permno",
     re.IGNORECASE,
 )
+_MOST_HEADER_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def _fields_by_ticker(rows: Sequence[list[str]], values: Sequence[int]) -> Heade
     """A row of fields next to a row of tickers, in either order. A merged cell names all that it spans."""
     if len(values) < 2:
         return None
-    for upper in reversed(range(len(rows) - 1)):
+    for upper in reversed(range(max(len(rows) - _MOST_HEADER_ROWS, 0), len(rows) - 1)):
         for field_row, ticker_row in ((upper, upper + 1), (upper + 1, upper)):
             fields, tickers = rows[field_row], rows[ticker_row]
             spans = not all(tickers[column] for column in values)

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from densecast.errors import InputError
 
+# A quote gives an asset several columns.
+_MOST_FIELDS = 20
+
 
 @dataclass(frozen=True)
 class Limits:
@@ -13,6 +16,10 @@ class Limits:
     rows: int = 1_000_000
     assets: int = 2_000
     cells: int = 25_000_000
+
+    def check_width(self, columns: int) -> None:
+        """Refuse what must hold too many assets, whatever its columns turn out to mean."""
+        self.check(assets=columns // _MOST_FIELDS)
 
     def check(self, **sizes: int) -> None:
         for name, size in sizes.items():

@@ -32,11 +32,12 @@ def json_sheet(text: str, limits: Limits) -> Sheet:
         return _records_sheet(document, limits)
     if not isinstance(document, dict):
         raise _not_the_form("The JSON is not an object.")
-    return mapping_sheet(document)
+    return mapping_sheet(document, limits)
 
 
 def _records_sheet(records: list[dict[str, Any]], limits: Limits) -> Sheet:
     names = dict.fromkeys(name for record in records for name in record)
+    limits.check_width(len(names))
     limits.check(cells=len(names) * len(records))
     columns = [Column(name, [_record_cell(record.get(name)) for record in records]) for name in names]
     return Sheet(columns, row_place, from_file=True)
@@ -46,7 +47,7 @@ def _record_cell(value: object) -> str:
     return StoredNumber(value) if type(value) in (int, float) else cell_text(value)
 
 
-def mapping_sheet(document: Mapping[str, Any]) -> Sheet:
+def mapping_sheet(document: Mapping[str, Any], limits: Limits) -> Sheet:
     if unknown := [key for key in document if key not in ("dates", "assets", "values")]:
         raise _not_the_form(f"A table has no field {listed(unknown)}.")
     rows = _as_list(document.get("values"), "values")
@@ -54,8 +55,10 @@ def mapping_sheet(document: Mapping[str, Any]) -> Sheet:
         raise _not_the_form('"values" has no rows.')
     if not any(map(_is_list, rows)):
         rows = [[cell] for cell in rows]
+    width = len(_as_list(rows[0], "values[0]"))
+    limits.check_width(width)
     if document.get("assets") is None:
-        assets = default_names(len(_as_list(rows[0], "values[0]")))
+        assets = default_names(width)
     else:
         assets = _read_names(_as_list(document["assets"], "assets"))
     columns = list(map(Column, assets, _read_rows(rows, assets).T))
@@ -67,7 +70,7 @@ def mapping_sheet(document: Mapping[str, Any]) -> Sheet:
     return Sheet(columns, row_place, Column("dates", list(map(cell_text, cells))))
 
 
-def array_sheet(source: object) -> Sheet:
+def array_sheet(source: object, limits: Limits) -> Sheet:
     if np.ma.isMaskedArray(source):
         source = np.ma.asarray(source).tolist()
     if isinstance(source, np.ndarray) and source.dtype.kind in "fiu" and source.ndim in (1, 2):
@@ -79,7 +82,7 @@ def array_sheet(source: object) -> Sheet:
             f"A {type(source).__name__} is not a table. Give a path, a file, a pandas DataFrame, or an array "
             "with one row a date and one column an asset.",
         )
-    return mapping_sheet({"values": source})
+    return mapping_sheet({"values": source}, limits)
 
 
 def _read_names(names: Sequence[object]) -> list[str]:

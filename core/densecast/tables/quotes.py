@@ -31,7 +31,7 @@ _FIELDS = _PRICES | {
 }
 _ANY = "|".join(f"(?P<f{index}>{pattern})" for index, pattern in enumerate(_FIELDS.values()))
 _FIELD = rf"(?:px[_ ])?(?:{_ANY})(?:[ _]price)?"
-_JOIN = r"[ ._:|/-]+"
+_JOIN = r"[ ._:|/-]{1,3}"
 _SHAPES = [
     re.compile(shape, re.IGNORECASE)
     for shape in (
@@ -43,6 +43,7 @@ _SHAPES = [
 _ORNAMENTS = re.compile(r"\([^()]*\)$")
 # Beyond so many other columns, LOW and LAST are more likely tickers than fields.
 _MOST_EXTRAS = 10
+_LONGEST_HEADING = 200
 _TELLING_ROWS = 20
 _OFTEN, _NARROW = 0.2, 0.75
 
@@ -56,7 +57,9 @@ class _Quote:
 
 def split_heading(heading: str) -> tuple[str, str]:
     """The ticker and the field in 'SPY.Close', 'Close_SPY' or '<CLOSE>'. Either may be empty."""
-    heading = _ORNAMENTS.sub("", heading[:200]).strip(" <>*.%")
+    if len(heading) > _LONGEST_HEADING:
+        return heading, ""
+    heading = _ORNAMENTS.sub("", " ".join(heading.split())).strip(" <>*.%")
     for shape in _SHAPES:
         if match := shape.fullmatch(heading):
             return match["ticker"], next(name for i, name in enumerate(_FIELDS) if match[f"f{i}"])

@@ -120,13 +120,13 @@ def _read_sheet(source: Any, reading: Reading) -> Sheet:
     if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
         return frame_sheet(cast("pd.DataFrame", source))
     if isinstance(source, Mapping):
-        return mapping_sheet(source)
+        return mapping_sheet(source, reading.limits)
     if isinstance(source, str | os.PathLike):
         source = _read_file(Path(source), reading.limits)
     elif hasattr(source, "read"):
         source = _read_stream(source, reading.limits)
     if not isinstance(source, bytes | bytearray | memoryview):
-        return array_sheet(source)
+        return array_sheet(source, reading.limits)
     reading.limits.check(bytes=len(source))
     return _file_sheet(unpack(bytes(source), reading.limits), reading)
 

@@ -1,0 +1,136 @@
+"""People's files, through the running service."""
+
+import gzip
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+
+from tests.service.calls import Model, csv, new_name, ok, prices, problem
+from tests.shared import shared_file
+from tests.tables.test_mixed_forms import ASSETS, damaged, written
+
+HOSTILE_NAMES = ["=1+1", "<script>", "'; drop table datasets; --"]
+
+
+def one_call(service, content, **params):
+    return service.client.post("/v1/forecasts", content=content, params=params)
+
+
+@pytest.mark.parametrize(
+    ("name", "assets"),
+    [
+        ("exports/bloomberg_gld.xlsx", 1),
+        ("exports/fred_dexuseu.csv", 1),
+        ("exports/investing_com_sp500.csv", 1),
+        ("exports/ken_french_factors_daily.csv", 4),
+        ("exports/yahoo_n225_null_rows.csv", 1),
+        ("exports/yfinance_multiticker.csv", 3),
+        ("bekks_stocks_bonds_returns.csv", 2),
+        ("brooks_sp500_spot_futures_monthly_prices.csv", 2),
+        ("crypto_daily_prices.csv", 9),
+        ("dem2gbp_returns.csv", 1),
+        ("dji30_weekly_returns.csv", 30),
+        ("multiasset_qrmdata_prices.csv", 12),
+    ],
+)
+def test_a_real_file_reaches_a_forecast_with_no_option(service, name, assets):
+    answer = ok(one_call(service, shared_file(f"data/{name}").read_bytes()))
+    assert (answer["fit"]["converged"], len(answer["forecast"]["covariance"])) == (True, assets)
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "cause", "remedy"),
+    [
+        ("exports/ecb_eurofxref_hist.csv", "constant-column", "'BGN'", {"assets": "USD,JPY"}),
+        ("exports/long_symbol_date_price.csv", "too-few-rows", "'GOOG' starts last", {"assets": "MSFT,IBM"}),
+        (
+            "wti_spot_futures_prices.csv",
+            "non-positive-price",
+            "returns=difference",
+            {"returns": "difference"},
+        ),
+    ],
+)
+def test_a_real_file_that_cannot_be_fitted_says_why(service, name, code, cause, remedy):
+    content = shared_file(f"data/{name}").read_bytes()
+    problem(one_call(service, content), 422, code, cause)
+    assert len(ok(one_call(service, content, **remedy))["forecast"]["assets"]) == 2
+
+
+def test_any_form_is_stored_and_no_damage_is_the_servers_fault(service):
+    path = f"/v1/datasets/{new_name()}"
+    for seed in range(20):
+        assert service.client.put(path, content=written(seed)[0]).json()["assets"] == list(ASSETS)
+    statuses = Counter(service.client.put(path, content=damaged(seed)).status_code for seed in range(150))
+    assert statuses.keys() == {200, 422}
+
+
+def test_an_option_settles_a_doubt_and_appends_follow_it(service):
+    path, table = f"/v1/datasets/{new_name()}", b"Datum;Hoch;Schluss\n02.01.2024;1.240;1.234,5\n"
+    problem(service.client.put(path, content=table), 422, "ambiguous-date", "date_order=dmy")
+    ok(service.client.put(path, content=table, params={"date_order": "dmy"}), 201)
+    row = b"Datum;Hoch;Schluss\n01.02.2024;1.250;1.236\n"
+    assert ok(service.client.post(f"{path}/observations", content=row))["last_date"] == "2024-02-01"
+    plain = b"date,Schluss\n2024-02-01,1236\n"
+    assert ok(service.client.post(f"{path}/observations", content=plain))["unchanged"] == 1
+
+
+def test_a_split_is_named_beside_the_forecast(service):
+    frame = prices()
+    frame.loc[frame.index[300] :, "JPY"] /= 2
+    notes = " ".join(ok(one_call(service, csv(frame)))["fit"]["notes"])
+    assert "'JPY' leaps" in notes
+    assert frame.index[300] in notes
+
+
+def test_a_hundred_returns_fit_and_fewer_do_not(service):
+    assert ok(one_call(service, csv(prices(0, 101))))["fit"]["observations"] == 100
+    problem(one_call(service, csv(prices(0, 100))), 422, "too-few-rows", "100")
+
+
+@pytest.mark.parametrize(
+    ("frame", "params", "code"),
+    [
+        (prices(), {"kind": "returns"}, "prices-as-returns"),
+        (prices().assign(copy=prices().USD), {}, "dependent-assets"),
+        (
+            pd.DataFrame(np.random.default_rng(5).normal(size=(100, 101))).add_prefix("A"),
+            {"spec": '{"estimator": "two_step"}'},
+            "too-few-rows",
+        ),
+    ],
+)
+def test_a_table_on_which_no_fit_makes_sense_is_refused(service, frame, params, code):
+    problem(one_call(service, csv(frame), **params), 422, code)
+
+
+@pytest.mark.parametrize(
+    ("build", "limit"),
+    [
+        (lambda: b"1.5\n" * 1_100_000, "1,000,000 rows"),
+        (lambda: (b"1.5," * 2100 + b"\n") * 100, "2,000 assets"),
+        (lambda: gzip.compress(b"1," * 2**20) * 24, "25,000,000 cells"),
+        (lambda: b"1," * 2**20, "2,000 assets"),
+        (lambda: gzip.compress(b"1" * 2**20) * 201, "209,715,200 bytes"),
+    ],
+)
+def test_a_table_past_a_limit_is_refused(service, build, limit):
+    problem(service.client.put(f"/v1/datasets/{new_name()}", content=build()), 413, "too-large", limit)
+
+
+def test_a_name_stays_text(service):
+    model = Model(service, prices().set_axis(HOSTILE_NAMES, axis=1), assets=HOSTILE_NAMES)
+    forecast = model.get("forecast")
+    assert (ok(forecast)["assets"], forecast.headers["content-type"]) == (HOSTILE_NAMES, "application/json")
+    weights = dict(zip(HOSTILE_NAMES, [1, 2, 3], strict=True))
+    assert ok(model.post("risk", weights=weights))["weights"] == [1, 2, 3]
+    assert ok(model.append(prices(600, 601).set_axis(HOSTILE_NAMES, axis=1)))["added"] == 1
+    arrow = model.get("forecast", headers={"Accept": "application/vnd.apache.arrow.stream"})
+    assert pa.ipc.open_stream(arrow.content).schema.names == HOSTILE_NAMES
+    assert not any(name in value for name in HOSTILE_NAMES for value in arrow.headers.values())
+    query = {"assets": ",".join(HOSTILE_NAMES[:2]), "weights": "=1+1=1,<script>=2"}
+    answer = one_call(service, csv(prices().set_axis(HOSTILE_NAMES, axis=1)), **query)
+    assert ok(answer)["risk"]["weights"] == [1, 2]
