@@ -19,11 +19,12 @@ def unit_root(name: str, asset: str, level: Array) -> Verdict:
 
     if len(level) < _LEAST_ROWS:
         return too_few_rows(name, len(level), _LEAST_ROWS)
-    found = adfuller((level - level.mean()) / level.std(), maxlag=_MOST_LAGS, autolag="BIC")
+    rescaled = (level - level.mean()) / level.std()
+    found = adfuller(rescaled, maxlag=_MOST_LAGS, autolag="BIC", result_object=True)
     return judge(
         name,
-        found[0],
-        found[1],
+        found.statistic,
+        found.pvalue,
         passed=f"The price of {quoted(asset)} wanders like a random walk.",
         rejected=f"The price of {quoted(asset)} returns to a level.",
     )

@@ -1,7 +1,8 @@
 """The minimum-variance hedge of one asset with another, and how well it has done."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.special import ndtr
 
 from densecast.arrays import Array
 from densecast.evaluation.diagnostics.cointegration import johansen, unit_root
@@ -9,11 +10,11 @@ from densecast.evaluation.diagnostics.following import follow, narrowed, row_dat
 from densecast.evaluation.diagnostics.results import Effectiveness, Hedge, Moments
 from densecast.evaluation.diagnostics.selection import select
 from densecast.evaluation.diagnostics.shapes import moments_of
-from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
+from densecast.evaluation.statistics.comparison import amisano_giacomini
+from densecast.evaluation.verdicts import Verdict
 from densecast.forecasting import Forecast, Track
 from densecast.tables import Dates
 
-_LEAST_ROWS = 50
 _PRICES = "The tests take running sums of the returns for prices. For log returns these are the log prices."
 
 
@@ -65,19 +66,12 @@ def _reduction(hedged: Moments, other: Moments) -> float | None:
     return 1.0 - hedged.variance / other.variance if other.variance > 0.0 else None
 
 
-@np.errstate(all="ignore")
 def _against_naive(hedged: Array, naive: Array) -> Verdict:
-    """The mean gain in squared deviations, over its Newey-West error."""
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
-
-    if len(hedged) < _LEAST_ROWS:
-        return too_few_rows("hedge_against_naive", len(hedged), _LEAST_ROWS)
-    gains = (naive - naive.mean()) ** 2 - (hedged - hedged.mean()) ** 2
-    statistic = gains.sum() / np.sqrt(S_hac_simple(gains - gains.mean())[0, 0])
-    return judge(
-        "hedge_against_naive",
-        statistic,
-        2.0 * ndtr(-abs(statistic)),
-        passed="The model's hedge cannot be told from a ratio of 1.",
-        rejected=f"The model's hedge leaves {'less' if statistic > 0.0 else 'more'} variance than a ratio of 1.",
+    """Whether the two have the same mean squared deviation. It is positive where the model's is smaller."""
+    test = amisano_giacomini(
+        (naive - naive.mean()) ** 2,
+        (hedged - hedged.mean()) ** 2,
+        higher="The model's hedge leaves less variance than a ratio of 1, by more than chance.",
+        lower="The model's hedge leaves more variance than a ratio of 1, by more than chance.",
     )
+    return replace(test, name="hedge_against_naive")

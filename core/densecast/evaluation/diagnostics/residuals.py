@@ -32,11 +32,11 @@ def arch_lm(shocks: Array) -> Verdict:
 
     if len(shocks) < _LEAST_ROWS:
         return too_few_rows("arch_lm", len(shocks), _LEAST_ROWS)
-    found = het_arch(shocks, nlags=_LAGS)
+    found = het_arch(shocks, nlags=_LAGS, result_object=True)
     return judge(
         "arch_lm",
-        found[0],
-        found[1],
+        found.lm,
+        found.lmpval,
         passed="No clustering of volatility is left in the standardised residuals.",
         rejected="The standardised residuals still cluster in volatility, which can pass for moving "
         "correlations.",
