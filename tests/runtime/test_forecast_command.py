@@ -24,7 +24,11 @@ def test_the_table_shows_the_same_risk_and_keeps_names_as_text(answer):
     content = PRICES.read_text().replace("JPY", "[bold]:x:")
     plain = run_densecast("forecast", "-", *FLAGS, input=content, check=True).stdout
     [risk] = answer["risk"]["risk"]
-    assert ["99%", f"{risk['var']:.3%}", f"{risk['es']:.3%}"] in [line.split() for line in plain.splitlines()]
+    [own], [record] = answer["risk"]["uncalibrated"]["risk"], answer["risk"]["record"]["levels"]
+    figures = [f"{row[name]:.3%}" for row in (risk, own) for name in ("var", "es")]
+    line = ["99%", *figures, str(record["breaches"]), "2.5", record["zone"]]
+    assert line in [line.split() for line in plain.splitlines()]
+    assert "are calibrated" in plain
     assert "use --kind returns" in plain
     assert "\n[bold]:x: " in run_densecast("forecast", "-", input=content, check=True).stdout
 

@@ -1,6 +1,6 @@
 """A forecast, for a person to read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rich.console import Console
@@ -40,11 +40,24 @@ def print_report(answer: dict[str, Any]) -> None:
         pairs = zip(forecast["assets"], forecast["correlation"], strict=True)
         rows = [[asset, *(f"{value:.2f}" for value in row)] for asset, row in pairs]
         _print_table(console, ["correlation", *forecast["assets"]], rows)
-    rows = [[f"{100 * row['level']:g}%", amount(row["var"]), amount(row["es"])] for row in risk["risk"]]
-    _print_table(console, ["portfolio loss", "VaR", "ES"], rows)
+    _print_risk(console, risk, amount)
     console.print()
     for remark in _remarks(answer):
         console.print(with_flags(remark))
+
+
+def _print_risk(console: Console, risk: dict[str, Any], amount: Callable[[float], str]) -> None:
+    headings = ["portfolio loss", "VaR", "ES"]
+    rows = [[f"{100 * row['level']:g}%", amount(row["var"]), amount(row["es"])] for row in risk["risk"]]
+    if risk["calibrated"]:
+        headings += ["model's VaR", "model's ES"]
+        for row, own in zip(rows, risk["uncalibrated"]["risk"], strict=True):
+            row += [amount(own["var"]), amount(own["es"])]
+    if record := risk.get("record"):
+        headings += ["breaches", "due", "zone"]
+        for row, level in zip(rows, record["levels"], strict=True):
+            row += [str(level["breaches"]), f"{level['due']:.3g}", level["zone"]]
+    _print_table(console, headings, rows)
 
 
 def _print_table(console: Console, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
@@ -60,9 +73,14 @@ def _print_table(console: Console, headings: Sequence[str], rows: Sequence[Seque
 def _remarks(answer: dict[str, Any]) -> list[str]:
     """Warnings come last, where a long table cannot push them off the screen."""
     notes = [*answer["fit"]["notes"], *answer["risk"]["notes"]]
+    if answer["risk"]["calibrated"]:
+        notes.append("The portfolio's figures are calibrated to the model's past errors on this portfolio.")
+    if record := answer["risk"].get("record"):
+        notes.append(
+            f"Breaches of VaR are counted in the last {record['rows']} rows, "
+            f"of which {record['out_of_sample']} are out of sample."
+        )
     if answer["forecast"]["unit"] is None:
         notes.append("Means, volatilities and losses are in the unit of the file's values.")
-    return [
-        *(f"Note: {note}" for note in notes),
-        *(f"Warning: {warning['message']}" for warning in answer["fit"]["warnings"]),
-    ]
+    warnings = [warning["message"] for part in ("fit", "risk") for warning in answer[part]["warnings"]]
+    return [*(f"Note: {note}" for note in notes), *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
