@@ -34,16 +34,17 @@ def stocks(assets: int) -> Array:
 
 
 def best_seconds(*calls: Callable[[], Any], budget: float = 4.0) -> list[float]:
-    """Each call's best time, warm. They take turns, so that a busy machine slows them alike."""
+    """Each call's best time, warm. They take turns of 0.1 s, so that a busy machine slows them alike."""
     for call in calls:
         call()
     best, rounds, deadline = [np.inf] * len(calls), 0, time.perf_counter() + budget
     while rounds < 3 or time.perf_counter() < deadline:
         rounds += 1
         for index, call in enumerate(calls):
-            started = time.perf_counter()
-            call()
-            best[index] = min(best[index], time.perf_counter() - started)
+            turn_ends = time.perf_counter() + 0.1
+            while (started := time.perf_counter()) < turn_ends:
+                call()
+                best[index] = min(best[index], time.perf_counter() - started)
     return best
 
 

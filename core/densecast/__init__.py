@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from densecast.errors import InputError as InputError
     from densecast.estimation import FitWarning as FitWarning
     from densecast.estimation import Parameter as Parameter
+    from densecast.evaluation.backtests import Backtest as Backtest
     from densecast.fitted import Fit as Fit
     from densecast.fitted import fit as fit
+    from densecast.fitted.backtest import backtest as backtest
     from densecast.forecasting import Forecast as Forecast
     from densecast.forecasting import Portfolio as Portfolio
     from densecast.spec import PRESETS as PRESETS
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "PRESETS": "spec",
+    "Backtest": "evaluation.backtests",
     "Fit": "fitted",
     "FitWarning": "estimation",
     "Forecast": "forecasting",
@@ -30,6 +33,7 @@ _HOMES = {
     "Portfolio": "forecasting",
     "Spec": "spec",
     "Table": "tables",
+    "backtest": "fitted.backtest",
     "fit": "fitted",
     "read_table": "tables",
 }

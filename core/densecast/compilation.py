@@ -27,7 +27,7 @@ def warm_up(stage: Stage) -> None:
     model = estimate(sample, "default" if stage == "fit" else "riskmetrics").model
     track = Track.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
     track.scores()
-    track.forecast().portfolio([1.0, 1.0])
+    track.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)
     with suppress(OSError):
         for done in {stage, "serve"}:
             (cache_directory() / f"warm-{done}").touch()

@@ -41,7 +41,7 @@ class Spec:
 SpecLike = str | Mapping[str, Any] | Spec | None
 
 PRESETS: dict[str, Spec] = {
-    "default": Spec("constant", "gjr", "dcc", "t"),
+    "default": Spec("constant", "gjr", "dcc", "t", calibrate=True),
     "ccc": Spec("constant", "garch", "ccc"),
     "dcc": Spec("constant", "garch", "dcc"),
     "cdcc": Spec("constant", "garch", "cdcc"),

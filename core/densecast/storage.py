@@ -28,11 +28,11 @@ _TARGET = "targets."
 
 def dump_model(model: Model) -> bytes:
     targets = {_TARGET + name: target for name, target in model.targets.items()}
-    return _pack({"spec": model.spec.to_dict(), "assets": model.assets}, _arrays_of(model) | targets)
+    return pack({"spec": model.spec.to_dict(), "assets": model.assets}, _arrays_of(model) | targets)
 
 
 def load_model(data: bytes) -> Model:
-    header, arrays = _unpack(data)
+    header, arrays = unpack(data)
     targets = {
         name.removeprefix(_TARGET): arrays.pop(name) for name in list(arrays) if name.startswith(_TARGET)
     }
@@ -41,20 +41,20 @@ def load_model(data: bytes) -> Model:
 
 def dump_state(state: Filter) -> bytes:
     """The filter without its model."""
-    return _pack({}, _arrays_of(state))
+    return pack({}, _arrays_of(state))
 
 
 def load_filter(model: Model, data: bytes) -> Filter:
-    return Filter(model, **_unpack(data)[1])
+    return Filter(model, **unpack(data)[1])
 
 
 def dump_forecast(forecast: Forecast) -> bytes:
     """The model's own law. Calibration needs the rows, which a `Track` holds."""
-    return _pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, _arrays_of(forecast))
+    return pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, _arrays_of(forecast))
 
 
 def load_forecast(data: bytes) -> Forecast:
-    header, arrays = _unpack(data)
+    header, arrays = unpack(data)
     return Forecast(assets=tuple(header["assets"]), _spec=parse_spec(header["spec"]), **arrays)
 
 
@@ -63,7 +63,7 @@ def _arrays_of(record: Any) -> dict[str, Array]:
     return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
-def _pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
+def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
     shapes = {name: array.shape for name, array in arrays.items()}
     header = json.dumps({"format": FORMAT_VERSION, **facts, "arrays": shapes}, separators=(",", ":")).encode()
     return b"".join(
@@ -71,7 +71,7 @@ def _pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
     )
 
 
-def _unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
+def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
     end = _LENGTH.size + _LENGTH.unpack_from(data)[0]
     header = json.loads(bytes(data[_LENGTH.size : end]))
     if header["format"] > FORMAT_VERSION:
@@ -84,3 +84,6 @@ def _unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays[name] = np.frombuffer(data, "<f8", math.prod(shape), end).astype(np.float64).reshape(shape)
         end += arrays[name].nbytes
     return header, arrays
+
+
+_pack, _unpack = pack, unpack

@@ -38,6 +38,7 @@ _NODES, _WEIGHTS = _panels(
     ),
     14,
 )
+_EDGE_WAVES = np.sin(_EDGES[:, None] * _NODES) * _WEIGHTS / (math.pi * _NODES)
 
 
 @lru_cache(maxsize=32)
@@ -106,7 +107,7 @@ class _Law:
         self._norm = math.sqrt((direction * direction).sum())
         plain, own = self._factors(spline(self._roots()))
         self._psi = (own * product_of_others(plain)).mean(axis=1)
-        tails = self._inner_tail(_EDGES)
+        tails = 0.5 - _EDGE_WAVES @ self._psi
         last = max(int((np.minimum.accumulate(tails) > _LEAST_TAIL).sum()) - 1, 0)
         self._edge, self._edge_tail = _EDGES[last], tails[last]
         self._index = self._edge * self._inner_pdf(_EDGES[last : last + 1])[0] / self._edge_tail

@@ -15,6 +15,7 @@ from densecast.numerics.matrices import second_moment, unit_diagonal
 from densecast.numerics.pairs import Pairs, all_pairs
 from densecast.numerics.parts import Label
 from densecast.numerics.scan import Recursion
+from densecast.numerics.series import mean_squares
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Tape, Value, concatenate, plain
 from densecast.numerics.tiles import sum_rows, to_tiles
@@ -71,7 +72,7 @@ class Bilinear(Dynamics):
         return len(self.labels)
 
     def first_carry(self, residuals: Residuals) -> Value:
-        level = np.sqrt((residuals.raw * residuals.raw).sum(0) / len(residuals.raw))
+        level = np.sqrt(mean_squares(residuals.raw))
         return np.repeat([[0.0], [1.0]], [self._p - 1, self._q], axis=0) * level
 
     def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:

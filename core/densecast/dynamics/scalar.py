@@ -43,7 +43,7 @@ class ScalarWeights(Dynamics):
         level = pairs.pack(targets["level"])
         return Recursion(level, rest * level, b, [a])
 
-    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array:
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> Array | None:
         """R_{t+h} = S + (a + b)^h (R_t - S), which takes the expectation of e e' to be Q's."""
         correlation = state / np.sqrt(self.pairs.outer(state[self.pairs.diagonal]))
         kept = (recursion.weights[0] + recursion.decay) ** steps

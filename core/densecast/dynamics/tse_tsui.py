@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from densecast.arrays import Array
 from densecast.dynamics.base import Residuals, Targets
 from densecast.dynamics.scalar import ScalarWeights, scalar_weights
 from densecast.dynamics.windows import empty_window, slide
@@ -52,6 +53,10 @@ class Varying(ScalarWeights):
         factor = full / window.norms
         lagged = [window.history[lag : lag + len(full)] * factor for lag in range(self._memory)]
         return [*lagged, 1.0 - full], window.carry
+
+    def expected(self, recursion: Recursion, state: Array, steps: int) -> None:
+        """The scalar approximation fails here, because a shock stays in the window."""
+        return None
 
     def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:
         a, b, rest = scalar_weights(point)

@@ -14,8 +14,10 @@ from densecast.estimation.differences import STEP, free_directions, gradient_cha
 from densecast.estimation.solution import Solution, Stage
 from densecast.estimation.window import Window
 from densecast.numerics.tape import Tape
+from densecast.numerics.threads import ordered_map
 
 _MOST_WORK = 6e6  # parameters x assets^3, for a stage on the full likelihood
+_ASSETS_AT_ONCE = 16  # so that their series stay in the cache
 
 
 class Uncertainty(NamedTuple):
@@ -57,26 +59,36 @@ def _later_stage(stage: Stage, point: Array, directions: Array, influences: Arra
 
 
 def _first_step(window: Window, point: Array, influences: Array) -> Array:
-    """The assets are separate, so one evaluation moves the same parameter of them all."""
+    """Write the margins' influences. Returns their flat directions."""
     space, points = window.structure.margin.space, window.structure.split(point)[0]
     size, count = points.shape
-    steps = STEP * (np.abs(points) + space.sizes)
-    scores, hessians = np.empty((size, window.rows, count)), np.empty((size, count, count))
+    groups = [slice(first, first + _ASSETS_AT_ONCE) for first in range(0, size, _ASSETS_AT_ONCE)]
+    results = ordered_map(lambda group: _differentiate(window, points, group), groups, window.work.threads)
+    unknown = []
+    for asset, (scores, hessian) in enumerate(each for both in results for each in zip(*both, strict=True)):
+        own, directions = slice(asset * count, (asset + 1) * count), free_directions(space, points[asset])
+        inverse, flat = invert_curvature(-directions @ hessian @ directions.T)
+        influences[:, own] = np.nan_to_num(scores.T @ (directions.T @ inverse @ directions))
+        unknown.append(np.zeros((len(flat), len(point))))
+        unknown[-1][:, own] = flat @ directions
+    return np.concatenate(unknown)
+
+
+def _differentiate(window: Window, points: Array, group: slice) -> tuple[Array, Array]:
+    """Each asset's scores and Hessian. They are separate, so one evaluation moves a parameter of each."""
+    margin, points = window.structure.margin, points[group]
+    returns, regressor = (np.ascontiguousarray(each[:, group]) for each in (window.returns, window.regressor))
+    (size, count), steps = points.shape, STEP * (np.abs(points) + margin.space.sizes)
+    scores, hessians = np.empty((size, count, window.rows)), np.empty((size, count, count))
     for k in range(count):
         ends = []
         for sign in (1.0, -1.0):
             tape = Tape()
             watched = tape.watch(points + sign * steps * np.eye(count)[k])
-            terms = window.quasi_terms(watched)
-            tape.run_back(terms.sum())
-            ends.append((terms.value, watched.gradient))
-        scores[:, :, k] = ((ends[0][0] - ends[1][0]) / (2.0 * steps[:, k])).T
-        hessians[:, k] = (ends[0][1] - ends[1][1]) / (2.0 * steps[:, k, None])
-    unknown = []
-    for asset in range(size):
-        own, directions = slice(asset * count, (asset + 1) * count), free_directions(space, points[asset])
-        inverse, flat = invert_curvature(-directions @ hessians[asset] @ directions.T)
-        influences[:, own] = np.nan_to_num(scores[asset] @ (directions.T @ inverse @ directions))
-        unknown.append(np.zeros((len(flat), len(point))))
-        unknown[-1][:, own] = flat @ directions
-    return np.concatenate(unknown)
+            _, residuals, variances = margin.filter(watched, returns, regressor)
+            deviance = np.log(variances) + residuals * residuals / variances
+            tape.run_back(deviance.sum())
+            ends.append((deviance.value, watched.gradient))
+        scores[:, k] = ((ends[1][0] - ends[0][0]) / (4.0 * steps[:, k])).T
+        hessians[:, k] = (ends[1][1] - ends[0][1]) / (4.0 * steps[:, k, None])
+    return scores, hessians

@@ -42,11 +42,6 @@ class Window:
             filtered, Residuals(filtered.residuals, filtered.residuals / np.sqrt(filtered.variances))
         )
 
-    def quasi_terms(self, points: Value) -> Value:
-        """The first step's log likelihood for each row and asset, less its constant."""
-        _, residuals, variances = self.structure.margin.filter(points, self.returns, self.regressor)
-        return -0.5 * (np.log(variances) + residuals * residuals / variances)
-
 
 class WholeLikelihood(NamedTuple):
     """The log density of the scaled returns, as a function of a whole point."""

@@ -1,7 +1,7 @@
 """`fit`, and what it returns."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,24 @@ from densecast.fitted.samples import as_sample, later_rows
 from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track, weight_vector
 from densecast.forecasting.inputs import Weights
 from densecast.spec import Spec, SpecLike
-from densecast.tables import Returns
+from densecast.tables import Dates, Returns
+
+if TYPE_CHECKING:
+    from densecast.evaluation.diagnostics import Diagnostics, Hedge, History, NewsImpact
+
+
+class _Dates(NamedTuple):
+    """The dates of the rows seen, as a chain of batches, so that an append copies nothing."""
+
+    latest: Dates
+    earlier: "_Dates | None" = None
+
+    def joined(self) -> Dates:
+        batches, link = [self.latest], self.earlier
+        while link is not None:
+            batches.append(link.latest)
+            link = link.earlier
+        return np.concatenate(batches[::-1])
 
 
 class Fit:
@@ -23,10 +40,8 @@ class Fit:
     guessed or left out in reading that window.
     """
 
-    def __init__(
-        self, found: Estimate, sample: Returns, track: Track, last_date: np.datetime64 | None
-    ) -> None:
-        self._found, self._sample, self._track, self._last_date = found, sample, track, last_date
+    def __init__(self, found: Estimate, sample: Returns, track: Track, dates: _Dates | None) -> None:
+        self._found, self._sample, self._track, self._dates = found, sample, track, dates
         summary = found.summary
         self.spec: Spec = found.model.spec
         self.assets: tuple[str, ...] = found.model.assets
@@ -72,16 +87,39 @@ class Fit:
 
     def append(self, new_rows: Any) -> "Fit":
         """Take in later returns with no refit: one row or several, as an array, a DataFrame or a Table."""
-        values, dates = later_rows(new_rows, self.assets, self._last_date)
+        values, dates = later_rows(new_rows, self.assets, self._dates and self._dates.latest[-1])
         if not len(values):
             return self
-        return Fit(
-            self._found, self._sample, self._track.append(values), None if dates is None else dates[-1]
-        )
+        chain = None if dates is None or self._dates is None else _Dates(dates, self._dates)
+        return Fit(self._found, self._sample, self._track.append(values), chain)
 
     def pit(self, weights: Weights | None = None) -> Scores:
         """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
         return self._track.scores(weights)
+
+    def history(self, **choices: Any) -> "History":
+        """Paths of volatility and correlation. Choose with `assets`, `pairs`, `last` and `rolling_window`."""
+        from densecast.evaluation import diagnostics
+
+        return diagnostics.history(self._track, self._dates and self._dates.joined(), **choices)
+
+    def diagnostics(self, **choices: Any) -> "Diagnostics":
+        """Tests of the specification. Choose with `assets` and `pairs`."""
+        from densecast.evaluation import diagnostics
+
+        return diagnostics.diagnose(self._track, **choices)
+
+    def news_impact(self, **choices: Any) -> "NewsImpact":
+        """How the next row's return moves the forecast after it. Choose with `assets` and `pairs`."""
+        from densecast.evaluation import diagnostics
+
+        return diagnostics.news_impact(self._track, **choices)
+
+    def hedge(self, spot: str, futures: str) -> "Hedge":
+        """The ratio that hedges `spot` with `futures`, its path, and how well it has done."""
+        from densecast.evaluation import diagnostics
+
+        return diagnostics.hedge(self._track, spot, futures, self._dates and self._dates.joined())
 
     def __str__(self) -> str:
         return describe(self.spec, self.assets, self._found.summary, self.notes)
@@ -106,5 +144,5 @@ def fit(
     """
     sample = as_sample(returns)
     found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    last_date = None if sample.dates is None else sample.dates[-1]
-    return Fit(found, sample, Track.start(found.model, sample.values), last_date)
+    dates = None if sample.dates is None else _Dates(sample.dates)
+    return Fit(found, sample, Track.start(found.model, sample.values), dates)

@@ -15,7 +15,7 @@ from densecast.numerics.tiles import to_tiles
 
 MOST_HORIZON = 250
 _MANY_ASSETS = 30  # beyond this, correlations follow their expected path where the dynamics gives one
-_CELLS_AT_ONCE = 1 << 21
+_CELLS_AT_ONCE = 1 << 19
 _MOST_WORK = 1e9  # about half a minute
 
 # Given the volatilities in the data's unit, the correlations and the draws of e: the e to use instead.

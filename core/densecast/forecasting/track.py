@@ -38,12 +38,13 @@ class PortfolioPath(NamedTuple):
     log_density: Array
     var: Array
     es: Array
+    cdf: Array | None  # at each row's point, if points were given
 
 
 class Track:
     """It never changes: `append` returns a new one. The first `window` rows are those that were fitted on."""
 
-    def __init__(self, rows: Rows, window: int, memory: Memory, state: Filter | None = None) -> None:
+    def __init__(self, rows: Rows, window: int, memory: Memory | None, state: Filter | None = None) -> None:
         self.model: Model = rows.before.model
         self.window = window
         self._rows, self._memory, self._known_state = rows, memory, state
@@ -51,7 +52,8 @@ class Track:
     @staticmethod
     def start(model: Model, window_rows: ArrayLike) -> "Track":
         values = return_rows(window_rows, model.assets, "rows")
-        return Track(Rows(values, Filter.start(model)), len(values), Memory(len(values)))
+        memory = Memory(len(values)) if model.spec.calibrate and len(values) >= LEAST_ROWS else None
+        return Track(Rows(values, Filter.start(model)), len(values), memory)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -66,14 +68,25 @@ class Track:
 
     @property
     def calibrated(self) -> bool:
-        return self.model.spec.calibrate and self.window >= LEAST_ROWS
+        return self._memory is not None
+
+    @cached_property
+    def uncalibrated(self) -> "Track":
+        """The same rows under the model's own law."""
+        return Track(self._rows, self.window, None, self.state) if self._memory else self
+
+    @property
+    def nbytes(self) -> int:
+        """About the most memory that it takes, once it remembers all the portfolios that it may."""
+        matrices = 12 * len(self.model.assets) ** 2
+        return 8 * (2 * len(self) * len(self.model.assets) + matrices) + self.calibrated * Memory.MOST_BYTES
 
     def append(self, rows: ArrayLike) -> "Track":
         values = return_rows(rows, self.model.assets, "rows")
         if not len(values):
             return self
         state = self.state.advance(values)
-        memory = self._memory.after_append(len(self), len(self) + len(values))
+        memory = self._memory and self._memory.after_append(len(self), len(self) + len(values))
         return Track(self._rows.extend(values, self.state), self.window, memory, state)
 
     def forecast(self) -> Forecast:
@@ -98,7 +111,7 @@ class Track:
                 portfolios, levels
             )
         weights, wanted = weight_matrix(portfolios, self.model.assets), levels_of(levels).ravel()
-        if not (calibrated and self.calibrated):
+        if self._memory is None or not calibrated:
             return horizon_risks(self.state, weights, wanted, horizon, paths, seed, None)
         standing = self._memory.standing(self._rows, self.window, weights)
         risks = horizon_risks(self.state, weights, wanted, horizon, paths, seed, (standing, self.window))
@@ -120,13 +133,15 @@ class Track:
         return scores._replace(portfolio=self.portfolio_path(vector[0], [], first).pit)
 
     @np.errstate(all="ignore")
-    def portfolio_path(self, weights: Weights, levels: ArrayLike, first: int = 0) -> PortfolioPath:
+    def portfolio_path(
+        self, weights: Weights, levels: ArrayLike, first: int = 0, points: Array | None = None
+    ) -> PortfolioPath:
         """`weights` is one set, or an array with a row for each row from `first` on."""
         wanted, held = levels_of(levels).ravel(), self._weights_by_row(weights, len(self) - first)
         shapes, variances = (
             self._calibration_by_row(held, first) if self.calibrated and len(held) else (None, None)
         )
-        parts, done = [(*[np.empty(0)] * 5, *[np.empty((0, len(wanted)))] * 2)], 0
+        parts, done = [(*[np.empty(0)] * 5, *[np.empty((0, len(wanted)))] * 2, np.empty(0))], 0
         for stretch in self.path(first):
             span, done = slice(done, done + len(stretch.returns)), done + len(stretch.returns)
             own = stretch.portfolios(held[span])
@@ -136,15 +151,17 @@ class Track:
             returns = (held[span] * stretch.returns).sum(axis=1)
             z, risks = law.standardise(returns[:, None]), law.risks(wanted)
             pit, log_density = law.law.cdf(z)[:, 0], law.law.log_pdf(z)[:, 0] - np.log(law.volatility)
-            parts.append((returns, law.mean, law.volatility, pit, log_density, risks.var, risks.es))
-        return PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
+            cdf = pit if points is None else law.law.cdf(law.standardise(points[span, None]))[:, 0]
+            parts.append((returns, law.mean, law.volatility, pit, log_density, risks.var, risks.es, cdf))
+        path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
+        return path._replace(cdf=None) if points is None else path
 
     @cached_property
     def _forecast(self) -> Forecast:
         own = self.state.forecast()
-        if self.calibrated:
+        if self._memory is not None:
             return replace(own, _calibrate=_Calibrator(self._rows, self.window, self._memory))
-        if not self.model.spec.calibrate:
+        if not self.model.spec.calibrate or self.window >= LEAST_ROWS:
             return own
         message = (
             f"Calibration needs a window of {LEAST_ROWS} rows, and this one has {self.window}. "

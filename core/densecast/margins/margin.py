@@ -10,6 +10,7 @@ from densecast.margins import MEANS, VOLATILITIES
 from densecast.margins.equation import STARTS, embedding
 from densecast.margins.recursions import COEFFICIENTS, OMEGA, TARGET, filter_residuals, filter_variances
 from densecast.margins.volatilities import PERSISTENCE, UNIT
+from densecast.numerics.series import mean_squares
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
 
@@ -44,7 +45,7 @@ class Margin:
         """Run through a window. Before it, u^2 and h both equal the window's mean(u^2)."""
         coefficients = self.coefficients(points)
         residuals = filter_residuals(coefficients, returns, regressor, np.zeros(returns.shape[1]))
-        level = (residuals * residuals).sum(0) / len(returns)
+        level = mean_squares(residuals)
         coefficients = coefficients + _TO_OMEGA * (coefficients[TARGET] * level)
         first = coefficients[OMEGA] + persistence(coefficients) * level
         return Filtered(coefficients, residuals, filter_variances(coefficients, residuals, first)[:-1])

@@ -34,7 +34,7 @@ def filter_residuals(coefficients: Value, returns: Array, regressor: Array, prev
     def pull_back(bar: Array) -> tuple[Array]:
         return (_residuals_back(table, regressor, residuals, _pad(bar))[:, :width],)
 
-    return record(np.ascontiguousarray(residuals[:, :width]), (coefficients,), pull_back)
+    return record(_resize(residuals, width), (coefficients,), pull_back)
 
 
 def filter_variances(coefficients: Value, residuals: Value, first: Value) -> Value:
@@ -46,14 +46,23 @@ def filter_variances(coefficients: Value, residuals: Value, first: Value) -> Val
     def pull_back(bar: Array) -> list[Array]:
         return [each[..., :width] for each in _variances_back(table, padded, variances, _pad(bar))]
 
-    return record(np.ascontiguousarray(variances[:, :width]), (coefficients, residuals, first), pull_back)
+    return record(_resize(variances, width), (coefficients, residuals, first), pull_back)
 
 
 def _pad(array: Array) -> Array:
     width = array.shape[-1]
-    padded = np.zeros((*array.shape[:-1], width + -width % WIDTH))
-    padded[..., :width] = array
-    return padded
+    padded: Array = _resize(np.ascontiguousarray(array).reshape(-1, width), width + -width % WIDTH)
+    return padded.reshape(*array.shape[:-1], -1)
+
+
+@kernel
+def _resize(series: Array, width: int) -> Array:
+    """Cut the rows to that width, or pad them with zeros. On narrow rows, numpy takes ten times as long."""
+    resized = np.zeros((len(series), width))
+    for row in range(len(series)):
+        for column in range(min(width, series.shape[1])):
+            resized[row, column] = series[row, column]
+    return resized
 
 
 @subroutine

@@ -49,6 +49,24 @@ def _four_dots(panel: Array, other: Array, slot: int, offset: int, step: int, st
     return a, b, c, d
 
 
+@inlined
+def _eight_dots(panel: Array, factors: Array, slot: int, row_j: int, j: int) -> Any:
+    """`_four_dots` with row j of L, and with most of row j + 1, which share the panel's loads."""
+    a = b = c = d = next_a = next_b = next_c = next_d = splat(0.0)
+    for k in range(j):
+        entry, below = load(factors, (slot, row_j + k)), load(factors, (slot, row_j + j + 1 + k))
+        w, x = load(panel, (_PANEL * k,)), load(panel, (_PANEL * k + 1,))
+        y, z = load(panel, (_PANEL * k + 2,)), load(panel, (_PANEL * k + 3,))
+        a, b, c, d = a + entry * w, b + entry * x, c + entry * y, d + entry * z
+        next_a, next_b, next_c, next_d = (
+            next_a + below * w,
+            next_b + below * x,
+            next_c + below * y,
+            next_d + below * z,
+        )
+    return a, b, c, d, (next_a, next_b, next_c, next_d)
+
+
 @kernel
 def _factorise(
     matrices: Array, vectors: Array, rescale: bool, keep: bool
@@ -68,6 +86,7 @@ def _factorise(
     for tile in range(count):
         slot = tile if keep else 0
         log_sum, square_sum, pivots, diagonals = splat(0.0), splat(0.0), splat(1.0), splat(1.0)
+        held = log_sum, log_sum, log_sum, log_sum
         # The first panel is the short one, because short rows cost least. Its missing rows repeat row 0.
         for top in range(size % _PANEL + 1 - _PANEL, size + 1, _PANEL):
             for j in range(min(top + _PANEL, size)):
@@ -85,7 +104,13 @@ def _factorise(
                     if j % _PIVOTS_PER_LOG == _PIVOTS_PER_LOG - 1 or j == size - 1:
                         log_sum += log(pivots / diagonals)
                         pivots = diagonals = splat(1.0)
-                a, b, c, d = _four_dots(panel, factors, slot, row_j, 1, 0, j)
+                if j % 2 == 0 and j + 1 < top:
+                    a, b, c, d, held = _eight_dots(panel, factors, slot, row_j, j)
+                elif j < top and j % 2 == 1:
+                    a, b, c, d = _four_dots(panel, factors, slot, row_j, 1, j - 1, j)
+                    a, b, c, d = a + held[0], b + held[1], c + held[2], d + held[3]
+                else:
+                    a, b, c, d = _four_dots(panel, factors, slot, row_j, 1, 0, j)
                 inverse = load(factors, (slot, row_j + j))
                 store(panel, (_PANEL * j,), (load(matrices, (tile, _entry(top, j))) - a) * inverse)
                 store(panel, (_PANEL * j + 1,), (load(matrices, (tile, _entry(top + 1, j))) - b) * inverse)

@@ -1,7 +1,7 @@
 """Symmetric matrices stored as a list of their entries."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,11 +28,13 @@ class Pairs:
 
     def unpack(self, entries: Array) -> Array:
         """Whole matrices, from entries along the last axis."""
-        size = len(self.diagonal)
-        matrices = np.zeros((*entries.shape[:-1], size, size))
-        matrices[..., self.first, self.second] = entries
-        matrices[..., self.second, self.first] = entries
-        return matrices
+        return entries.take(self._positions, axis=-1)
+
+    @cached_property
+    def _positions(self) -> Indices:
+        positions = np.zeros((len(self.diagonal), len(self.diagonal)), dtype=np.int64)
+        positions[self.first, self.second] = positions[self.second, self.first] = np.arange(len(self))
+        return positions
 
     def lower_triangle(self, entries: Value) -> Value:
         """One matrix with these entries, and zeros above its diagonal."""

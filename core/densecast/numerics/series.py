@@ -7,6 +7,13 @@ from densecast.numerics.kernels import kernel
 from densecast.numerics.tape import Value, plain, record
 
 
+def mean_squares(series: Value) -> Value:
+    values = np.ascontiguousarray(plain(series))
+    return record(
+        _sum_squares(values) / len(values), (series,), lambda bar: (values * (2.0 * bar / len(values)),)
+    )
+
+
 def linear_recursion(first: Value, intercept: Value, factors: Value) -> Value:
     """q_1 = first and q_{t+1} = intercept + factors_t q_t: one row more than `factors` has."""
     slopes = np.ascontiguousarray(plain(factors))
@@ -27,6 +34,15 @@ def window_sums(series: Value, length: int) -> Value:
         return (_window_sums(np.concatenate([margin, bar, margin]), length),)
 
     return record(_window_sums(np.ascontiguousarray(plain(series)), length), (series,), pull_back)
+
+
+@kernel
+def _sum_squares(series: Array) -> Array:
+    sums = np.zeros(series.shape[1])
+    for row in range(len(series)):
+        for column in range(len(sums)):
+            sums[column] += series[row, column] * series[row, column]
+    return sums
 
 
 @kernel

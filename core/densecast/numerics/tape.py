@@ -209,15 +209,18 @@ _RULES: dict[str, tuple[Callable[..., Any], ...]] = {
 
 
 def _apply(function: np.ufunc, *inputs: Value) -> Value:
-    rules = _RULES[function.__name__]
-    values = [source.value if type(source) is Traced else source for source in inputs]
+    # A small likelihood takes a dozen of these steps, so they are written out and not looped over.
+    rules, left, right = _RULES[function.__name__], inputs[0], inputs[-1]
+    left_moves, right_moves = type(left) is Traced, len(inputs) > 1 and type(right) is Traced
+    x, y = left.value if left_moves else left, right.value if right_moves else right
+    values = (x, y) if len(inputs) > 1 else (x,)
     result = function(*values)
 
-    def pull_back(bar: Array) -> list[Array | None]:
-        return [
-            _unbroadcast(rule(bar, result, *values), source.value.shape) if type(source) is Traced else None
-            for rule, source in zip(rules, inputs, strict=True)
-        ]
+    def pull_back(bar: Array) -> tuple[Array | None, Array | None]:
+        return (
+            _unbroadcast(rules[0](bar, result, *values), x.shape) if left_moves else None,
+            _unbroadcast(rules[1](bar, result, *values), y.shape) if right_moves else None,
+        )
 
     return record(result, inputs, pull_back)
 

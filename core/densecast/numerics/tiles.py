@@ -8,7 +8,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.numerics.kernels import kernel, subroutine
-from densecast.numerics.lanes import WIDTH
+from densecast.numerics.lanes import WIDTH, load, splat, total
 from densecast.numerics.tape import Value, plain, record
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every likelihood's
@@ -59,4 +59,18 @@ def sum_rows(tiles: Value, rows: int, factor: float) -> Value:
         spread[-1, :, filled:] = 0.0
         return (spread,)
 
-    return record(factor * (values[:-1].sum() + values[-1, :, :filled].sum()), (tiles,), pull_back)
+    return record(np.float64(factor) * _sum(np.ascontiguousarray(values), filled), (tiles,), pull_back)
+
+
+@kernel
+def _sum(tiles: Array, filled: int) -> float:
+    sums, last = splat(0.0), 0.0
+    for tile in range(len(tiles) - 1):
+        own = splat(0.0)
+        for column in range(tiles.shape[1]):
+            own += load(tiles, (tile, column))
+        sums += own
+    for column in range(tiles.shape[1]):
+        for lane in range(filled):
+            last += tiles[-1, column, lane]
+    return float(total(sums)) + last

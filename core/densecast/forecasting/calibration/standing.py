@@ -12,7 +12,7 @@ from densecast.forecasting.calibration.shape import fit_shapes
 from densecast.forecasting.rows import Rows
 
 LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
-_MOST_REMEMBERED = 2048  # portfolios, at about 3 kB each
+_MOST_REMEMBERED = 2048  # portfolios
 _CELLS_AT_ONCE = 1 << 21  # portfolios x rows
 
 
@@ -50,6 +50,8 @@ def direction(weights: Array) -> Array:
 
 class Memory:
     """Shared by a chain of appends, in which each set of rows is the start of the next."""
+
+    MOST_BYTES = 4000 * _MOST_REMEMBERED
 
     def __init__(self, length: int) -> None:
         self._length = length
