@@ -4,7 +4,20 @@ import os
 import sys
 from importlib import import_module
 
-NAMES = ("peers", "costs", "large", "start_up", "reads", "convergence", "coverage", "mbl_design")
+NAMES = (
+    "peers",
+    "costs",
+    "large",
+    "start_up",
+    "reads",
+    "refits",
+    "workers",
+    "convergence",
+    "coverage",
+    "mbl_design",
+    "diagnostics",
+    "quality",
+)
 
 if __name__ == "__main__":
     # One thread for the peers too. This must be set before numpy and numba load.

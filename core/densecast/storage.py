@@ -84,6 +84,3 @@ def unpack(data: bytes) -> tuple[dict[str, Any], dict[str, Any]]:
         arrays[name] = np.frombuffer(data, "<f8", math.prod(shape), end).astype(np.float64).reshape(shape)
         end += arrays[name].nbytes
     return header, arrays
-
-
-_pack, _unpack = pack, unpack

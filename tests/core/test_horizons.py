@@ -39,7 +39,7 @@ def test_later_moments_agree_with_simulation(case):
     standardised = (draws - later.mean) / later.volatility
     np.testing.assert_allclose(standardised.mean(axis=0), 0.0, atol=0.02)
     np.testing.assert_allclose(np.diag(plain.moment(standardised)), 1.0, atol=0.04)
-    # Sampling error, and for the scalar dynamics that of their approximation, which is worst after such a row.
+    # Sampling error, and for the scalar dynamics that of their approximation, at its worst after this row.
     allowed = 0.03 + 0.03 * ("approximate" in later.method)
     np.testing.assert_allclose(plain.rescaled(plain.moment(standardised)), later.correlation, atol=allowed)
     np.testing.assert_allclose(fit.forecast_at(1).covariance, fit.forecast().covariance, rtol=1e-12)

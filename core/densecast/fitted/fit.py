@@ -107,7 +107,7 @@ class Fit:
         """Tests of the specification. Choose with `assets` and `pairs`."""
         from densecast.evaluation import diagnostics
 
-        return diagnostics.diagnose(self._track, **choices)
+        return diagnostics.diagnose(self._track, self._dates and self._dates.joined(), **choices)
 
     def news_impact(self, **choices: Any) -> "NewsImpact":
         """How the next row's return moves the forecast after it. Choose with `assets` and `pairs`."""

@@ -1,5 +1,7 @@
 """Portfolios under their calibrated laws."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import bdtr
 
@@ -9,6 +11,12 @@ from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Record,
 
 _ZONES = np.array(["green", "yellow", "red"])
 _ZONE_ENDS = 0.95, 0.9999  # in the binomial distribution function of the breaches
+
+
+def basel_zones(breaches: Any, rows: int, tails: Any) -> Any:
+    """The colour for each count. With hardly any breach due, none at all would pass the yellow mark."""
+    at_most = np.where(breaches > 0, bdtr(breaches, rows, tails), 0.0)
+    return _ZONES[np.searchsorted(_ZONE_ENDS, at_most, side="right")].tolist()
 
 
 class CalibratedPortfolios(Portfolios):
@@ -58,5 +66,5 @@ class CalibratedPortfolios(Portfolios):
             return None
         rows, limits = self._recent.shape[1], self.law.mean[:, None] + self.law.deviation[:, None] * z
         breaches = (self._recent[:, None] < limits[..., None]).sum(axis=2)
-        zones = _ZONES[np.searchsorted(_ZONE_ENDS, bdtr(breaches, rows, tails), side="right")]
-        return Record(rows, min(self._appended, rows), breaches, rows * tails[0], zones.tolist())
+        zones = basel_zones(breaches, rows, tails)
+        return Record(rows, min(self._appended, rows), breaches, rows * tails[0], zones)
