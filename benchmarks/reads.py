@@ -1,4 +1,4 @@
-"""The service's read path and appends, over loopback. Needs `wrk`, and takes about a minute."""
+"""The service's read path and appends, over loopback. Needs `wrk`, and takes about two minutes."""
 
 import contextlib
 import json
@@ -19,12 +19,14 @@ import pandas as pd
 from fastapi import FastAPI, Response
 
 from benchmarks.common import frame, print_table
+from densecast.spec import PRESETS
 from tests.running import Service
 
 ROOT = Path(__file__).resolve().parents[1]
 ASSETS = 10
 CONNECTIONS, SECONDS, ROUNDS, APPENDS = 16, 2, 3, 51
 WAIT = {"Prefer": "wait=600"}
+UNCALIBRATED = PRESETS["default"].to_dict() | {"calibrate": False}
 
 REPORT = """
 done = function(summary, latency)
@@ -34,6 +36,7 @@ done = function(summary, latency)
 end
 """
 NEW_WEIGHTS = """
+math.randomseed(os.time())
 request = function()
   local weights = {}
   for asset = 1, %d do weights[asset] = string.format("%%.6f", math.random()) end
@@ -58,10 +61,12 @@ def main() -> None:
         service = Service(folder / "data", folder / "serve.log")
         try:
             client = service.start().client
-            _make_model(client, "reads", returns.iloc[-2500:, :ASSETS])
+            _make_model(client, "reads", returns.iloc[-2500:, :ASSETS], UNCALIBRATED)
+            _make_model(client, "calibrated", returns.iloc[-2500:, :ASSETS])
             _make_model(client, "busy", returns)
             _print_loads(service, folder)
             _print_portfolios(service, folder)
+            _print_calibration(service, folder)
             _print_appends(client, returns.iloc[:, :ASSETS])
         finally:
             service.stop()
@@ -78,10 +83,10 @@ def empty_app() -> FastAPI:
     return app
 
 
-def _make_model(client: httpx.Client, name: str, returns: pd.DataFrame) -> None:
+def _make_model(client: httpx.Client, name: str, returns: pd.DataFrame, spec: Any = None) -> None:
     table = returns.to_csv(index=False)
     client.put(f"/v1/datasets/{name}?kind=returns", content=table).raise_for_status()
-    client.put(f"/v1/models/{name}", json={"dataset": name}, headers=WAIT).raise_for_status()
+    client.put(f"/v1/models/{name}", json={"dataset": name, "spec": spec}, headers=WAIT).raise_for_status()
     client.get(f"/v1/models/{name}/forecast").raise_for_status()
 
 
@@ -89,7 +94,7 @@ def _print_loads(service: Service, folder: Path) -> None:
     model = f"{service.url}/v1/models/reads"
     reads = {
         "cached forecast": (f"{model}/forecast", ""),
-        "risk, new weights": (f"{model}/risk", NEW_WEIGHTS % ASSETS),
+        "uncalibrated risk, new weights": (f"{model}/risk", NEW_WEIGHTS % ASSETS),
     }
     rounds: list[dict[str, Load]] = []
     with _empty_server() as url:
@@ -158,12 +163,40 @@ def _print_portfolios(service: Service, folder: Path) -> None:
     weights = np.random.default_rng(1).random((1000, ASSETS)).round(6).tolist()
 
     def cost(body: dict[str, Any]) -> float:
-        script = f"wrk.method = 'POST'\nwrk.body = '{json.dumps({**body, 'levels': [0.99]})}'"
-        return _wrk(folder, f"{service.url}/v1/models/reads/risk", script, connections=1).p50_ms
+        return _wrk(folder, f"{service.url}/v1/models/reads/risk", _posting(body), connections=1).p50_ms
 
     one, many = cost({"weights": weights[0]}), cost({"portfolios": dict(enumerate(weights))})
     rows = [["1", f"{one:.2f}", "1"], ["1,000", f"{many:.2f}", f"{many / one:.1f}"]]
-    _print_table("Risk in one call, on one connection", ["portfolios", "p50, ms", "single calls"], rows)
+    _print_table(
+        "Uncalibrated risk in one call, on one connection", ["portfolios", "p50, ms", "single calls"], rows
+    )
+
+
+def _print_calibration(service: Service, folder: Path) -> None:
+    repeated, new = _posting({"weights": [0.1] * ASSETS}), NEW_WEIGHTS % ASSETS
+    requests = {
+        "uncalibrated": ("reads", repeated),
+        "calibrated, new weights": ("calibrated", new),
+        "calibrated, repeated weights": ("calibrated", repeated),
+    }
+    times = [
+        [
+            _wrk(folder, f"{service.url}/v1/models/{name}/risk", script, 1).p50_ms
+            for name, script in requests.values()
+        ]
+        for _ in range(ROUNDS)
+    ]
+    costs, ratios = np.median(times, axis=0), np.median(np.divide(times, np.array(times)[:, :1]), axis=0)
+    rows = [
+        [name, f"{cost:.2f}", f"{ratio:.2f}", most]
+        for name, cost, ratio, most in zip(requests, costs, ratios, ["", "5", "1"], strict=True)
+    ]
+    title = f"Risk at {ASSETS} assets and 2,500 rows, on one connection"
+    _print_table(title, ["request", "p50, ms", "times uncalibrated", "target, at most"], rows)
+
+
+def _posting(body: dict[str, Any]) -> str:
+    return f"wrk.method = 'POST'\nwrk.body = '{json.dumps({**body, 'levels': [0.99]})}'"
 
 
 def _print_appends(client: httpx.Client, returns: pd.DataFrame) -> None:

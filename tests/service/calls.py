@@ -4,6 +4,7 @@ import contextlib
 import functools
 import uuid
 
+import numpy as np
 import pandas as pd
 import psycopg
 
@@ -22,6 +23,12 @@ def _demo():
 def prices(start=0, stop=600, assets=ASSETS):
     """Real euro exchange rates, counted from a row in 2016."""
     return _demo()[assets].iloc[4400 + start : 4400 + stop].copy()
+
+
+def returns(start=0, stop=600):
+    """Those of the same prices, to the last bit."""
+    frame = prices(start, stop)
+    return np.log1p(frame.diff() / frame.shift()).iloc[1:]
 
 
 def csv(frame):
@@ -44,6 +51,10 @@ def problem(answer, status, code, *words):
     assert (document["type"], document["status"]) == (f"urn:densecast:problem:{code}", status), document
     assert [word for word in words if word not in document["detail"]] == [], document["detail"]
     return document
+
+
+def warnings(answer):
+    return {warning["code"]: warning["message"] for warning in answer["warnings"]}
 
 
 class Model:
@@ -81,6 +92,12 @@ class Model:
         return {key: forecast[key] for key in ("as_of", "mean", "covariance", "density")}
 
 
+def backtest(service, dataset, headers=WAIT, **asked):
+    return service.client.post(
+        "/v1/backtests", json={"dataset": dataset, "window": 300, **asked}, headers=headers
+    )
+
+
 def finished(service, job_id):
     return ok(service.client.get(f"/v1/jobs/{job_id}", headers=WAIT))
 
@@ -89,6 +106,15 @@ def sql(service, statement, *values):
     with psycopg.connect(service.database_url, autocommit=True) as connection:
         cursor = connection.execute(statement, values)
         return cursor.fetchall() if cursor.description else None
+
+
+@contextlib.contextmanager
+def paused(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
 
 
 @contextlib.contextmanager

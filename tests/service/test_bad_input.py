@@ -33,7 +33,7 @@ UNFITTABLE = [
 @pytest.fixture(autouse=True)
 def _nothing_changes(service, fitted):
     def everything():
-        tables = ["editions", "datasets", "models", "fits", "jobs"]
+        tables = ["editions", "datasets", "models", "fits", "jobs", "backtests"]
         return [sql(service, f"SELECT md5(t::text) FROM {table} t ORDER BY 1") for table in tables]
 
     before = everything()
@@ -112,7 +112,12 @@ def test_bad_weights(service, fitted, route, weights, code, words):
         ("risk", {"weights": [1, 1, 1], "levels": [0.01]}, "invalid-levels", ["0.99"]),
         ("risk", {"weights": [1, 1, 1], "levels": [99]}, "invalid-levels", ["below 1"]),
         ("risk", {"weights": [1, 1, 1], "levels": []}, "invalid-levels", []),
-        ("risk", {"weights": [1, 1, 1], "horizon": 10}, "invalid-request", ["horizon", "next row"]),
+        ("risk", {"weights": [1, 1, 1], "horizon": 0}, "invalid-request", ["horizon"]),
+        ("risk", {"weights": [1, 1, 1], "horizon": 2, "levels": [0.9999]}, "invalid-paths", ["100,000"]),
+        ("density", {"weights": [1, 1, 1], "horizon": 10}, "invalid-request", ["horizon", "next row"]),
+        ("scenarios", {}, "invalid-request", ["count"]),
+        ("scenarios", {"count": 10, "seed": -1}, "invalid-request", ["seed"]),
+        ("scenarios", {"count": 10**6, "horizon": 10}, "invalid-count", ["166,666", "seed"]),
         ("risk", {"weights": [1e9, 1, 1], "value": 1e308}, "not-finite", ["value"]),
         ("density", {"weights": [1, 1, 1], "probabilities": [1]}, "invalid-request", ["probabilities"]),
         ("joint", {"points": [[0, 0, 0], [0, 0]]}, "invalid-points", ["points"]),
@@ -134,7 +139,7 @@ def test_a_bad_question(fitted, route, body, code, words):
         ("levels=nan", "invalid-levels", []),
         ("assets=XYZ", "unknown-asset", ["XYZ"]),
         ("kind=price", "invalid-request", ["kind", "prices"]),
-        ("horizon=2", "invalid-request", ["horizon"]),
+        ("horizon=251", "invalid-request", ["horizon"]),
         ("level=0.99", "unknown-parameter", ["level", "levels"]),
         ("spec=dcc&spec=ccc", "repeated-parameter", ["spec"]),
     ],
@@ -150,9 +155,41 @@ def test_no_route_ignores_a_query_parameter(service):
             problem(answer, 422, "unknown-parameter", "nope")
 
 
-def test_a_horizon_beyond_the_next_row(fitted):
-    problem(fitted.get("forecast", horizon=2), 422, "invalid-request", "horizon", "next row")
-    assert ok(fitted.get("forecast", horizon=1))["horizon"] == 1
+@pytest.mark.parametrize(
+    ("route", "query", "code", "words"),
+    [
+        ("forecast", {"horizon": 251}, "invalid-request", ["horizon", "250"]),
+        ("history", {"assets": "XYZ"}, "unknown-asset", ["XYZ"]),
+        ("history", {"last": 0}, "invalid-request", ["last"]),
+        ("diagnostics", {"pairs": "USD,JPY"}, "invalid-pairs", ["USD:JPY"]),
+        ("news-impact", {"pairs": "[1]"}, "invalid-pairs", []),
+        ("news-impact", {"pairs": "USD:USD"}, "invalid-pairs", ["different"]),
+        ("hedge", {}, "invalid-request", ["spot", "futures"]),
+        ("hedge", {"spot": "USD", "futures": "XYZ"}, "unknown-asset", ["XYZ"]),
+    ],
+)
+def test_a_bad_query(fitted, route, query, code, words):
+    problem(fitted.get(route, **query), 422, code, *words)
+
+
+@pytest.mark.parametrize(
+    ("asked", "code", "words"),
+    [
+        ({"window": 599}, "window-too-long", ["599"]),
+        ({"start": "2016-04-01"}, "window-too-long", ["start"]),
+        ({"end": "soon"}, "bad-date", ["end"]),
+        ({"specs": {"mine": "nope"}}, "unknown-preset", ["mine", "nope"]),
+        ({"specs": 3}, "bad-option", ["specs"]),
+        ({"portfolios": {"desk": [1, 2]}}, "invalid-weights", ["desk"]),
+        ({"portfolios": {"desk": "all"}}, "invalid-request", ["desk", "dated table"]),
+        ({"assets": ["XYZ"]}, "unknown-asset", ["XYZ"]),
+        ({"levels": [0.01]}, "invalid-levels", []),
+        ({"refit_every": 0}, "invalid-request", ["refit_every"]),
+    ],
+)
+def test_a_bad_backtest(service, fitted, asked, code, words):
+    answer = service.client.post("/v1/backtests", json={"dataset": fitted.name, "window": 300, **asked})
+    problem(answer, 422, code, *words)
 
 
 def test_what_is_not_there(service, fitted):
@@ -160,6 +197,8 @@ def test_what_is_not_there(service, fitted):
     problem(client.get("/v1/models/absent/forecast"), 404, "model-not-found", "absent")
     problem(client.put("/v1/models/absent", json={"dataset": "gone"}), 404, "dataset-not-found", "gone")
     problem(client.get("/v1/jobs/absent"), 404, "job-not-found")
+    problem(client.get("/v1/backtests/absent/report"), 404, "backtest-not-found")
+    problem(client.delete(f"/v1/backtests/{fitted.made['job']['id']}"), 404, "backtest-not-found")
     problem(fitted.get("forecast", fit=9), 404, "fit-not-found", "9")
     problem(client.get("/v1/nothing"), 404, "route-not-found")
     problem(client.get("/v1/models/a b"), 422, "invalid-request", "name", "letters")

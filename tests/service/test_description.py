@@ -7,7 +7,9 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from densecast.spec import Spec
+from densecast_service.backtests import schemas as backtests
 from densecast_service.datasets import schemas as datasets
+from densecast_service.diagnostics import schemas as diagnostics
 from densecast_service.forecasts import shapes
 from densecast_service.jobs.schemas import Job
 from densecast_service.models import schemas
@@ -15,7 +17,7 @@ from densecast_service.platform import health
 from densecast_service.platform.database import open_engine
 from densecast_service.platform.schema import metadata
 from densecast_service.platform.settings import Settings
-from tests.service.calls import csv, ok, prices
+from tests.service.calls import backtest, csv, ok, prices
 
 
 def _assert_has_shape(document, shape):
@@ -25,6 +27,7 @@ def _assert_has_shape(document, shape):
 
 def test_answers_have_their_declared_shapes(service, model):
     client, weights = service.client, [1, 1, 1]
+    done = f"/v1/backtests/{ok(backtest(service, model.name, specs=['ccc', 'dcc']), 201)['id']}"
     for answer, shape in [
         (client.get(model.dataset), datasets.Dataset),
         (model.append(prices(600, 601)), datasets.Appended),
@@ -38,6 +41,16 @@ def test_answers_have_their_declared_shapes(service, model):
         (model.post("density", weights=weights, points=[0], probabilities=[0.1]), shapes.Density),
         (model.post("joint", points=[[0, 0, 0]]), shapes.Joint),
         (model.post("pit", weights=weights), shapes.Pit),
+        (model.get("forecast", horizon=2), shapes.Forecast),
+        (model.post("risk", weights=weights, horizon=2), shapes.Risk),
+        (model.post("scenarios", count=2), shapes.Scenarios),
+        (model.get("history"), diagnostics.History),
+        (model.get("diagnostics"), diagnostics.Diagnostics),
+        (model.get("news-impact"), diagnostics.NewsImpact),
+        (model.get("hedge", spot="USD", futures="GBP"), diagnostics.Hedge),
+        (client.get(done), backtests.Backtest),
+        (client.get(f"{done}/series?spec=dcc"), backtests.Series),
+        (client.get("/v1/backtests"), backtests.BacktestPage),
         (client.post("/v1/forecasts", content=csv(prices())), shapes.OneCall),
     ]:
         _assert_has_shape(ok(answer), shape)
@@ -45,12 +58,12 @@ def test_answers_have_their_declared_shapes(service, model):
 
 def test_every_answer_has_an_example_of_its_shape(service):
     document = ok(service.client.get("/openapi.json"))
-    modules = (datasets, schemas, shapes, health)
+    modules = (datasets, schemas, shapes, health, backtests, diagnostics)
     by_name = {name: kind for module in modules for name, kind in vars(module).items()}
     for path, methods in document["paths"].items():
         for operation in methods.values():
             for status, response in operation["responses"].items():
-                if status in ("200", "201", "202"):
+                if status in ("200", "201", "202") and "text/html" not in response["content"]:
                     names = re.findall(r"schemas/(\w+)", str(response["content"]["application/json"]))
                     assert names, path
                     for name in names:

@@ -1,20 +1,9 @@
 """The service's own processes are paused or killed, and its answers stay right."""
 
-import contextlib
-
 import redis
 
 from tests.running import wait_for
-from tests.service.calls import Model, finished, holding_dataset, ok, prices, sql
-
-
-@contextlib.contextmanager
-def _paused(process):
-    process.suspend()
-    try:
-        yield
-    finally:
-        process.resume()
+from tests.service.calls import Model, finished, holding_dataset, ok, paused, prices, sql
 
 
 def test_reads_stay_right_whatever_happens_to_redis(start_service):
@@ -34,14 +23,14 @@ def test_reads_stay_right_whatever_happens_to_redis(start_service):
     assert (miss.headers["x-cache"], hit.headers["x-cache"]) == ("miss", "hit")
     assert miss.content == hit.content == served.content
 
-    with _paused(valkey):
+    with paused(valkey):
         served = append_and_read(601)
         assert served.headers["x-cache"] == "miss"
         assert ok(service.client.get("/readyz"))["cache"] == "down"
     assert model.get("forecast").content == served.content
 
     # With the supervisor paused, nothing starts Redis again.
-    with _paused(valkey.parent()):
+    with paused(valkey.parent()):
         valkey.kill()
         assert append_and_read(602).headers["x-cache"] == "miss"
         assert ok(model.refit(), 201)["version"] == ok(model.get("forecast"))["fit"] == 2

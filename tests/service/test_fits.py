@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from densecast_service.jobs.running import Abandoned, run_job
+from densecast_service.jobs.running import Abandoned, Task, run_job
 from densecast_service.platform.database import open_engine
 from densecast_service.platform.settings import Settings
 from tests.running import wait_for
@@ -18,6 +18,7 @@ from tests.service.calls import (
     prices,
     problem,
     sql,
+    warnings,
 )
 
 
@@ -61,6 +62,10 @@ def test_a_failed_refit_leaves_the_last_good_fit_serving(service):
     described, forecast = ok(model.get()), ok(model.get("forecast"))
     assert (described["status"], described["job"]["status"]) == ("ready", "failed")
     assert (forecast["fit"], forecast["as_of"]) == (1, prices(750, 751).index[0])
+    for answer in (forecast, ok(model.post("risk", weights=[1, 1, 1]))):
+        assert "JPY" in warnings(answer)["refit-failed"]
+    ok(model.define(window=400))
+    assert "refit-failed" not in warnings(ok(model.get("forecast")))
 
 
 def test_a_cancelled_fit_changes_nothing(service, model):
@@ -151,6 +156,6 @@ def test_a_running_job_shows_its_progress_and_stops_when_cancelled(service):
 
     columns = "id, kind, status, progress, attempts, arguments"
     sql(service, f"INSERT INTO jobs ({columns}) VALUES (%s, 'endless', 'queued', 0, 0, '{{}}')", job_id)
-    run_job(engine, settings, {"endless": endless}, job_id, stopping=lambda: False)
+    run_job(engine, settings, {"endless": Task(endless)}, job_id, stopping=lambda: False)
     engine.dispose()
     assert (seen, ok(service.client.get(path))["status"]) == ([0.4, "stopped"], "cancelled")

@@ -21,7 +21,7 @@ def test_upload_fit_read_append_and_restart(start_service):
 
     row = prices(600, 601)
     move = np.log(prices(599, 601)).diff().iloc[-1]
-    foreseen = ok(model.post("density", weights={"USD": 1}, points=[move["USD"]]))["cdf"][0]
+    foreseen = ok(model.post("density", weights={"USD": 1}, points=[move["USD"]]))["uncalibrated"]["cdf"][0]
     [scored] = ok(model.append(row))["models"][0]["rows"]
     assert (scored["date"], scored["out_of_sample"]) == (row.index[0], True)
     assert scored["marginal"][0] == pytest.approx(foreseen, abs=1e-10)

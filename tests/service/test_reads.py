@@ -14,7 +14,7 @@ WEIGHTS = [0.5, -0.2, 0.7]
 ARROW = "application/vnd.apache.arrow.stream"
 
 
-def test_risk_density_and_joint_are_those_of_the_forecast_served(fitted):
+def test_own_risk_density_and_joint_are_those_of_the_forecast_served(fitted):
     forecast = ok(fitted.get("forecast"))
     mean, covariance, nu = (
         np.array(forecast["mean"]),
@@ -24,7 +24,7 @@ def test_risk_density_and_joint_are_those_of_the_forecast_served(fitted):
     shape = covariance * (nu - 2) / nu
     law = stats.t(nu, WEIGHTS @ mean, np.sqrt(WEIGHTS @ shape @ WEIGHTS))
 
-    [risk] = ok(fitted.post("risk", weights=WEIGHTS, levels=[0.99]))["risk"]
+    [risk] = ok(fitted.post("risk", weights=WEIGHTS, levels=[0.99]))["uncalibrated"]["risk"]
     assert risk["var"] == pytest.approx(-law.ppf(0.01), rel=1e-9)
     assert risk["es"] == pytest.approx(-law.expect(lb=-10, ub=-risk["var"], conditional=True), rel=1e-6)
     assert_allclose(
@@ -32,7 +32,9 @@ def test_risk_density_and_joint_are_those_of_the_forecast_served(fitted):
     )
 
     points, probabilities = [0.004, -0.01], [0.5, 0.001]
-    density = ok(fitted.post("density", weights=WEIGHTS, points=points, probabilities=probabilities))
+    density = ok(fitted.post("density", weights=WEIGHTS, points=points, probabilities=probabilities))[
+        "uncalibrated"
+    ]
     assert_allclose([density["pdf"], density["cdf"]], [law.pdf(points), law.cdf(points)], rtol=1e-9)
     assert_allclose(density["quantiles"], law.ppf(probabilities), rtol=1e-9)
     assert_allclose([density["volatility"], density["kurtosis"]], [law.std(), law.stats("k") + 3])
@@ -113,12 +115,20 @@ def test_a_span_of_pits_is_a_slice_of_the_whole(fitted):
 
 def test_an_earlier_moment_gives_again_what_it_gave(model):
     def read(**moment):
-        answers = [model.get("forecast", **moment), model.get("pit", **moment)]
-        return [answer.content for answer in (*answers, model.post("risk", moment, weights=WEIGHTS))]
+        answers = [
+            *(model.get(route, **moment) for route in ("forecast", "pit", "history")),
+            model.get("forecast", horizon=3, **moment),
+            model.post("risk", moment, weights=WEIGHTS),
+            model.post("risk", moment, weights=WEIGHTS, horizon=3, paths=1000),
+            model.post("pit", moment, weights=WEIGHTS),
+            model.post("scenarios", moment, count=3),
+        ]
+        return [answer.raise_for_status().content for answer in answers]
 
     ok(model.append(prices(600, 602)))
     then, day = read(), prices(601, 602).index[0]
     ok(model.append(prices(602, 605)))
+    assert read() != then
     ok(model.refit(), 201)
     assert read(fit=1, as_of=day) == read(as_of=day) == then
     problem(model.get("forecast", fit=2, as_of=day), 422, "bad-date", "Fit 2")
@@ -131,11 +141,17 @@ def test_every_preset_goes_through_every_route(service, preset):
     model, move = Model(service, spec=preset), np.log(prices(599, 601)).diff().iloc[-1].tolist()
     covariance = np.array(model.numbers()["covariance"])
     risk = ok(model.post("risk", weights=WEIGHTS, levels=[0.99]))
-    assert risk["volatility"] ** 2 == pytest.approx(WEIGHTS @ covariance @ WEIGHTS)
+    assert risk["calibrated"] == PRESETS[preset].calibrate == ("uncalibrated" in risk)
+    assert risk.get("uncalibrated", risk)["volatility"] ** 2 == pytest.approx(WEIGHTS @ covariance @ WEIGHTS)
     points = [-risk["risk"][0]["var"], np.dot(WEIGHTS, move)]
     at_var, at_move = ok(model.post("density", weights=WEIGHTS, points=points))["cdf"]
     assert at_var == pytest.approx(0.01)
     [log_density] = ok(model.post("joint", points=[move]))["log_density"]
+
+    later = ok(model.post("risk", weights=WEIGHTS, levels=[0.9], horizon=5, paths=500))
+    assert later["volatility"] > risk["volatility"]
+    assert np.linalg.eigvalsh(model.numbers(horizon=5)["covariance"]).min() > 0
+    assert len(ok(model.get("history"))["dates"]) == 599
 
     ok(model.append(prices(600, 601)))
     [row] = ok(model.post("pit", {"last": 1}, weights=WEIGHTS))["rows"]

@@ -12,7 +12,7 @@ CSV = "text/csv"
 # The report shows callers' labels, so it gets an origin of its own and may fetch nothing.
 _REPORT_POLICY = (
     "sandbox allow-scripts allow-downloads; default-src 'none'; script-src 'unsafe-inline'; "
-    "style-src 'unsafe-inline'; img-src data: blob:"
+    "style-src 'unsafe-inline'; img-src data:"
 )
 
 

@@ -61,7 +61,7 @@ class BacktestRequest(Body):
         None, description="The first row to forecast. Unless told, the first after the window."
     )
     end: RowLabel | None = Field(None, description="The last row to forecast.")
-    levels: list[float] | None = Field(None, description="Unless told, 0.95 and 0.99.")
+    levels: list[float] | None = Field(None, description="Unless told, 0.95, 0.975 and 0.99.")
 
 
 class BacktestBrief(Answer):

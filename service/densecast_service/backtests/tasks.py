@@ -1,5 +1,7 @@
 """A backtest's chunks and their merge, in a worker."""
 
+from dataclasses import asdict
+
 from densecast.evaluation.backtests import Chunk, dump_backtest, dump_piece, load_piece, merge, run_chunk
 from densecast_service.backtests.store import find_plan, store_result
 from densecast_service.jobs.parts import read_outputs, settle_part
@@ -24,4 +26,4 @@ def merge_backtest(run: Run) -> None:
     summary, result = backtest.summary, dump_backtest(backtest)
     with run.engine.begin() as connection:
         run.settle(connection, {"backtest": run.job.id})
-        store_result(connection, run.job.id, verdict=summary.verdict, summary=summary, result=result)
+        store_result(connection, run.job.id, verdict=summary.verdict, summary=asdict(summary), result=result)

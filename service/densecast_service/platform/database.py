@@ -6,10 +6,8 @@ shares them with the workers.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-import orjson
 import psycopg
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import Connection, Engine, Row, create_engine, exc, func, select
@@ -39,8 +37,6 @@ def open_engine(settings: Settings) -> Engine:
         pool_timeout=_POOL_WAIT_SECONDS,
         pool_pre_ping=True,
         hide_parameters=True,
-        json_serializer=partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY),
-        json_deserializer=orjson.loads,
     )
 
 

@@ -1,0 +1,61 @@
+"""A backtest through the service, on one worker and on two. Needs two idle cores, and about two minutes."""
+
+import contextlib
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import httpx
+
+from benchmarks.common import frame, print_table
+from tests.running import Service
+
+ASSETS, WINDOW, REFIT_EVERY, ROUNDS = 10, 2000, 7, 3
+WAIT = {"Prefer": "wait=600"}
+
+
+def main() -> None:
+    table = frame("dji30_daily_returns").iloc[:, :ASSETS].to_csv(index=False)
+    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+        clients = {}
+        for workers in (1, 2):
+            service = Service(
+                Path(name, f"{workers}"), Path(name, f"{workers}.log"), ["--workers", f"{workers}"]
+            )
+            stack.callback(service.stop)
+            client = clients[workers] = service.start().client
+            client.put("/v1/datasets/dow?kind=returns", content=table).raise_for_status()
+            # Each worker loads its libraries in its first backtest.
+            for _ in range(2 * workers):
+                _run(client, 20 * REFIT_EVERY)
+        # In turns, so that other load on the machine falls on both alike.
+        rounds = [
+            {workers: _run(client, REFIT_EVERY) for workers, client in clients.items()} for _ in range(ROUNDS)
+        ]
+    summaries = [summary for runs in rounds for _, summary in runs.values()]
+    if any(summary != summaries[0] for summary in summaries):
+        raise RuntimeError("The results differ.")
+    rows = [
+        [
+            str(workers),
+            f"{statistics.median(runs[workers][0] for runs in rounds):.1f}",
+            f"{statistics.median(runs[1][0] / runs[workers][0] for runs in rounds):.2f}",
+        ]
+        for workers in clients
+    ]
+    refits = summaries[0]["specs"][0]["refits"]["count"]
+    print(f"{refits} refits of dcc at {ASSETS} assets, from the POST to the statistics. The target is 1.7:\n")
+    print_table(["workers", "seconds", "speed"], rows)
+
+
+def _run(client: httpx.Client, refit_every: int) -> tuple[float, dict[str, Any]]:
+    asked = {"dataset": "dow", "specs": ["dcc"], "window": WINDOW, "refit_every": refit_every}
+    started = time.perf_counter()
+    answer = client.post("/v1/backtests", json=asked, headers=WAIT, timeout=660).raise_for_status()
+    return time.perf_counter() - started, answer.json()["summary"]
+
+
+if __name__ == "__main__":
+    main()
