@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from scipy.special import chdtrc
+
 SIGNIFICANCE = 0.05
 
 Outcome = Literal["passed", "rejected", "inconclusive"]
@@ -31,6 +33,10 @@ def judge(name: str, statistic: float, p_value: float, *, passed: str, rejected:
     if p_value < SIGNIFICANCE:
         return Verdict(name, float(statistic), float(p_value), "rejected", rejected)
     return Verdict(name, float(statistic), float(p_value), "passed", passed)
+
+
+def chi_square_tail(freedom: int, statistic: float) -> float:
+    return float(chdtrc(freedom, statistic))
 
 
 def inconclusive(name: str, reason: str, statistic: float | None = None) -> Verdict:

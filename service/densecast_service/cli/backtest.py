@@ -117,12 +117,13 @@ def _progress_bar() -> Iterator[Callable[[float], None]]:
     from rich.console import Console
     from rich.progress import Progress
 
-    bar = Progress(console=Console(stderr=True), redirect_stdout=False)
+    # A thread to refresh it would keep the workers from being forked.
+    bar = Progress(console=Console(stderr=True), auto_refresh=False, redirect_stdout=False)
     task = bar.add_task("Backtesting", total=1.0)
 
     def show(share: float) -> None:
-        bar.update(task, completed=share)
         bar.start()  # not before the request has passed its checks
+        bar.update(task, completed=share, refresh=True)
 
     try:
         yield show

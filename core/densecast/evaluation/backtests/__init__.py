@@ -6,9 +6,10 @@ Neither the split nor the order of the chunks changes a bit of the result.
 from densecast.evaluation.backtests.pieces import Piece, dump_piece, load_piece
 from densecast.evaluation.backtests.plan import Chunk, Plan, plan_backtest
 from densecast.evaluation.backtests.result import Backtest, dump_backtest, load_backtest, merge
-from densecast.evaluation.backtests.running import run_chunk, run_plan
+from densecast.evaluation.backtests.running import run_chunk
 from densecast.evaluation.backtests.series import AssetSeries, Series
 from densecast.evaluation.backtests.summary import BacktestSummary
+from densecast.evaluation.backtests.workers import run_plan
 
 __all__ = [
     "AssetSeries",

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from densecast.arrays import Array
 from densecast.evaluation.backtests import conclusions
 from densecast.evaluation.backtests.nesting import likelihood_ratios
 from densecast.evaluation.backtests.pieces import Attempt
 from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.running import one_blas_thread
 from densecast.evaluation.backtests.scoring import row_scores, scoreboard
 from densecast.evaluation.backtests.summary import (
     AssetResult,
@@ -32,8 +32,7 @@ _TIE = 1e-9  # in mean log score
 
 
 def summarise(record: Record) -> BacktestSummary:
-    # BLAS threads would change the last bits from one machine to the next.
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         boards = tuple(scoreboard(rule, scores) for rule, scores in row_scores(record))
         specs = tuple(_spec(record, label, boards[0].means) for label in record.runs)
     # Calibration leaves the joint density alone, so its effect shows in the portfolios only.

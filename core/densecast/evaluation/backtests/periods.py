@@ -62,5 +62,6 @@ def _rows_before(sample: Returns, given: Any, option: str) -> int:
 def _length_of(text: str, moment: np.datetime64) -> np.timedelta64:
     """An end that names a month or a day takes in all of it."""
     if len(text) <= len("2024-01"):
-        return (moment.astype("datetime64[M]") + np.timedelta64(1, "M")).astype(moment.dtype) - moment
+        next_month = moment.astype("datetime64[M]") + np.timedelta64(1, "M")
+        return np.timedelta64(next_month - moment, "us")
     return np.timedelta64(1, "D") if len(text) <= len("2024-01-31") else np.timedelta64(1, "us")

@@ -55,11 +55,11 @@ class Plan:
         """How many times each spec is fitted."""
         return math.ceil(len(self.rows) / self._step)
 
-    def chunks(self, most_refits: int = 10) -> list[Chunk]:
+    def chunks(self, most_refits: int = 10, first: int = 0) -> list[Chunk]:
         """The specs take turns, so that one which cannot be fitted shows early."""
         return [
-            Chunk(label, first, min(first + most_refits, self.refits))
-            for first in range(0, self.refits, most_refits)
+            Chunk(label, refit, min(refit + most_refits, self.refits))
+            for refit in range(first, self.refits, most_refits)
             for label in self.specs
         ]
 

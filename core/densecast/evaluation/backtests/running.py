@@ -1,11 +1,12 @@
-"""Run a plan's chunks, with the estimation and the filter that serve live models."""
+"""Run one chunk, with the estimation and the filter that serve live models."""
 
 from collections.abc import Callable
-from threading import Event
-from typing import NamedTuple
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from densecast.arrays import Array
 from densecast.errors import InputError
@@ -16,12 +17,9 @@ from densecast.evaluation.backtests.summary import Refit
 from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.evaluation.statistics.shortfall import deeper_levels
 from densecast.forecasting import Track
-from densecast.numerics.threads import ordered_map
 from densecast.tables.wording import quoted
 
 Progress = Callable[[float], None]
-
-_CHUNKS_WANTED = 50  # enough for a smooth progress bar, and to keep the workers evenly busy
 
 
 class _Live(NamedTuple):
@@ -31,37 +29,20 @@ class _Live(NamedTuple):
     stop: int
 
 
-class _Stopped(Exception):
-    pass
+@cache
+def _blas() -> Any:
+    return ThreadpoolController().select(user_api="blas")
 
 
-def run_plan(plan: Plan, workers: int = 1, progress: Progress | None = None) -> list[Piece]:
-    """Run every chunk in this process. `progress` is told the share done, and may raise to cancel."""
-    total, done, pieces, stopped = plan.refits * len(plan.specs), 0, [], Event()
-
-    def give_way(_: float) -> None:
-        if stopped.is_set():
-            raise _Stopped
-
-    tell = progress or (lambda _: None)
-    tell(0.0)
-    # The limit is the whole process's, so it is held here: a worker would lift it for the others too.
-    with threadpool_limits(1, user_api="blas"):
-        chunks = plan.chunks(max(total // _CHUNKS_WANTED, 1))
-        results = ordered_map(lambda chunk: _run(plan, chunk, give_way), chunks, workers)
-        try:
-            for piece in results:
-                pieces.append(piece)
-                done += len(piece.attempts)
-                tell(done / total)
-        finally:
-            stopped.set()
-    return pieces
+def one_blas_thread() -> AbstractContextManager[object]:
+    """More would change the last bits from one machine to the next."""
+    limit: AbstractContextManager[object] = _blas().limit(limits=1)
+    return limit
 
 
 def run_chunk(plan: Plan, chunk: Chunk, progress: Progress | None = None) -> Piece:
     """Depends on nothing but its arguments. `progress` is often told the share done, and may raise."""
-    with threadpool_limits(1, user_api="blas"):
+    with one_blas_thread():
         return _run(plan, chunk, progress or (lambda _: None))
 
 

@@ -41,7 +41,7 @@ class Series:
         columns |= {"pit": self.pit, "log_density": self.log_density}
         for name, losses in (("var", self.var), ("es", self.es)):
             columns |= {f"{name}_{level}": loss for level, loss in zip(self.levels, losses.T, strict=True)}
-        dates = list(self.dates)
+        dates: list[Any] = list(self.dates)
         index = pd.to_datetime(dates, format="ISO8601") if isinstance(dates[0], str) else pd.Index(dates)
         return pd.DataFrame(columns, index=index.rename("date"))
 

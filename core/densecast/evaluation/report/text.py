@@ -34,8 +34,7 @@ def describe(summary: BacktestSummary) -> str:
         for spec in specs
     ]
     blocks = [
-        textwrap.fill(summary.verdict, _WIDTH),
-        textwrap.fill(design(summary), _WIDTH),
+        *(_wrapped(text) for text in (summary.verdict, design(summary))),
         _table(["spec", "rank", "log score", "against best", "fits", "failed", "unconverged"], ranks),
     ]
     for index, portfolio in enumerate(summary.portfolios):
@@ -53,6 +52,10 @@ def describe(summary: BacktestSummary) -> str:
         blocks.append(_table([f"PIT of {portfolio}", *_PIT_TESTS], pits))
     remarks = [f"Note: {note}" for note in summary.notes] + [f"Warning: {each}" for each in summary.warnings]
     return "\n\n".join([*blocks, "\n".join([_KEY, *remarks])])
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(text, _WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
 def _marked(test: Verdict) -> str:

@@ -55,5 +55,5 @@ def design(summary: BacktestSummary) -> str:
         fitting = f"One fit, on the {summary.window:,} rows before"
     else:
         fitting = f"{window}, refitted every {counted(summary.refit_every, 'row').removeprefix('1 ')}"
-    forecasts = counted(summary.rows, "one-step forecast")
+    forecasts = f"{summary.rows:,} one-step forecast{'s' * (summary.rows > 1)}"
     return f"{forecasts} of {counted(len(summary.assets), 'asset')}, from {first} to {last}. {fitting}."

@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, chdtrc, ndtr, xlogy
+from scipy.special import bdtr, bdtrc, ndtr, xlogy
 
 from densecast.arrays import Array, Flags
-from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict, inconclusive, judge
+from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict, chi_square_tail, inconclusive, judge
 
 Zone = Literal["green", "yellow", "red"]
 
@@ -30,7 +30,7 @@ def z_test(breached: Flags, level: float) -> Verdict:
 
 def kupiec(breached: Flags, level: float) -> Verdict:
     statistic = _coverage_ratio(breached, level)
-    return _judge_count("kupiec", statistic, chdtrc(1, statistic), breached, level)
+    return _judge_count("kupiec", statistic, chi_square_tail(1, statistic), breached, level)
 
 
 def independence(breached: Flags, level: float) -> Verdict:
@@ -44,7 +44,7 @@ def independence(breached: Flags, level: float) -> Verdict:
     test = judge(
         name,
         statistic,
-        chdtrc(1, statistic),
+        chi_square_tail(1, statistic),
         passed="No sign that breaches come in runs.",
         rejected=_pattern(breached),
     )
@@ -57,11 +57,11 @@ def christoffersen(breached: Flags, level: float) -> Verdict:
     test = judge(
         "christoffersen",
         coverage + dependence,
-        chdtrc(2, coverage + dependence),
+        chi_square_tail(2, coverage + dependence),
         passed="No sign that the breaches are wrong in number or come in runs.",
         rejected=_miscount(breached, level) if coverage >= dependence else _pattern(breached),
     )
-    confirmed = _is_miscounted(breached, level) or chdtrc(1, dependence) < SIGNIFICANCE
+    confirmed = _is_miscounted(breached, level) or chi_square_tail(1, dependence) < SIGNIFICANCE
     return with_caution(test, len(breached), level, confirmed)
 
 
@@ -74,9 +74,11 @@ def traffic_light(breached: Flags, level: float) -> Light:
     zone: Zone = "red" if at_most >= _RED_FROM else "yellow" if at_most >= _YELLOW_FROM else "green"
     words = f"{zone.capitalize()}: {counted_breaches(latest, level, f' in the latest {rows} rows')}."
     p_value = float(bdtrc(count - 1, rows, tail)) if count else 1.0
-    test = Verdict("traffic_light", float(count), p_value, "passed" if zone == "green" else "rejected", words)
+    test = judge("traffic_light", count, p_value, passed=words, rejected=words)
     if rows < _BASEL_ROWS and zone != "red":
         test = replace(test, outcome="inconclusive", verdict=f"Too few rows: Basel takes 250. {words}")
+    elif zone == "yellow" and test.outcome == "passed":
+        test = replace(test, outcome="inconclusive", verdict=f"{words} That many could still be chance.")
     return Light(zone, test)
 
 

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import ndtri
 
 from densecast.arrays import Array
-from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
+from densecast.evaluation.verdicts import Verdict, chi_square_tail, inconclusive, judge, too_few_rows
 
 DISCREPANCY_POINTS: Array = np.r_[1:11, 15:986:5, 990:1000] / 1000
 
@@ -28,8 +28,8 @@ def discrepancy(pits: Array) -> Array:
 def kolmogorov_smirnov(pits: Array) -> Verdict:
     from scipy.stats import ks_1samp, uniform
 
-    if untestable := _untestable("kolmogorov_smirnov", pits):
-        return untestable
+    if len(pits) < _LEAST_ROWS:
+        return too_few_rows("kolmogorov_smirnov", len(pits), _LEAST_ROWS)
     result = ks_1samp(pits, uniform.cdf)
     return judge(
         "kolmogorov_smirnov",
@@ -44,8 +44,10 @@ def serial_correlation(pits: Array) -> Verdict:
     """The LM test from a regression of the PIT on a constant and its own lags."""
     from statsmodels.stats.diagnostic import acorr_lm
 
-    if untestable := _untestable("serial_correlation", pits):
-        return untestable
+    if len(pits) < _LEAST_ROWS:
+        return too_few_rows("serial_correlation", len(pits), _LEAST_ROWS)
+    if np.ptp(pits) < 1e-9:
+        return inconclusive("serial_correlation", "The PIT is the same in every row.")
     statistic, p_value, *_ = acorr_lm(pits, nlags=_LAGS, result_object=False)
     return judge(
         "serial_correlation",
@@ -58,8 +60,8 @@ def serial_correlation(pits: Array) -> Verdict:
 
 def berkowitz(pits: Array) -> Verdict:
     """The likelihood ratio of an AR(1) for the normal scores against N(0, 1), given the first row."""
-    if untestable := _untestable("berkowitz", pits):
-        return untestable
+    if len(pits) < _LEAST_ROWS:
+        return too_few_rows("berkowitz", len(pits), _LEAST_ROWS)
     scores = ndtri(np.clip(pits, _EDGE, 1.0 - _EDGE))
     later, design = scores[1:], np.column_stack([np.ones(len(scores) - 1), scores[:-1]])
     variance = np.mean((later - design @ np.linalg.lstsq(design, later)[0]) ** 2)
@@ -67,7 +69,7 @@ def berkowitz(pits: Array) -> Verdict:
     return judge(
         "berkowitz",
         statistic,
-        chdtrc(3, statistic),
+        chi_square_tail(3, statistic),
         passed="No sign that the density is off centre, too wide or too narrow.",
         rejected=_chief_fault(scores),
     )
@@ -85,11 +87,3 @@ def _chief_fault(scores: Array) -> str:
         ),
     }
     return max(faults, key=faults.__getitem__)
-
-
-def _untestable(name: str, pits: Array) -> Verdict | None:
-    if len(pits) < _LEAST_ROWS:
-        return too_few_rows(name, len(pits), _LEAST_ROWS)
-    if np.ptp(pits) == 0.0:
-        return inconclusive(name, "The PIT is the same in every row. Look for a stale price.")
-    return None

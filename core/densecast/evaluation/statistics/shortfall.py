@@ -50,8 +50,9 @@ def _simulated_sums(tail: Tail, deeper: Tail, level: float) -> Array:
     excess = tail.es - tail.var
     slope = np.clip((deeper.es - deeper.var - excess) / (deeper.var - tail.var), *_SLOPES)
     index = slope / (1.0 + slope)
-    breaches = null_breaches(len(excess), level).tocoo()
-    rows = breaches.col
+    breaches = null_breaches(len(excess), level)
+    rows, draws = breaches.indices, breaches.shape[0]
     odds = 1.0 / (1.0 - np.random.default_rng(1).random(len(rows)))
+    histories = np.repeat(np.arange(draws), np.diff(breaches.indptr))
     losses = tail.var[rows] + (excess * (1.0 - index))[rows] * boxcox(odds, index[rows])
-    return np.asarray(np.bincount(breaches.row, losses / tail.es[rows], breaches.shape[0]), dtype=float)
+    return np.asarray(np.bincount(histories, losses / tail.es[rows], draws), dtype=float)

@@ -10,8 +10,8 @@ from densecast.arrays import Array
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-_DRAWS = 199, 4999
-_BREACHES_IN_ALL = 500_000
+_DRAWS = 199, 1999
+_BREACHES_IN_ALL = 400_000
 
 
 @lru_cache(maxsize=10)
