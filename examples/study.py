@@ -53,5 +53,6 @@ def gain(result: densecast.Backtest, score: str, spec: str, against: str, asset:
 
 
 def show(title: str, rows: Mapping[Any, Mapping[str, Any]]) -> None:
-    table = pd.DataFrame.from_dict(dict(rows), orient="index")
+    known = {label: {k: np.nan if v is None else v for k, v in row.items()} for label, row in rows.items()}
+    table = pd.DataFrame.from_dict(known, orient="index")
     print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format, na_rep='-')}")
