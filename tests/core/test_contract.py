@@ -175,6 +175,16 @@ def test_a_conditional_pit_is_the_share_of_the_density_below_the_point(density):
     assert scores.marginal[0, 1] == pytest.approx(forecast.portfolio([0, 1, 0]).cdf(row[1]), abs=1e-12)
 
 
+@pytest.mark.parametrize("density", REGISTRIES["density"])
+@pytest.mark.parametrize("calibrate", [False, True])
+def test_asking_about_no_points_gives_none(density, calibrate):
+    fit = densecast.fit(sample_for(density).last(250), {"density": density, "calibrate": calibrate}, False)
+    portfolio = fit.forecast().portfolio(WEIGHTS)
+    for method in (portfolio.pdf, portfolio.cdf, portfolio.quantile, portfolio.var, portfolio.es):
+        assert method([]).shape == (0,)
+    assert fit._track.portfolio_path(WEIGHTS, [], first=248).var.shape == (2, 0)
+
+
 @pytest.mark.parametrize("first", [*REGISTRIES["dynamics"]])
 @pytest.mark.parametrize("second", [*REGISTRIES["density"], *REGISTRIES["estimator"], "ma1"])
 def test_each_dynamics_meets_each_density_and_estimator(first, second):

@@ -1,4 +1,4 @@
-"""The Gram-Charlier expansion: SNP-I in Del Brio, Niguez and Perote (2011)."""
+"""The Gram-Charlier expansion: SNP-I in Del Brio, Niguez and Perote (2010)."""
 
 import math
 from collections.abc import Sequence

@@ -69,9 +69,6 @@ class InvertedProjection(Projection):
     def __init__(self, joint: MixtureJoint, nu: float, directions: Array) -> None:
         self._joint, self._directions = joint, directions
         self._spline = _transforms(nu, joint.polynomials.shape[1])
-        self._laws = [
-            _Law(joint.polynomials[:, ::2], self._spline, a) for a in directions.reshape(-1, joint.size)
-        ]
 
     def log_pdf(self, z: Array) -> Array:
         return self._each(_Law.log_pdf, z)
@@ -88,8 +85,13 @@ class InvertedProjection(Projection):
     def moments(self) -> tuple[Array, Array]:
         return self._joint.combination_moments(self._directions)
 
+    @cached_property
+    def _laws(self) -> "list[_Law]":
+        terms = self._joint.polynomials[:, ::2]
+        return [_Law(terms, self._spline, a) for a in self._directions.reshape(-1, self._joint.size)]
+
     def _each(self, method: Any, z: Array) -> Array:
-        rows = z.reshape(-1, z.shape[-1])
+        rows = z.reshape(math.prod(z.shape[:-1]), z.shape[-1])
         laws = self._laws * (len(rows) // len(self._laws))
         starts = range(0, max(z.shape[-1], 1), _POINTS_AT_ONCE)
         results = [

@@ -1,4 +1,4 @@
-"""The positive semi-nonparametric density: SNP-II in Del Brio, Niguez and Perote (2011), also called MGC."""
+"""The positive semi-nonparametric density: SNP-II in Del Brio, Niguez and Perote (2010), also called MGC."""
 
 import numpy as np
 

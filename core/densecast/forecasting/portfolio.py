@@ -70,6 +70,11 @@ class Portfolios:
     def risks(self, levels: Array) -> Risks:
         raise NotImplementedError
 
+    def losses(self, levels: Array) -> tuple[Array, Array]:
+        """VaR and ES alone."""
+        risks = self.risks(levels)
+        return risks.var, risks.es
+
     def standardise(self, points: Array) -> Array:
         reach = _FARTHEST * self.volatility[:, None]
         return np.asarray(np.clip(points - self.mean[:, None], -reach, reach) / self.volatility[:, None])
@@ -138,7 +143,7 @@ class Portfolio:
 
     def es(self, level: ArrayLike) -> Any:
         """Expected shortfall: the mean loss, given that it exceeds the VaR."""
-        return _in_kind(lambda row: self._one.risks(row[0]).es, levels_of(level))
+        return _in_kind(lambda row: self._one.losses(row[0])[1], levels_of(level))
 
     def risk(self, levels: ArrayLike) -> Risks:
         """VaR, ES and each asset's contribution to them."""

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting.filter import Filter
 from densecast.forecasting.stretch import Stretch
+from densecast.forecasting.surprises import Tiles
 
 _SHORT = 64  # rows; appends join a batch until it is this long
+KEPT_BYTES = 4 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,24 @@ class Rows:
             batch = batch.earlier
             values.append(batch.values)
         return batch, values[0] if len(values) == 1 else np.concatenate(values[::-1])
+
+    def surprises(self, first: int, weights: Array) -> Array:
+        """Each portfolio's standardised return in the rows from `first` on."""
+        parts, window = [], self
+        while not first and window.earlier is not None:
+            window = window.earlier
+        if not first and window._kept is not None:
+            parts, first = [tiles.surprises(weights) for tiles in window._kept], len(window)
+        if first < len(self):
+            parts += [stretch.tiles().surprises(weights) for stretch in self.stretches(first)]
+        return np.hstack(parts)
+
+    @cached_property
+    def _kept(self) -> list[Tiles] | None:
+        """With few assets, running the filter again would be most of what new weights cost."""
+        rows, size = self.values.shape
+        small = 4 * rows * size * (size + 5) <= KEPT_BYTES
+        return [stretch.tiles() for _, stretch in self.before.stretches(self.values)] if small else None
 
     def stretches(self, first: int) -> Iterator[Stretch]:
         batch, values = self.since(first)

@@ -10,7 +10,7 @@ from densecast.arrays import Array
 from densecast.densities.laws import Joint
 from densecast.errors import InputError
 from densecast.forecasting.portfolio import ModelPortfolios
-from densecast.forecasting.surprises import standardised_returns
+from densecast.forecasting.surprises import Tiles
 from densecast.model import Model
 from densecast.numerics.tiles import from_tiles, to_tiles
 
@@ -75,12 +75,9 @@ class Stretch:
         """One portfolio under each row's forecast. `weights` has one row, or one for each."""
         return ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self.joint)
 
-    def surprises(self, weights: Array) -> Array:
-        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns."""
-        residuals, volatilities = to_tiles(self.returns - self.mean), to_tiles(self.volatility)
-        return np.asarray(
-            standardised_returns(residuals, volatilities, self._spread.tiles, weights)[:, : len(self.returns)]
-        )
+    def tiles(self) -> Tiles:
+        residuals = to_tiles(self.returns - self.mean)
+        return Tiles(len(self.returns), residuals, to_tiles(self.volatility), self._spread.tiles)
 
     @np.errstate(all="ignore")
     def scores(self, weights: Array | None) -> Scores:

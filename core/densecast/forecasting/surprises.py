@@ -1,5 +1,7 @@
 """Portfolios' standardised returns, straight from tiles. This is the pass that new weights cost."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from densecast.arrays import Array
@@ -7,9 +9,22 @@ from densecast.numerics.kernels import kernel
 from densecast.numerics.lanes import WIDTH, load, splat, sqrt, store
 
 
+class Tiles(NamedTuple):
+    """Some rows' u, volatilities and correlations."""
+
+    rows: int
+    residuals: Array
+    volatilities: Array
+    correlations: Array
+
+    def surprises(self, weights: Array) -> Array:
+        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns."""
+        results: Array = _standardise(self.residuals, self.volatilities, self.correlations, weights)
+        return results[:, : self.rows]
+
+
 @kernel
-def standardised_returns(residuals: Array, volatilities: Array, correlations: Array, weights: Array) -> Array:
-    """w'u / sqrt(w' D R D w), with one row for each row of `weights`, and one column a lane of the tiles."""
+def _standardise(residuals: Array, volatilities: Array, correlations: Array, weights: Array) -> Array:
     count, size = residuals.shape[:2]
     results, exposures = np.empty((len(weights), count * WIDTH)), np.empty((size, WIDTH))
     for tile in range(count):

@@ -149,10 +149,10 @@ class Track:
             if shapes is not None and variances is not None:
                 law = CalibratedPortfolios(own, Shapes(shapes[span], self.window), variances[span])
             returns = (held[span] * stretch.returns).sum(axis=1)
-            z, risks = law.standardise(returns[:, None]), law.risks(wanted)
+            z = law.standardise(returns[:, None])
             pit, log_density = law.law.cdf(z)[:, 0], law.law.log_pdf(z)[:, 0] - np.log(law.volatility)
             cdf = pit if points is None else law.law.cdf(law.standardise(points[span, None]))[:, 0]
-            parts.append((returns, law.mean, law.volatility, pit, log_density, risks.var, risks.es, cdf))
+            parts.append((returns, law.mean, law.volatility, pit, log_density, *law.losses(wanted), cdf))
         path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
         return path._replace(cdf=None) if points is None else path
 

@@ -39,19 +39,28 @@ class CalibratedPortfolios(Portfolios):
             recent,
             appended,
         )
-        scale = own.volatility * np.sqrt(variances)
+        self._scale = scale = own.volatility * np.sqrt(variances)
         self.mean, self.volatility = own.mean + scale * shapes.mean, scale * shapes.deviation
+
+    def losses(self, levels: Array) -> tuple[Array, Array]:
+        tails = (1.0 - levels)[None].repeat(len(self.mean), axis=0)
+        mean, volatility = self.mean[:, None], self.volatility[:, None]
+        return -mean - volatility * self.law.quantile(tails), -mean - volatility * self.law.tail_mean(tails)
 
     def risks(self, levels: Array) -> Risks:
         """Contributions keep the model's shares."""
-        tails = (1.0 - levels)[None].repeat(len(self.mean), axis=0)
-        own, z = self._own.risks(levels), self.law.quantile(tails)
-        var = -self.mean[:, None] - self.volatility[:, None] * z
-        es = -self.mean[:, None] - self.volatility[:, None] * self.law.tail_mean(tails)
+        own, (var, es) = self._own.risks(levels), self.losses(levels)
         var_parts = var[..., None] * self._shares(own.var_contributions, own.var)
         es_parts = es[..., None] * self._shares(own.es_contributions, own.es)
         return Risks(
-            self.weights, self.mean, self.volatility, var, es, var_parts, es_parts, self._record(z, tails)
+            self.weights,
+            self.mean,
+            self.volatility,
+            var,
+            es,
+            var_parts,
+            es_parts,
+            self._record(var, 1.0 - levels),
         )
 
     def _shares(self, parts: Array, totals: Array) -> Array:
@@ -61,10 +70,10 @@ class CalibratedPortfolios(Portfolios):
         of_variance = (own.variance_parts / own.volatility[:, None] ** 2)[:, None]
         return np.where(usable, parts / np.where(usable, totals[..., None], 1.0), of_variance)
 
-    def _record(self, z: Array, tails: Array) -> Record | None:
+    def _record(self, var: Array, tails: Array) -> Record | None:
         if self._recent is None:
             return None
-        rows, limits = self._recent.shape[1], self.law.mean[:, None] + self.law.deviation[:, None] * z
+        rows, limits = self._recent.shape[1], (-var - self._own.mean[:, None]) / self._scale[:, None]
         breaches = (self._recent[:, None] < limits[..., None]).sum(axis=2)
         zones = basel_zones(breaches, rows, tails)
-        return Record(rows, min(self._appended, rows), breaches, rows * tails[0], zones)
+        return Record(rows, min(self._appended, rows), breaches, rows * tails, zones)

@@ -9,7 +9,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.forecasting.calibration.scale import track_scale
 from densecast.forecasting.calibration.shape import fit_shapes
-from densecast.forecasting.rows import Rows
+from densecast.forecasting.rows import KEPT_BYTES, Rows
 
 LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
 _MOST_REMEMBERED = 2048  # portfolios
@@ -27,7 +27,7 @@ class Standing(NamedTuple):
 
 def replay(rows: Rows, window: int, directions: Array) -> tuple[Standing, Array]:
     """One pass over all the rows. Also returns v for each of them."""
-    surprises = _surprises(rows, 0, directions)
+    surprises = rows.surprises(0, directions)
     spreads = np.sqrt((surprises[:, :window] ** 2).mean(axis=1))
     variances = track_scale(surprises / spreads[:, None], np.ones(len(directions)))
     adjusted = surprises / np.sqrt(variances[:, :-1])
@@ -51,7 +51,7 @@ def direction(weights: Array) -> Array:
 class Memory:
     """Shared by a chain of appends, in which each set of rows is the start of the next."""
 
-    MOST_BYTES = 4000 * _MOST_REMEMBERED
+    MOST_BYTES = 4000 * _MOST_REMEMBERED + KEPT_BYTES
 
     def __init__(self, length: int) -> None:
         self._length = length
@@ -84,7 +84,7 @@ class Memory:
                 chosen = members[batch]
                 if length:
                     before = _joined([found[index] for index in chosen])
-                    now = _advance(before, _surprises(rows, length, directions[chosen]))
+                    now = _advance(before, rows.surprises(length, directions[chosen]))
                 else:
                     now = replay(rows, window, directions[chosen])[0]
                 for place, index in enumerate(chosen):
@@ -100,10 +100,6 @@ class Memory:
                 self._known.move_to_end(key)
             while len(self._known) > _MOST_REMEMBERED:
                 self._known.popitem(last=False)
-
-
-def _surprises(rows: Rows, first: int, directions: Array) -> Array:
-    return np.hstack([stretch.surprises(directions) for stretch in rows.stretches(first)])
 
 
 def _advance(before: Standing, surprises: Array) -> Standing:
