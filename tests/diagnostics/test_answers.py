@@ -11,7 +11,7 @@ from statsmodels.tsa.vector_ar.vecm import VECM
 
 import densecast
 from densecast.dynamics import DYNAMICS
-from densecast.evaluation.diagnostics import conditional_moments, timeline
+from densecast.evaluation.diagnostics import conditional_moments, impact, timeline
 from densecast.evaluation.diagnostics.cointegration import trace_p_value, trace_statistics
 from densecast.evaluation.diagnostics.following import narrowed
 from tests.core import plain
@@ -45,8 +45,8 @@ def panel(assets, rows=300):
 @pytest.mark.parametrize("case", CASES)
 def test_every_model_answers_with_the_plain_figures(case):
     fit, covariances = fitted(case), plain_path(case)[1]
-    history, hedge, impact, found = fit.history(), fit.hedge("B", "A"), fit.news_impact(), fit.diagnostics()
-    for answer in (history, hedge, impact, found):
+    history, hedge, news, found = fit.history(), fit.hedge("B", "A"), fit.news_impact(), fit.diagnostics()
+    for answer in (history, hedge, news, found):
         json.dumps(asdict(answer), allow_nan=False)
     correlations = np.array([plain.rescaled(matrix) for matrix in covariances[:-1]])
     assert history.volatility["B"] == pytest.approx(np.sqrt(covariances[:-1, 1, 1]), rel=1e-6)
@@ -55,12 +55,12 @@ def test_every_model_answers_with_the_plain_figures(case):
     assert [*hedge.path, hedge.ratio] == pytest.approx(covariances[:, 0, 1] / covariances[:, 0, 0], abs=1e-5)
     assert all(test.p_value is not None for test in found.assets[0].conditional_moments)
 
-    before, surface = fit.forecast(), impact.surfaces[0]
-    shocks = np.array([impact.shocks[2], impact.shocks[11], 0.0])[: len(fit.assets)]
+    before, surface = fit.forecast(), news.surfaces[0]
+    shocks = np.array([news.shocks[2], news.shocks[11], 0.0])[: len(fit.assets)]
     after = fit.append([before.mean + shocks * before.volatility]).forecast().covariance
     assert surface.correlation[2][11] == pytest.approx(plain.rescaled(after)[0, 1])
     assert surface.hedge_ratio[2][11] == pytest.approx(after[0, 1] / after[1, 1])
-    assert impact.curves[0].volatility[2] == pytest.approx(np.sqrt(after[0, 0]))
+    assert news.curves[0].volatility[2] == pytest.approx(np.sqrt(after[0, 0]))
 
 
 @pytest.mark.parametrize(
@@ -212,6 +212,9 @@ def test_tests_that_cannot_be_made_say_why(monkeypatch):
         assert (test.p_value, test.verdict) == (None, "Too few rows: this test needs 250, and has 120.")
     monkeypatch.setattr(conditional_moments, "_MOST_WORK", 1)
     assert "too many" in fitted("deco").diagnostics().pairs[0].conditional_moments[0].verdict
+    monkeypatch.setattr(impact, "_MOST_WORK", 1)
+    with pytest.raises(densecast.InputError, match="one pair at a time"):
+        fitted("deco").news_impact(pairs=[("A", "B"), ("A", "C")])
 
 
 @pytest.mark.parametrize(

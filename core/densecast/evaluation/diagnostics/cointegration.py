@@ -5,7 +5,7 @@ from scipy.special import gammaincc
 
 from densecast.arrays import Array
 from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
-from densecast.tables.wording import quoted
+from densecast.tables.wording import counted, quoted
 
 _LEAST_ROWS = 100
 _MOST_LAGS = 8
@@ -38,10 +38,11 @@ def johansen(levels: Array) -> list[Verdict]:
     if len(levels) < _LEAST_ROWS:
         return [too_few_rows(name, len(levels), _LEAST_ROWS) for name in names]
     levels = (levels - levels.mean(axis=0)) / levels.std(axis=0)
-    traces = trace_statistics(levels, int(select_order(levels, _MOST_LAGS, "ci").bic))
+    lags = int(select_order(levels, _MOST_LAGS, "ci").bic)
+    traces = trace_statistics(levels, lags)
     sentences = (
         (
-            "No long-run relation shows between the two prices, so a hedge may drift.",
+            f"With {counted(lags, 'lag')}, no long-run relation shows between the two prices.",
             "The two prices keep a long-run relation, so the gap between them closes.",
         ),
         (

@@ -20,7 +20,8 @@ from densecast.margins.recursions import OMEGA
 from densecast.model import Model
 from densecast.tables.wording import quoted
 
-_OF_VARIANCES, _OF_COVARIANCES = (9, 11, 13, 14), tuple(range(1, 13))
+_OF_VARIANCES: tuple[int, ...] = (9, 11, 13, 14)
+_OF_COVARIANCES = tuple(range(1, 13))
 _LEAST_ROWS = 250
 _LEAST_EVENTS = 30
 _MOST_DIRECTIONS = 24

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from densecast.errors import InputError
 from densecast.evaluation.diagnostics.following import narrowed
 from densecast.evaluation.diagnostics.hedging import hedge_ratio
 from densecast.evaluation.diagnostics.results import ImpactCurve, ImpactSurface, NewsImpact, Pair
@@ -11,6 +12,7 @@ from densecast.evaluation.diagnostics.selection import select
 from densecast.forecasting import Filter, Forecast, Track
 
 _SHOCKS = np.linspace(-4.0, 4.0, 17)
+_MOST_WORK = 2e8  # forecasts x assets^2
 
 
 def news_impact(
@@ -18,7 +20,13 @@ def news_impact(
 ) -> NewsImpact:
     """From the latest state. Assets that are not shocked return their forecast mean."""
     selection = select(track.model.assets, assets, pairs, most=20, usual_pairs=1)
-    news = _News(narrowed(track, selection.involved).state)
+    few = narrowed(track, selection.involved)
+    forecasts = len(_SHOCKS) * (len(selection.assets) + len(_SHOCKS) * len(selection.pairs))
+    if forecasts * len(few.model.assets) ** 2 > _MOST_WORK and len(selection.pairs) > 1:
+        raise InputError(
+            "too-large", "This dynamics ties all its assets together, so ask for one pair at a time."
+        )
+    news = _News(few.state)
     return NewsImpact(
         _SHOCKS.tolist(),
         [news.curve(asset) for asset in selection.assets],
@@ -41,7 +49,7 @@ class _News:
         i, j = map(self._before.assets.index, pair)
         correlation, ratio = np.empty((2, len(_SHOCKS), len(_SHOCKS)))
         for cell in np.ndindex(correlation.shape):
-            forecast = self._after({i: _SHOCKS[cell[0]], j: _SHOCKS[cell[1]]})
+            forecast = self._after({i: float(_SHOCKS[cell[0]]), j: float(_SHOCKS[cell[1]])})
             correlation[cell], ratio[cell] = forecast.correlation[i, j], hedge_ratio(forecast, *pair)
         return ImpactSurface(pair, correlation.tolist(), ratio.tolist())
 
