@@ -10,7 +10,7 @@ from densecast.estimation.estimators import ESTIMATORS
 from densecast.estimation.resolving import resolve_spec
 from densecast.model import structure_for
 from densecast.spec import Spec, SpecLike
-from densecast.tables import Returns
+from densecast.tables import Dates, Returns
 from densecast.tables.wording import counted, listed
 
 LEAST_ROWS = 100
@@ -48,7 +48,7 @@ def check_sample(sample: Returns, spec: SpecLike) -> Spec:
     _check_dependence(sample, centred @ centred.T / rows, ESTIMATORS[str(resolved.estimator)].pairwise)
     structure_for(resolved, sample.assets).margin.mean.check(sample)
     if resolved.devolatilize == "auto":
-        return replace(resolved, devolatilize=13 if _is_weekly_or_slower(sample) else 20)
+        return replace(resolved, devolatilize=usual_devolatilizing_rows(sample.dates))
     return resolved
 
 
@@ -90,7 +90,7 @@ def _check_dependence(sample: Returns, correlation: Array, shrunk: bool) -> None
         )
 
 
-def _is_weekly_or_slower(sample: Returns) -> bool:
-    if sample.dates is None:
-        return False
-    return bool(np.median(np.diff(sample.dates) / np.timedelta64(1, "D")) >= 5.0)
+def usual_devolatilizing_rows(dates: Dates | None) -> int:
+    """13 for weekly or slower rows, and else 20."""
+    is_slow = dates is not None and np.median(np.diff(dates) / np.timedelta64(1, "D")) >= 5.0
+    return 13 if is_slow else 20

@@ -6,6 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.dynamics.windows import empty_window, slide
+from densecast.estimation.checks import usual_devolatilizing_rows
 from densecast.evaluation.diagnostics.bekk import bekk_distance
 from densecast.evaluation.diagnostics.conditional_moments import conditional_moments
 from densecast.evaluation.diagnostics.following import follow, narrowed
@@ -76,7 +77,7 @@ def _devolatilizing_rows(track: Track, dates: Dates | None) -> int:
     """The model's own number, or what a devolatilized model of these rows would take."""
     if isinstance(length := track.model.spec.devolatilize, int):
         return length
-    return 13 if dates is not None and np.median(np.diff(dates) / np.timedelta64(1, "D")) >= 5.0 else 20
+    return usual_devolatilizing_rows(dates)
 
 
 def _devolatilized(residuals: Array, length: int) -> Array:
