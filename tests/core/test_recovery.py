@@ -53,3 +53,17 @@ def test_automatic_orders_find_the_true_one():
     truth = {name: value for name, value in truth_of(spec).items() if name[0] != "d"} | {"d4": 0.15}
     returns = plain.simulate(spec, truth, LEVEL, 4000, np.random.default_rng(2))
     assert densecast.fit(returns, {"density": "snp", "orders": "auto"}, False).spec.orders == (4,)
+
+
+@pytest.mark.parametrize("estimator", ["two_step", "joint"])
+def test_a_targeted_fits_errors_carry_the_targets_own(estimator):
+    """Targeting cannot be more precise than maximum likelihood. Taking the level as known made it seem so."""
+    spec = full_spec({"estimator": estimator})
+    truth = truth_of(spec) | {"alpha": 0.1, "beta": 0.88, "omega": 0.02}
+    returns = plain.simulate(spec, truth, LEVEL, 8000, np.random.default_rng(1))
+    free, targeted = (
+        plain.parameters_of(densecast.fit(returns, spec | {"targeting": t}), "std_error")
+        for t in (False, True)
+    )
+    np.testing.assert_allclose(targeted["alpha"], free["alpha"], rtol=0.1)
+    assert targeted["alpha"].mean() > 0.98 * free["alpha"].mean()

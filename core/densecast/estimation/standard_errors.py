@@ -13,6 +13,7 @@ from densecast.arrays import Array
 from densecast.estimation.differences import STEP, free_directions, gradient_changes, invert_curvature
 from densecast.estimation.solution import Solution, Stage
 from densecast.estimation.window import Window
+from densecast.margins.margin import level_influences
 from densecast.numerics.tape import Tape
 from densecast.numerics.threads import ordered_map
 
@@ -28,7 +29,12 @@ class Uncertainty(NamedTuple):
 
 def measure_uncertainty(window: Window, solution: Solution) -> Uncertainty:
     point, structure = solution.point, window.structure
-    influences, unknown, skipped = np.zeros((window.rows, len(point))), [np.empty((0, len(point)))], False
+    count, influences = len(point), np.zeros((window.rows, len(point)))
+    if structure.margin.targets_omega:
+        # The targeted levels are estimates too: a stage before all the others.
+        point = np.append(point, np.ones(len(structure.assets)))
+        influences = np.hstack([influences, level_influences(solution.margins.filtered)])
+    unknown, skipped = [np.empty((0, len(point)))], False
     window.work.phase(1.0, ticks=2 * sum(len(stage.space) for stage in solution.stages) + 2)
     if solution.stages[0].first:
         unknown.append(_first_step(window, point, influences))
@@ -42,7 +48,7 @@ def measure_uncertainty(window: Window, solution: Solution) -> Uncertainty:
             skipped = True
         elif len(directions):
             unknown.append(_later_stage(stage, point, directions, influences))
-    return Uncertainty(influences, np.concatenate(unknown), skipped)
+    return Uncertainty(influences[:, :count], np.concatenate(unknown)[:, :count], skipped)
 
 
 def _later_stage(stage: Stage, point: Array, directions: Array, influences: Array) -> Array:
@@ -60,14 +66,20 @@ def _later_stage(stage: Stage, point: Array, directions: Array, influences: Arra
 
 def _first_step(window: Window, point: Array, influences: Array) -> Array:
     """Write the margins' influences. Returns their flat directions."""
-    space, points = window.structure.margin.space, window.structure.split(point)[0]
+    margin, space, points = (
+        window.structure.margin,
+        window.structure.margin.space,
+        window.structure.split(point)[0],
+    )
     size, count = points.shape
     groups = [slice(first, first + _ASSETS_AT_ONCE) for first in range(0, size, _ASSETS_AT_ONCE)]
     results = ordered_map(lambda group: _differentiate(window, points, group), groups, window.work.threads)
     unknown = []
     for asset, (scores, hessian) in enumerate(each for both in results for each in zip(*both, strict=True)):
         own, directions = slice(asset * count, (asset + 1) * count), free_directions(space, points[asset])
-        inverse, flat = invert_curvature(-directions @ hessian @ directions.T)
+        inverse, flat = invert_curvature(-directions @ hessian[:, :-1] @ directions.T)
+        if margin.targets_omega:
+            scores = scores + np.outer(hessian[:, -1], influences[:, asset - size])
         influences[:, own] = np.nan_to_num(scores.T @ (directions.T @ inverse @ directions))
         unknown.append(np.zeros((len(flat), len(point))))
         unknown[-1][:, own] = flat @ directions
@@ -75,20 +87,24 @@ def _first_step(window: Window, point: Array, influences: Array) -> Array:
 
 
 def _differentiate(window: Window, points: Array, group: slice) -> tuple[Array, Array]:
-    """Each asset's scores and Hessian. They are separate, so one evaluation moves a parameter of each."""
+    """Each asset's scores, and its Hessian with one more column, for the targeted level.
+
+    The assets are separate, so one evaluation moves a parameter of each.
+    """
     margin, points = window.structure.margin, points[group]
     returns, regressor = (np.ascontiguousarray(each[:, group]) for each in (window.returns, window.regressor))
     (size, count), steps = points.shape, STEP * (np.abs(points) + margin.space.sizes)
-    scores, hessians = np.empty((size, count, window.rows)), np.empty((size, count, count))
+    scores, hessians = np.empty((size, count, window.rows)), np.empty((size, count, count + 1))
     for k in range(count):
         ends = []
         for sign in (1.0, -1.0):
             tape = Tape()
             watched = tape.watch(points + sign * steps * np.eye(count)[k])
-            _, residuals, variances = margin.filter(watched, returns, regressor)
+            stretch = tape.watch(np.ones(size))
+            _, residuals, variances = margin.filter(watched, returns, regressor, stretch)
             deviance = np.log(variances) + residuals * residuals / variances
             tape.run_back(deviance.sum())
-            ends.append((deviance.value, watched.gradient))
+            ends.append((deviance.value, np.column_stack([watched.gradient, stretch.gradient])))
         scores[:, k] = ((ends[1][0] - ends[0][0]) / (4.0 * steps[:, k])).T
         hessians[:, k] = (ends[1][1] - ends[0][1]) / (4.0 * steps[:, k, None])
     return scores, hessians

@@ -36,15 +36,18 @@ class Window:
         if density.spec != self.structure.spec:
             self.structure = structure_for(density.spec, density.assets)
 
-    def margins(self, points: Value) -> Margins:
-        filtered = self.structure.margin.filter(points, self.returns, self.regressor)
+    def margins(self, points: Value, stretch: Value = None) -> Margins:
+        filtered = self.structure.margin.filter(points, self.returns, self.regressor, stretch)
         return Margins(
             filtered, Residuals(filtered.residuals, filtered.residuals / np.sqrt(filtered.variances))
         )
 
 
 class WholeLikelihood(NamedTuple):
-    """The log density of the scaled returns, as a function of a whole point."""
+    """The log density of the scaled returns, as a function of a whole point.
+
+    Further coordinates, one an asset, stretch the levels that the margins target.
+    """
 
     window: Window
     kind: type[Likelihood] = Likelihood
@@ -62,8 +65,9 @@ class WholeLikelihood(NamedTuple):
 
     def _at(self, point: Value) -> tuple[Likelihood, Value, tuple[Value, Density, Value]]:
         structure = self.window.structure
-        margin_points, dynamics_point, density_point = structure.split(point)
-        filtered, residuals = self.window.margins(margin_points)
+        end = structure.margin_count + len(structure.dynamics.space) + len(structure.density.space)
+        margin_points, dynamics_point, density_point = structure.split(point[:end])
+        filtered, residuals = self.window.margins(margin_points, point[end:] if len(point) > end else None)
         likelihood = self.kind(structure.dynamics, residuals, self.window.work, self.targets)
         return (
             likelihood,

@@ -8,7 +8,16 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.margins import MEANS, VOLATILITIES
 from densecast.margins.equation import STARTS, embedding
-from densecast.margins.recursions import COEFFICIENTS, OMEGA, TARGET, filter_residuals, filter_variances
+from densecast.margins.recursions import (
+    BETA,
+    COEFFICIENTS,
+    DELTA,
+    GAMMA,
+    OMEGA,
+    TARGET,
+    filter_residuals,
+    filter_variances,
+)
 from densecast.margins.volatilities import PERSISTENCE, UNIT
 from densecast.numerics.series import mean_squares
 from densecast.numerics.space import Space
@@ -41,14 +50,33 @@ class Margin:
         """One column an asset."""
         return self.embedding[:, :-1] @ points.T + self.embedding[:, -1:]
 
-    def filter(self, points: Value, returns: Array, regressor: Array) -> Filtered:
-        """Run through a window. Before it, u^2 and h both equal the window's mean(u^2)."""
+    def filter(self, points: Value, returns: Array, regressor: Array, stretch: Value = None) -> Filtered:
+        """Run through a window. Before it, u^2 and h both equal the window's mean(u^2).
+
+        `stretch` multiplies that level where omega targets it, to find what the level's own error does.
+        """
         coefficients = self.coefficients(points)
         residuals = filter_residuals(coefficients, returns, regressor, np.zeros(returns.shape[1]))
         level = mean_squares(residuals)
-        coefficients = coefficients + _TO_OMEGA * (coefficients[TARGET] * level)
+        if self.targets_omega:
+            target = level if stretch is None else level * stretch
+            coefficients = coefficients + _TO_OMEGA * (coefficients[TARGET] * target)
         first = coefficients[OMEGA] + persistence(coefficients) * level
         return Filtered(coefficients, residuals, filter_variances(coefficients, residuals, first)[:-1])
+
+
+def level_influences(filtered: Filtered) -> Array:
+    """How far each row moves mean(u^2), relative to it, counting what the row passes on to later variances.
+
+    Summing the recursion gives (1 - p) mean(u^2) = omega + the mean of these uncorrelated terms.
+    """
+    table, u, h = filtered
+    news = (
+        (1.0 - table[BETA]) * (u * u - h)
+        + table[GAMMA] * u * u * ((u < 0.0) - 0.5)
+        + table[DELTA] * u * np.sqrt(h)
+    )
+    return np.asarray((news - news.mean(axis=0)) / (len(u) * table[OMEGA]))
 
 
 def persistence(coefficients: Value) -> Value:
