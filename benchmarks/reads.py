@@ -95,6 +95,7 @@ def _print_loads(service: Service, folder: Path) -> None:
     reads = {
         "cached forecast": (f"{model}/forecast", ""),
         "uncalibrated risk, new weights": (f"{model}/risk", NEW_WEIGHTS % ASSETS),
+        "calibrated risk, new weights": (f"{service.url}/v1/models/calibrated/risk", NEW_WEIGHTS % ASSETS),
     }
     rounds: list[dict[str, Load]] = []
     with _empty_server() as url:

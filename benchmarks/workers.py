@@ -1,4 +1,4 @@
-"""A backtest through the service, on one worker and on two. Needs two idle cores, and about two minutes."""
+"""A backtest through the service, on one worker and on two. Needs two idle cores, and about a minute."""
 
 import contextlib
 import statistics

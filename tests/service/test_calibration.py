@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import densecast
 from densecast.spec import PRESETS
 from densecast_service.platform.shelf import Shelf
-from tests.service.calls import Model, csv, ok, prices, returns, warnings
+from tests.service.calls import Model, csv, ok, prices, returns, sql, warnings
 
 WEIGHTS = [0.5, -0.2, 0.7]
 LEVELS = [0.95, 0.975, 0.99]
@@ -109,6 +109,25 @@ def test_a_new_model_of_an_old_name_has_rows_of_its_own(service, model):
     assert (after["fit"], after["as_of"]) == (before["fit"], before["as_of"])
     expected = densecast.fit(returns()[-300:]).forecast().portfolio(WEIGHTS).var(LEVELS)
     assert_allclose(_vars(after), expected, rtol=1e-9)
+
+
+def test_kept_rows_give_way_to_a_restored_database(service, model):
+    other = Model(service, window=300)
+    ok(model.post("risk", weights=WEIGHTS))
+    # As after a restore, the same id and version now stand for another fit.
+    columns, id_of = "model, edition_id, first_key", "(SELECT id FROM models WHERE name = %s)"
+    for table, key, copied in (("fits", "model_id", columns), ("models", "id", "state")):
+        source = f"SELECT {copied} FROM {table} WHERE {key} = {id_of}"
+        sql(
+            service,
+            f"UPDATE {table} SET ({copied}) = ({source}) WHERE {key} = {id_of}",
+            other.name,
+            model.name,
+        )
+    sql(service, "UPDATE models SET stamp = 'restored' WHERE name = %s", model.name)
+    with redis.Redis.from_url(service.redis_url) as cache:
+        cache.flushall()
+    assert _vars(ok(model.post("risk", weights=WEIGHTS))) == _vars(ok(other.post("risk", weights=WEIGHTS)))
 
 
 def test_a_shelf_drops_what_was_used_longest_ago():

@@ -28,8 +28,8 @@ Describe = Callable[..., dict[str, Any]]
 
 _SNAPSHOT_BYTES = 256 * 2**20
 _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
-# Beyond this many levels, points and portfolios, a calibrated answer counts as long work.
-_MOST_QUICK_UNITS = 1000
+# A calibrated answer is long work beyond so many levels, points and portfolios, or rows x assets x assets.
+_MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
 _NOW = Moment(fit=None, as_of=None)
 
 
@@ -101,7 +101,8 @@ class Reader:
     async def _work_out(
         self, snapshot: Snapshot, describe: Describe | Callable[..., Content], arguments: Any, quick: bool
     ) -> Content:
-        trail = await self._trails.at(snapshot.place)
+        trail = await self._trails.at(snapshot)
+        quick = quick and len(trail.keys) * len(snapshot.source.forecast.assets) ** 2 <= _MOST_QUICK_CELLS
 
         def run() -> Content:
             answer = describe(TrackedSource.of(trail, snapshot.source.provenance), *arguments)

@@ -21,6 +21,9 @@ class Trail:
     keys: Indices
     layout: Layout
 
+    def __post_init__(self) -> None:
+        self.track.forecast()  # Runs the filter in the thread that makes the trail, not on the event loop.
+
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: Sample, window_key: int) -> "Trail":
         window, values = sample.keys.searchsorted(window_key, side="right"), sample.returns.values

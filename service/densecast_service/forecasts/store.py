@@ -53,17 +53,17 @@ def read_snapshot(connection: Connection, name: str, moment: Moment) -> Snapshot
 
 
 def read_trail(connection: Connection, place: Place, known: Trail | None) -> Trail:
-    """A fit's trail through the last row that it has used. Only the rows after `known` are read."""
+    """A fit's trail up to that place. Only the rows after `known` are read."""
     model = find_model(connection, models.c.id == place.model_id)
     if model is None:
         raise missing_model(place.model)
     fit = get_fit(connection, model, place.version)
     edition = get_edition(connection, fit.edition_id, fit.revision)
     if fit.last_key < place.key:
-        raise database_unavailable()  # Postgres was set back, and Redis will soon forget what came after.
+        raise database_unavailable()  # It was restored, and Redis will soon forget what came after.
     if known is not None:
-        return known.extend(read_sample(connection, fit, edition, int(known.keys[-1]), fit.last_key))
-    sample = read_sample(connection, fit, edition, last=fit.last_key)
+        return known.extend(read_sample(connection, fit, edition, int(known.keys[-1]), place.key))
+    sample = read_sample(connection, fit, edition, last=place.key)
     return Trail.start(load_model(fit.model), edition.layout, sample, fit.window_key)
 
 

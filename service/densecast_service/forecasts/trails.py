@@ -1,13 +1,16 @@
 """The trails that an API process keeps, so that a read after an append takes in only the new rows.
 
 A fit's version and a row's key always name the same returns: a correction makes a new version. So a kept
-trail can be too short, but never wrong, and it needs no word from Redis.
+trail needs no word from Redis. Only a database that is restored from a backup can give those names to other
+returns, so a trail is checked against the stored forecast before it is used.
 """
+
+import math
 
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.forecasts import store
-from densecast_service.forecasts.snapshot import Place
+from densecast_service.forecasts.snapshot import Place, Snapshot
 from densecast_service.forecasts.sources import Trail
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.flights import Flights
@@ -22,16 +25,26 @@ class Trails:
         self._kept: Shelf[Trail] = Shelf(_KEPT_BYTES)
         self._flights = Flights()
 
-    async def at(self, place: Place) -> Trail:
+    async def at(self, snapshot: Snapshot) -> Trail:
+        place = snapshot.place
         fit = place.model_id, place.version
         trail = self._kept.get(fit)
         # One extension at a time, for a second branch would not share the memory of portfolios.
         while trail is None or trail.keys[-1] < place.key:
-            trail = await self._flights.share(fit, lambda: self._extend(place))
-        return trail if trail.keys[-1] == place.key else await run_in_threadpool(trail.until, place.key)
+            trail = await self._flights.share(fit, lambda: self._read(place, self._kept.get(fit)))
+        if trail.keys[-1] > place.key:
+            trail = await run_in_threadpool(trail.until, place.key)
+        return trail if _agrees(trail, snapshot) else await self._read(place, None)
 
-    async def _extend(self, place: Place) -> Trail:
-        fit = place.model_id, place.version
-        trail = await self._backend.read(store.read_trail, place, self._kept.get(fit))
-        self._kept.put(fit, trail, trail.track.nbytes + trail.keys.nbytes)
+    async def _read(self, place: Place, known: Trail | None) -> Trail:
+        trail = await self._backend.read(store.read_trail, place, known)
+        self._kept.put((place.model_id, place.version), trail, trail.track.nbytes + trail.keys.nbytes)
         return trail
+
+
+def _agrees(trail: Trail, snapshot: Snapshot) -> bool:
+    """To within rounding, for another machine may have made the stored forecast."""
+    kept, stored = trail.track.forecast(), snapshot.source.forecast
+    return kept.assets == stored.assets and math.isclose(
+        kept.volatility.sum(), stored.volatility.sum(), rel_tol=1e-11
+    )
