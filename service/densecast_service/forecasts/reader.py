@@ -20,7 +20,7 @@ from densecast_service.forecasts.trails import Trails
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.cache import is_lease
 from densecast_service.platform.flights import Flights
-from densecast_service.platform.responses import Content, encode, encode_in_pieces
+from densecast_service.platform.responses import Content, encode_in_pieces
 from densecast_service.platform.shelf import Shelf
 
 # Takes a source and then the question's own arguments.
@@ -30,6 +30,8 @@ _SNAPSHOT_BYTES = 256 * 2**20
 _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
 # A calibrated answer is long work beyond so many levels, points and portfolios, or rows x assets x assets.
 _MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
+# The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
+_MOST_INLINE_CELLS = 600_000
 _NOW = Moment(fit=None, as_of=None)
 
 
@@ -63,21 +65,26 @@ class Reader:
     async def portfolio(self, snapshot: Snapshot, describe: Describe, units: int, *arguments: Any) -> Content:
         """An answer about portfolios over the next row, under the law that the model's spec asks for."""
         if not snapshot.place.calibrate:
-            return await snapshot.answer(describe, units, *arguments)
-        return await self.tracked(snapshot, describe, *arguments, quick=units <= _MOST_QUICK_UNITS)
+            return await snapshot.answer(describe, units, snapshot.source, *arguments)
+        return await self.tracked(
+            snapshot, describe, *arguments, units=units if units <= _MOST_QUICK_UNITS else None
+        )
 
     async def tracked(
         self,
         snapshot: Snapshot,
         describe: Describe | Callable[..., Content],
         *arguments: Any,
-        quick: bool = False,
+        units: int | None = None,
     ) -> Content:
-        """An answer that needs the model's rows. This process keeps it for those who ask again."""
+        """An answer that needs the model's rows. This process keeps it for those who ask again.
+
+        Without `units`, it is long work.
+        """
         question = _question(snapshot, describe, arguments)
         content = self._answers.get(question)
         if content is None:
-            content = await self._work_out(snapshot, describe, arguments, quick)
+            content = await self._work_out(snapshot, describe, arguments, units)
             if len(content.body) <= _LARGEST_ANSWER:
                 self._answers.put(question, content, _BYTES_AN_ANSWER + len(content.body))
         return content
@@ -92,24 +99,30 @@ class Reader:
             return await run_in_threadpool(Content.of, body), True
 
         async def work_out() -> Content:
-            content = await self._work_out(snapshot, describe, arguments, quick=False)
+            content = await self._work_out(snapshot, describe, arguments, units=None)
             await self._cache.put(question, content.body)
             return content
 
         return await self._flights.share(question, work_out), False
 
     async def _work_out(
-        self, snapshot: Snapshot, describe: Describe | Callable[..., Content], arguments: Any, quick: bool
+        self,
+        snapshot: Snapshot,
+        describe: Describe | Callable[..., Content],
+        arguments: Any,
+        units: int | None,
     ) -> Content:
         trail = await self._trails.at(snapshot)
-        quick = quick and len(trail.keys) * len(snapshot.source.forecast.assets) ** 2 <= _MOST_QUICK_CELLS
+        source = TrackedSource.of(trail, snapshot.source.provenance)
+        cells = len(trail.keys) * len(source.forecast.assets) ** 2
+        if units is not None and cells <= _MOST_INLINE_CELLS:
+            return await snapshot.answer(describe, units, source, *arguments)
 
         def run() -> Content:
-            answer = describe(TrackedSource.of(trail, snapshot.source.provenance), *arguments)
-            if isinstance(answer, Content):
-                return answer
-            return Content.of(encode(answer) if quick else encode_in_pieces(answer))
+            answer = describe(source, *arguments)
+            return answer if isinstance(answer, Content) else Content.of(encode_in_pieces(answer))
 
+        quick = units is not None and cells <= _MOST_QUICK_CELLS
         return await (run_in_threadpool(run) if quick else self._backend.compute(run))
 
     async def _stamp(self, name: str) -> tuple[str, bool]:

@@ -123,9 +123,9 @@ async def read_density(
 )
 async def read_joint(request: Request, name: PathName, query: Moment, body: schemas.JointRequest) -> Response:
     snapshot, hit = await reader_of(request).snapshot(name, query)
-    return (await snapshot.answer(answers.describe_joint, len(body.points), body.points)).respond(
-        request, hit
-    )
+    return (
+        await snapshot.answer(answers.describe_joint, len(body.points), snapshot.source, body.points)
+    ).respond(request, hit)
 
 
 @router.post("/v1/models/{name}/scenarios", response_model=shapes.Scenarios, summary="Draw joint returns")

@@ -58,7 +58,9 @@ class Snapshot:
             self._rendered[form] = await run_in_threadpool(render_forecast, next_row(self.source), form)
         return self._rendered[form]
 
-    async def answer(self, describe: Callable[..., dict[str, Any]], units: int, *arguments: Any) -> Content:
+    async def answer(
+        self, describe: Callable[..., Any], units: int, source: Source, *arguments: Any
+    ) -> Content:
         """`describe(source, *arguments)` as JSON, which is `units` of work.
 
         It runs on the event loop only if the last such call shows that it will be quick.
@@ -66,7 +68,7 @@ class Snapshot:
 
         def run() -> Content:
             started = time.thread_time()
-            content = Content.of(encode(describe(self.source, *arguments)))
+            content = Content.of(encode(describe(source, *arguments)))
             self._seconds_a_unit[describe] = (time.thread_time() - started) / units
             return content
 
