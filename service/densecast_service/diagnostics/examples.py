@@ -15,7 +15,13 @@ def _moments(variance: float, kurtosis: float) -> JsonDict:
 
 
 _STUDY: JsonDict = {**PROVENANCE, "unit": "decimal", "notes": []}
-_HISTOGRAM: JsonDict = {"edges": [-3.0, -2.5], "observed": [0.014], "fitted": [0.013], "normal": [0.01], "outside": 2}
+_HISTOGRAM: JsonDict = {
+    "edges": [-3.0, -2.5],
+    "observed": [0.014],
+    "fitted": [0.013],
+    "normal": [0.01],
+    "outside": 2,
+}
 
 HISTORY: JsonDict = {
     **_STUDY,

@@ -20,7 +20,9 @@ SelectionQuery = Annotated[schemas.SelectionQuery, Query()]
     responses=NOT_MODIFIED,
     summary="Paths of volatility and correlation",
 )
-async def read_history(request: Request, name: PathName, query: Annotated[schemas.HistoryQuery, Query()]) -> Response:
+async def read_history(
+    request: Request, name: PathName, query: Annotated[schemas.HistoryQuery, Query()]
+) -> Response:
     asked = *query.selection(), query.last, query.rolling_window
     return await _study(request, name, query, answers.describe_history, *asked)
 
@@ -52,7 +54,9 @@ async def read_news_impact(request: Request, name: PathName, query: SelectionQue
     responses=NOT_MODIFIED,
     summary="The hedge ratio, its path and its effectiveness",
 )
-async def read_hedge(request: Request, name: PathName, query: Annotated[schemas.HedgeQuery, Query()]) -> Response:
+async def read_hedge(
+    request: Request, name: PathName, query: Annotated[schemas.HedgeQuery, Query()]
+) -> Response:
     """The ratio is Cov(spot, futures) / Var(futures). It is measured against no hedge and a ratio of 1."""
     if query.spot is None or query.futures is None:
         detail = "Name the asset that is held and the one that hedges it, as in ?spot=USD&futures=GBP."
