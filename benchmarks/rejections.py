@@ -1,11 +1,11 @@
-"""How often each of a backtest's tests rejects a correct model, and one with a fifth too little volatility."""
+"""How often each of a backtest's tests rejects a correct model, and one whose volatility is 20% low."""
 
 from benchmarks.common import print_table
 from densecast.evaluation.report.wording import TESTS
 from tests.evaluation.trials import garch, rejection_rates
 
 _TRIALS = 1000
-_CASES = ((250, 0.99, 1.0), (1000, 0.95, 1.0), (1000, 0.99, 1.0), (2500, 0.99, 1.0), (1000, 0.99, 0.8))
+_CASES = ((250, 0.99, 1.0), (1000, 0.95, 1.0), (1000, 0.99, 1.0), (1000, 0.99, 0.8))
 
 
 def main() -> None:

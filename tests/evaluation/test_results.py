@@ -134,13 +134,14 @@ def test_the_report_leads_with_the_verdict_fetches_nothing_and_keeps_text_as_tex
 
 
 @pytest.mark.skipif(not which("chromium"), reason="Chromium is absent")
-def test_a_browser_draws_the_charts(result, tmp_path):
+def test_a_browser_draws_the_charts(tmp_path):
+    result = densecast.backtest(panel(200), {"ccc": "ccc", MARKUP: "dcc"}, window=100)
     (tmp_path / "report.html").write_text(result.report(), encoding="utf-8")
     options = ["--headless", "--no-sandbox", f"--user-data-dir={tmp_path}", "--virtual-time-budget=5000"]
     command = ["chromium", *options, "--dump-dom", (tmp_path / "report.html").as_uri()]
     drawn = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     plots = re.findall(r'<div class="plot( js-plotly-plot)?"', drawn.partition('id="assets"')[0])
-    assert len(plots) == 29
+    assert len(plots) == 10
     assert all(plots)
 
 

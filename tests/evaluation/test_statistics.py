@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -55,6 +57,13 @@ def test_kupiec_and_christoffersen_are_ratios_of_bernoulli_likelihoods():
     assert breaches.kupiec(BREACHED, 0.95).statistic == pytest.approx(coverage)
     assert breaches.independence(BREACHED, 0.95).statistic == pytest.approx(runs)
     assert breaches.christoffersen(BREACHED, 0.95).p_value == pytest.approx(stats.chi2.sf(coverage + runs, 2))
+
+
+def test_the_independence_p_value_is_a_count_over_all_orders():
+    tests = [breaches.independence(np.isin(np.arange(11), rows), 0.5) for rows in combinations(range(11), 4)]
+    statistics = np.array([test.statistic for test in tests])
+    shares = [np.mean(statistics >= statistic - 1e-9) for statistic in statistics]
+    assert [test.p_value for test in tests] == pytest.approx(shares)
 
 
 def test_the_dynamic_quantile_is_that_of_a_plain_regression():

@@ -5,16 +5,16 @@ from dataclasses import replace
 from typing import Literal, NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, ndtr, xlogy
+from scipy.special import bdtrc, betaln, ndtr, softmax, xlogy
 
 from densecast.arrays import Array, Flags
 from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict, chi_square_tail, inconclusive, judge
+from densecast.forecasting.calibration.law import basel_zones
 
 Zone = Literal["green", "yellow", "red"]
 
 _LEAST_DUE = 5  # breaches; with fewer, the approximations fail and a pass shows little
 _BASEL_ROWS = 250
-_YELLOW_FROM, _RED_FROM = 0.95, 0.9999
 
 
 class Light(NamedTuple):
@@ -44,7 +44,7 @@ def independence(breached: Flags, level: float) -> Verdict:
     test = judge(
         name,
         statistic,
-        chi_square_tail(1, statistic),
+        _exact_p_value(breached, statistic),
         passed="No sign that breaches come in runs.",
         rejected=_pattern(breached),
     )
@@ -61,7 +61,7 @@ def christoffersen(breached: Flags, level: float) -> Verdict:
         passed="No sign that the breaches are wrong in number or come in runs.",
         rejected=_miscount(breached, level) if coverage >= dependence else _pattern(breached),
     )
-    confirmed = _is_miscounted(breached, level) or chi_square_tail(1, dependence) < SIGNIFICANCE
+    confirmed = _is_miscounted(breached, level) or independence(breached, level).outcome == "rejected"
     return with_caution(test, len(breached), level, confirmed)
 
 
@@ -69,9 +69,7 @@ def traffic_light(breached: Flags, level: float) -> Light:
     """Basel's zone over the latest 250 rows. The p-value is the chance of at least this many breaches."""
     latest, tail = breached[-_BASEL_ROWS:], 1.0 - level
     count, rows = int(latest.sum()), len(latest)
-    # With hardly any breach due, none at all would pass the yellow mark.
-    at_most = bdtr(count, rows, tail) if count else 0.0
-    zone: Zone = "red" if at_most >= _RED_FROM else "yellow" if at_most >= _YELLOW_FROM else "green"
+    zone: Zone = basel_zones(np.array([count]), rows, np.array([tail]))[0]
     words = f"{zone.capitalize()}: {counted_breaches(latest, level, f' in the latest {rows} rows')}."
     p_value = float(bdtrc(count - 1, rows, tail)) if count else 1.0
     test = judge("traffic_light", count, p_value, passed=words, rejected=words)
@@ -94,7 +92,7 @@ def with_caution(test: Verdict, rows: int, level: float, confirmed: bool = True)
         return test
     words = f"Too few rows: at this level the test needs {needed:,}, and has {rows:,}."
     if test.outcome == "rejected":
-        words += " The p-value is an approximation, and the exact binomial test does not reject."
+        words += " The p-value is an approximation, which an exact test does not bear out."
     return replace(test, outcome="inconclusive", verdict=words)
 
 
@@ -128,16 +126,37 @@ def _pattern(breached: Flags) -> str:
 
 
 def _coverage_ratio(breached: Flags, level: float) -> float:
-    counts = np.bincount(breached, minlength=2)
-    return _ratio(counts, len(breached) * np.array([level, 1.0 - level]))
+    counts = np.bincount(breached, minlength=2).astype(float)
+    return float(_ratios(counts[None], len(breached) * np.array([[level, 1.0 - level]])))
 
 
 def _independence_ratio(breached: Flags) -> float:
     moves = np.bincount(2 * breached[:-1] + breached[1:], minlength=4).reshape(2, 2)
-    return _ratio(moves, np.outer(moves.sum(axis=1), moves.sum(axis=0)) / max(moves.sum(), 1))
+    return float(_independence_ratios(moves.astype(float), len(breached)))
 
 
-def _ratio(counts: np.typing.ArrayLike, expected: Array) -> float:
-    """Twice the log likelihood ratio of counts against those expected."""
-    seen = np.asarray(counts, dtype=float)
-    return max(2.0 * float(np.sum(xlogy(seen, seen) - xlogy(seen, expected))), 0.0)
+def _exact_p_value(breached: Flags, statistic: float) -> float:
+    """Over all orders of this many breaches. The chi-square law rejects too often: 8% in 1,000 rows at 95%.
+
+    An order's statistic depends only on its number of runs, and on whether it starts and ends in a breach.
+    """
+    ones, zeros = int(breached.sum()), int((~breached).sum())
+    runs, first, last = np.mgrid[1 : ones + 1, :2, :2].reshape(3, -1).astype(float)
+    gaps = runs + 1 - first - last
+    possible = (gaps >= 1) & (gaps <= zeros)
+    runs, first, last, gaps = (each[possible] for each in (runs, first, last, gaps))
+    # There are C(ones - 1, runs - 1) C(zeros - 1, gaps - 1) such orders.
+    chances = softmax(-betaln(runs, ones - runs + 1) - betaln(gaps, zeros - gaps + 1))
+    moves = np.stack([zeros - gaps, runs - first, runs - last, ones - runs], axis=1).reshape(-1, 2, 2)
+    return min(float(chances[_independence_ratios(moves, len(breached)) >= statistic - 1e-9].sum()), 1.0)
+
+
+def _independence_ratios(moves: Array, rows: int) -> Array:
+    expected = moves.sum(axis=-1, keepdims=True) * moves.sum(axis=-2, keepdims=True) / max(rows - 1, 1)
+    return _ratios(moves, expected)
+
+
+def _ratios(counts: Array, expected: Array) -> Array:
+    """Twice the log likelihood ratio of each table of counts against those expected."""
+    terms = xlogy(counts, counts) - xlogy(counts, expected)
+    return np.asarray(np.maximum(2.0 * terms.sum(axis=(-2, -1)), 0.0))

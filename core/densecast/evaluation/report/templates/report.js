@@ -4,7 +4,7 @@ const DRAWN_AT_ONCE = 40; // the rest wait until they are scrolled to
 const dates = JSON.parse(document.getElementById("dates").textContent);
 
 function axis(title) {
-  return { title: { text: title, standoff: 6 }, automargin: true, gridcolor: "#edf0f3", zerolinecolor: "#c3cad1" };
+  return { title: { text: title, standoff: 6 }, gridcolor: "#edf0f3", zerolinecolor: "#c3cad1" };
 }
 
 function draw(plot) {
@@ -14,7 +14,7 @@ function draw(plot) {
   const layout = {
     xaxis: axis(figure.x),
     yaxis: { ...axis(figure.y), exponentformat: "e" },
-    margin: { l: 48, r: 12, t: 8, b: 28 },
+    margin: { l: 64, r: 16, t: 8, b: 44 },
     font: { family: "system-ui, sans-serif", size: 12, color: "#56616d" },
     showlegend: false,
     bargap: 0.08,
