@@ -19,18 +19,17 @@ def main() -> None:
     def ours(workers: int) -> densecast.Backtest:
         return densecast.backtest(returns, "dcc", window=_WINDOW, refit_every=_STEP, workers=workers)
 
-    def theirs_on_two() -> None:
-        with ProcessPoolExecutor(2, get_context("fork")) as pool:
-            list(pool.map(_refit, windows))
-
     calls = {
         "densecast, one worker": partial(ours, 1),
         "densecast, two workers": partial(ours, 2),
         "densecast, two workers, with every statistic": lambda: ours(2).summary,
         "multigarch, a loop": lambda: [_refit(window) for window in windows],
-        "multigarch, the loop split over two processes": theirs_on_two,
     }
     seconds = dict(zip(calls, best_seconds(*calls.values()), strict=True))
+    # multigarch's OpenMP cannot be forked. This pool comes last, or its thread would keep ours from forking.
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        [split] = best_seconds(lambda: list(pool.map(_refit, windows)))
+    seconds["multigarch, the loop split over two processes"] = split
     loop = seconds["multigarch, a loop"]
     print_table(
         [f"{_REFITS} refits on {_WINDOW:,} rows", "seconds", "against multigarch's loop"],
