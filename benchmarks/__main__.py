@@ -16,6 +16,7 @@ NAMES = (
     "coverage",
     "mbl_design",
     "diagnostics",
+    "rejections",
     "quality",
 )
 

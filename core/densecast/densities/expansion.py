@@ -18,7 +18,7 @@ from densecast.densities.base import Density
 from densecast.densities.hermite import HermiteJoint
 from densecast.densities.laws import LOG_TWO_PI, Joint
 from densecast.errors import InputError
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.polynomials import sum_polynomials
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value, concatenate
@@ -45,6 +45,7 @@ class Expansion(Density):
 
     elliptical = False
     options = frozenset({"orders"})
+    nests: ClassVar[Nests] = {"normal": Place.ON_BOUND}
     usual_orders: ClassVar[tuple[int, ...]]
     degree_per_order: ClassVar[int] = 1
 

@@ -1,6 +1,7 @@
 """The moments expansion on a basis of independent Student t's (Niguez and Perote, 2016)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from densecast.densities.laws import Joint
 from densecast.densities.mme import MomentsExpansion
 from densecast.densities.student import MOST_FREEDOM, student_deviance
 from densecast.densities.student_mixture import StudentMixtureJoint, student_moments
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
 from densecast.spec import Spec
@@ -23,6 +24,7 @@ class StudentMomentsExpansion(MomentsExpansion):
 
     usual_orders = (4,)
     most_assets = 20
+    nests: ClassVar[Nests] = {}
     notes = (
         "Portfolio and marginal figures come from numerical inversion, and are good to 1e-4.",
         "Each conditional PIT is for that asset given all the others, by quadrature.",

@@ -1,6 +1,7 @@
 """The multivariate Student t, scaled so that its covariance is R."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import gammaln, stdtr, stdtrit
@@ -9,7 +10,7 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import Joint
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
 
@@ -61,6 +62,7 @@ class Student(Density):
 
     space = Space.box([1.0 / MOST_FREEDOM], [1.0 / 2.05])
     labels = (Label("nu"),)
+    nests: ClassVar[Nests] = {"normal": Place.ON_BOUND}
     starts = (np.array([1.0 / 8.0]),)
 
     def deviance(self, point: Value, measured: Value) -> Value:

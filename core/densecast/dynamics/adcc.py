@@ -1,6 +1,7 @@
 """Asymmetric DCC (Cappiello, Engle and Sheppard, 2006)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from densecast.dynamics.scalar import scalar_starts, scalar_weights
 from densecast.dynamics.weights import MOST_SHARE, at_full_persistence, weights_space
 from densecast.numerics.matrices import largest_ratio, second_moment
 from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.scan import Recursion
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
@@ -26,6 +27,7 @@ class Asymmetric(Devolatilizable):
     """
 
     narrower = Dynamic
+    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED, "dcc": Place.ON_BOUND}
     products = ((0, 0), (1, 1))
     space = Space.product(weights_space(), Space.box([0.0], [1.0], 0.1)).where([1, 0, 1], at_most=MOST_SHARE)
     labels = (Label("a"), Label("b"), Label("g"))

@@ -1,6 +1,7 @@
 """Scalar and diagonal BEKK (Engle and Kroner, 1995)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from densecast.dynamics.weights import (
 )
 from densecast.numerics.matrices import second_moment
 from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.scan import Recursion
 from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
@@ -98,6 +99,7 @@ class Diagonal(_Bekk):
     """One a and one b an asset."""
 
     narrower = Scalar
+    nests: ClassVar[Nests] = {"scalar_bekk": Place.INSIDE}
     splits_into_pairs = False
     most_assets = 50
 

@@ -1,12 +1,14 @@
 """Corrected DCC (Aielli, 2013)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
 from densecast.dynamics.base import Moment, Residuals, Targets
 from densecast.dynamics.scalar import ScalarWeights, scalar_weights
 from densecast.numerics.matrices import unit_diagonal
+from densecast.numerics.parts import Nests, Place
 from densecast.numerics.series import linear_recursion
 from densecast.numerics.tape import Value, plain
 
@@ -18,6 +20,7 @@ class Corrected(ScalarWeights):
     """
 
     drivers_move = True
+    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}
 
     def first_carry(self, residuals: Residuals) -> Value:
         return np.ones((1, self.size))

@@ -1,8 +1,13 @@
 """Dynamic conditional correlation (Engle, 2002)."""
 
+from typing import ClassVar
+
 from densecast.dynamics.devolatilized import Devolatilizable
 from densecast.dynamics.scalar import ScalarWeights
+from densecast.numerics.parts import Nests, Place
 
 
 class Dynamic(Devolatilizable, ScalarWeights):
     """Q = (1 - a - b) S + a e e' + b Q."""
+
+    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}

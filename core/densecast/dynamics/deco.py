@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from densecast.errors import InputError
 from densecast.numerics.eigen import whiten
 from densecast.numerics.groups import group_sums, spread
 from densecast.numerics.pairs import all_pairs
+from densecast.numerics.parts import Nests
 from densecast.numerics.tape import Value
 from densecast.spec import Spec
 from densecast.tables.wording import listed
@@ -24,6 +26,7 @@ class Equicorrelated(Corrected):
 
     options = frozenset({"blocks"})
     splits_into_pairs = False
+    nests: ClassVar[Nests] = {}
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets)

@@ -1,6 +1,7 @@
 """Generalised DCC (Hafner and Franses, 2009)."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from densecast.dynamics.weights import (
     weights_space,
 )
 from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label
+from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.scan import Recursion
 from densecast.numerics.tape import Value
 from densecast.spec import Spec
@@ -28,6 +29,7 @@ class Generalised(Devolatilizable):
     """Q = S o (1 1' - A - B) + A o e e' + B o Q, with A = a a' and B = b b'."""
 
     narrower = Dynamic
+    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED, "dcc": Place.INSIDE}
     splits_into_pairs = False
     most_assets = 50
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals, Targets
@@ -9,6 +10,7 @@ from densecast.dynamics.scalar import ScalarWeights, scalar_weights
 from densecast.dynamics.windows import empty_window, slide
 from densecast.errors import InputError
 from densecast.numerics.pairs import Pairs
+from densecast.numerics.parts import Nests, Place
 from densecast.numerics.scan import Recursion
 from densecast.numerics.tape import Value
 from densecast.spec import Spec
@@ -25,6 +27,7 @@ class Varying(ScalarWeights):
 
     options = frozenset({"memory"})
     most_assets = 50
+    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets)

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from densecast.errors import InputError
 from densecast.estimation.cautions import cautions
@@ -19,6 +17,7 @@ from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.model import Model, structure_for
+from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
 
@@ -37,8 +36,8 @@ def estimate(
     progress: Callable[[float], None] | None = None,
 ) -> Estimate:
     """`progress` is often told the share done, and may raise to cancel. `threads` changes no result."""
-    # Out of bounds, a likelihood is NaN by design. BLAS threads gain nothing at these sizes, and change bits.
-    with _blas().limit(limits=1), np.errstate(all="ignore"):
+    # Out of bounds, a likelihood is NaN by design.
+    with one_blas_thread(), np.errstate(all="ignore"):
         settled = check_sample(sample, spec)
         window = Window(structure_for(settled, sample.assets), sample, Work(threads, progress))
         solution = ESTIMATORS[str(settled.estimator)].solve(window)
@@ -85,8 +84,3 @@ def _freeze(window: Window, solution: Solution) -> Model:
         first_variance=filtered.variances[0].copy(),
         first_carry=structure.dynamics.first_carry(residuals),
     )
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")

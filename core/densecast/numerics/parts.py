@@ -1,6 +1,7 @@
 """What the parts of a model have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
 from typing import ClassVar, NamedTuple
 
 from densecast.arrays import Array, Flags
@@ -15,6 +16,17 @@ class Label(NamedTuple):
     asset: str | None = None
 
 
+class Place(IntEnum):
+    """Where a smaller model lies among a larger one's parameters. This sets a likelihood ratio's law."""
+
+    INSIDE = 0
+    ON_BOUND = 1
+    UNIDENTIFIED = 2
+
+
+Nests = Mapping[str, Place]  # the registered parts that are special cases of a part
+
+
 class Part:
     """A dynamics or a density, set up for a spec and its assets. It holds no estimates.
 
@@ -24,6 +36,7 @@ class Part:
 
     options: ClassVar[frozenset[str]] = frozenset()  # the spec's optional keys that this part reads
     most_assets: ClassVar[int | None] = None
+    nests: ClassVar[Nests] = {}
     space: Space = NO_PARAMETERS
     labels: Sequence[Label] = ()
 

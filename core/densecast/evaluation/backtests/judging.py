@@ -11,7 +11,6 @@ from densecast.evaluation.backtests import conclusions
 from densecast.evaluation.backtests.nesting import likelihood_ratios
 from densecast.evaluation.backtests.pieces import Attempt
 from densecast.evaluation.backtests.record import Record
-from densecast.evaluation.backtests.running import one_blas_thread
 from densecast.evaluation.backtests.scoring import row_scores, scoreboard
 from densecast.evaluation.backtests.summary import (
     AssetResult,
@@ -27,6 +26,7 @@ from densecast.evaluation.statistics import breaches
 from densecast.evaluation.statistics.dynamic_quantile import dynamic_quantile
 from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS, discrepancy, pit_tests
 from densecast.evaluation.statistics.shortfall import Tail, acerbi_szekely
+from densecast.numerics.threads import one_blas_thread
 
 _TIE = 1e-9  # in mean log score
 

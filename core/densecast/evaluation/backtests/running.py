@@ -1,12 +1,9 @@
 """Run one chunk, with the estimation and the filter that serve live models."""
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from densecast.arrays import Array
 from densecast.errors import InputError
@@ -17,6 +14,7 @@ from densecast.evaluation.backtests.summary import Refit
 from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.evaluation.statistics.shortfall import deeper_levels
 from densecast.forecasting import Track
+from densecast.numerics.threads import one_blas_thread
 from densecast.tables.wording import quoted
 
 Progress = Callable[[float], None]
@@ -27,17 +25,6 @@ class _Live(NamedTuple):
 
     track: Track
     stop: int
-
-
-@cache
-def _blas() -> Any:
-    return ThreadpoolController().select(user_api="blas")
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """More would change the last bits from one machine to the next."""
-    limit: AbstractContextManager[object] = _blas().limit(limits=1)
-    return limit
 
 
 def run_chunk(plan: Plan, chunk: Chunk, progress: Progress | None = None) -> Piece:

@@ -17,7 +17,8 @@ from multiprocessing.synchronize import Event
 
 from densecast.evaluation.backtests.pieces import Piece
 from densecast.evaluation.backtests.plan import Chunk, Plan
-from densecast.evaluation.backtests.running import Progress, one_blas_thread, run_chunk
+from densecast.evaluation.backtests.running import Progress, run_chunk
+from densecast.numerics.threads import one_blas_thread
 
 _CHUNKS_WANTED = 50  # enough for a smooth progress bar, and to keep the workers evenly busy
 
