@@ -4,7 +4,7 @@ import math
 from typing import ClassVar
 
 import numpy as np
-from scipy.special import gammaln, stdtr, stdtrit
+from scipy.special import digamma, gammaln, stdtr, stdtrit
 
 from densecast.arrays import Array
 from densecast.densities.base import Density
@@ -12,16 +12,26 @@ from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import Joint
 from densecast.numerics.parts import Label, Nests, Place
 from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.tape import Value, plain, record
 
 MOST_FREEDOM = 500.0
 
 
 def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
     """-2 log f = (nu + n) log(1 + distance / (nu - 2)) + a constant."""
-    spread, power = nu - 2.0, nu + dimension
-    constant = dimension * np.log(math.pi * spread) + 2.0 * (gammaln(0.5 * nu) - gammaln(0.5 * power))
-    return power * np.log1p(distance / spread) + constant
+    freedom, squares = plain(nu), plain(distance)
+    spread, power = freedom - 2.0, freedom + dimension
+    logs = np.log1p(squares / spread)
+    constant = dimension * np.log(math.pi * spread) + 2.0 * (gammaln(0.5 * freedom) - gammaln(0.5 * power))
+
+    def pull_back(bar: Array) -> tuple[Array, Array]:
+        distance_bar = bar * power / (spread + squares)
+        of_constant = dimension / spread + digamma(0.5 * freedom) - digamma(0.5 * power)
+        return np.vdot(bar, logs) - np.vdot(
+            distance_bar, squares
+        ) / spread + bar.sum() * of_constant, distance_bar
+
+    return record(power * logs + constant, (nu, distance), pull_back)
 
 
 class StudentGenerator:

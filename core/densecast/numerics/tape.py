@@ -10,7 +10,6 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import digamma
 
 from densecast.arrays import Array
 
@@ -176,12 +175,6 @@ def stack(rows: Sequence[Value], length: int) -> Value:
     return record(matrix, rows, pull_back)
 
 
-def unstack(vector: Value) -> Sequence[Value]:
-    """A short vector's numbers, in one step."""
-    numbers: Sequence[Value] = record(tuple(plain(vector)), (vector,), lambda *bars: (np.array(bars),))
-    return numbers
-
-
 def value_and_gradient(function: Callable[[Value], Value], point: Array) -> tuple[float, Array]:
     """A scalar function's value at `point`, and its gradient there."""
     tape = Tape()
@@ -204,7 +197,6 @@ _RULES: dict[str, tuple[Callable[..., Any], ...]] = {
     "exp": (lambda bar, out, x: bar * out,),
     "log": (lambda bar, out, x: bar / x,),
     "log1p": (lambda bar, out, x: bar / (1.0 + x),),
-    "gammaln": (lambda bar, out, x: bar * digamma(x),),
 }
 
 
