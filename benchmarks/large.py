@@ -9,16 +9,23 @@ import densecast
 from benchmarks.common import print_table, stocks
 
 
+_RUNS = (("densecast", 471, 1), ("densecast", 471, 2), ("multigarch", 100, 1))
+
+
 def main() -> None:
-    rows = []
-    for name, threads in (("densecast", 1), ("densecast", 2), ("multigarch", 1)):
+    results: dict[tuple[str, int, int], list[tuple[float, int]]] = {run: [] for run in _RUNS}
+    for run in _RUNS * 3:
         # A process of its own, so that its peak memory is its own.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            rows.append(pool.submit(_measure, name, threads).result())
-    print_table(["package", "assets", "threads", "time", "peak memory of the process"], rows)
+            results[run].append(pool.submit(_measure, *run).result())
+    rows = [
+        (*run, f"{min(each)[0]:.1f} s", f"{max(kb for _, kb in each) / 1024:.0f} MB")
+        for run, each in results.items()
+    ]
+    print_table(["package", "assets", "threads", "best of three", "peak memory of the process"], rows)
 
 
-def _measure(name: str, threads: int) -> tuple[object, ...]:
+def _measure(name: str, assets: int, threads: int) -> tuple[float, int]:
     from benchmarks.peers import fit_multigarch
 
     def fit(assets: int) -> None:
@@ -27,9 +34,7 @@ def _measure(name: str, threads: int) -> tuple[object, ...]:
         else:
             densecast.fit(stocks(assets), threads=threads).forecast()
 
-    assets = 100 if name == "multigarch" else 471
     fit(3)
     started = time.perf_counter()
     fit(assets)
-    seconds, peak = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return name, assets, threads, f"{seconds:.1f} s", f"{peak / 1024:.0f} MB"
+    return time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -49,7 +49,7 @@ def test_the_logarithm():
     assert np.isnan(logs(np.array([0.0, -1.0, np.inf, np.nan] * 2))).all()
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 7, 8, 17, 35])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 5, 7, 8, 17, 35, 130, 163])
 @pytest.mark.parametrize("rescale", [False, True])
 def test_cholesky_distances(size, rescale):
     matrices, vectors = matrices_and_vectors(size)

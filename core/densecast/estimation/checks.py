@@ -78,9 +78,10 @@ def _check_dependence(sample: Returns, correlation: Array, shrunk: bool) -> None
             f"There are {rows} rows for {size} assets, too few for a correlation matrix. Send more rows than "
             "assets, or use the dynamics 'dcc' with the estimator 'composite'.",
         )
+    elif np.linalg.eigvalsh(correlation)[0] >= _DEPENDENT:
+        return
     else:
-        values, basis = np.linalg.eigh(correlation)
-        involved = (np.abs(basis[:, 0]) > 1e-4) & (values[0] < _DEPENDENT)
+        involved = np.abs(np.linalg.eigh(correlation)[1][:, 0]) > 1e-4
     if involved.any():
         names = [sample.assets[column] for column in np.flatnonzero(involved)]
         raise InputError(

@@ -14,6 +14,7 @@ from densecast.estimation.second_step import fit_second_step, fit_shape
 from densecast.estimation.solution import Solution, Stage
 from densecast.estimation.two_step import first_step
 from densecast.estimation.window import WholeLikelihood, Window
+from densecast.numerics.groups import spread
 from densecast.numerics.lanes import WIDTH
 from densecast.numerics.pairs import Pairs, chained_pairs
 from densecast.numerics.scan import Scanner
@@ -35,7 +36,7 @@ class PairLikelihood(Likelihood):
     def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
         order = np.argsort(self.dynamics.assets)
         pairs = chained_pairs(order)
-        vectors = to_tiles(self.residuals.standardised[:, order.repeat(2)[1:-1]])
+        vectors = spread(to_tiles(self.residuals.standardised), order.repeat(2)[1:-1])
         return pairs, Scanner(pairs, self.dynamics.products), vectors
 
     def _measure(self, density: Density, states: Value, vectors: Value) -> tuple[Value, Value]:

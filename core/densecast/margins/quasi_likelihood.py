@@ -21,7 +21,7 @@ from densecast.margins.recursions import (
     run_variance_back,
 )
 from densecast.numerics.kernels import kernel, subroutine
-from densecast.numerics.lanes import WIDTH, Lanes, accumulate, load, splat, store
+from densecast.numerics.lanes import WIDTH, Lanes, accumulate, load, shuffle, splat, store
 from densecast.numerics.quadratic import dot
 from densecast.numerics.search import (
     CONVERGED,
@@ -38,7 +38,8 @@ from densecast.numerics.search import (
 from densecast.numerics.threads import ordered_map
 from densecast.numerics.tiles import empty_tiles
 
-_ASSETS_AT_ONCE = WIDTH // STARTS
+_ASSETS_AT_ONCE = 2
+_halves = shuffle(*[0] * STARTS, *[WIDTH] * STARTS)
 _LEAST_GAIN = 1e-9
 _NEAR = 1.7  # as a ratio of 1 - beta
 
@@ -80,10 +81,10 @@ def _climb(search: Search, embedding: Array, returns: Array, regressor: Array, f
     """Run eight searches to their ends, one a lane."""
     rows, count = len(returns), embedding.shape[1] - 1
     work = empty_tiles(4, rows + 1)
+    second_asset = min(first_asset + 1, returns.shape[1] - 1)
     for row in range(rows):
-        for lane in range(WIDTH):
-            asset = min(first_asset + lane // STARTS, returns.shape[1] - 1)
-            work[0, row, lane], work[1, row, lane] = returns[row, asset], regressor[row, asset]
+        store(work, (0, row), _halves(returns[row, first_asset], returns[row, second_asset]))
+        store(work, (1, row), _halves(regressor[row, first_asset], regressor[row, second_asset]))
     bilinear = False
     for k in range(count):
         bilinear |= embedding[DELTA, k] != 0.0

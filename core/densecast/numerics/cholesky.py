@@ -3,11 +3,12 @@
 Matrices are tiles of packed lower triangles: (i, j) is entry i (i + 1) / 2 + j.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.numerics.kernels import inlined, kernel
 from densecast.numerics.lanes import Lanes, load, log, splat, sqrt, store
 from densecast.numerics.tape import Value, is_traced, plain, record
@@ -15,6 +16,7 @@ from densecast.numerics.tiles import empty_tiles
 
 _PIVOTS_PER_LOG = 16  # a product of this many pivots cannot underflow
 _PANEL = 4  # series in flight: they hide the latency of a sum, and share each load from the slower cache
+_CACHED_SIZE, _MOST_PANELS = 128, 8
 
 
 def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Value, Value]:
@@ -24,7 +26,7 @@ def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Va
     """
     entries, points = plain(matrices), np.ascontiguousarray(plain(vectors))
     factors, extras, log_determinant, distance = _factorise(
-        entries, points, rescale, is_traced(matrices, vectors)
+        entries, points, _schedule(points.shape[1]), rescale, is_traced(matrices, vectors)
     )
 
     def pull_back(log_determinant_bar: Array, distance_bar: Array) -> tuple[Array, Array]:
@@ -34,6 +36,25 @@ def squared_distance(matrices: Value, vectors: Value, rescale: bool) -> tuple[Va
 
     both: tuple[Value, Value] = record((log_determinant, distance), (matrices, vectors), pull_back)
     return both
+
+
+@cache
+def _schedule(size: int) -> Indices:
+    """The order of the work: a buffer, a panel's top row, and the columns from and to.
+
+    Once L outgrows the cache, several panels take turns on each run of its rows while that run is at hand.
+    The first panel is the short one, because short rows cost least. Its missing rows repeat row 0.
+    """
+    together, run = (_MOST_PANELS, 16) if size > _CACHED_SIZE else (1, size)
+    tops = range(size % _PANEL + 1 - _PANEL, size + 1, _PANEL)
+    steps = [
+        (buffer, top, start, min(start + run, top + _PANEL, size))
+        for first in range(0, len(tops), together)
+        for start in range(0, size, run)
+        for buffer, top in enumerate(tops[first : first + together])
+        if start < top + _PANEL
+    ]
+    return np.array(steps, dtype=np.int64)
 
 
 @inlined
@@ -69,7 +90,7 @@ def _eight_dots(panel: Array, factors: Array, slot: int, row_j: int, j: int) -> 
 
 @kernel
 def _factorise(
-    matrices: Array, vectors: Array, rescale: bool, keep: bool
+    matrices: Array, vectors: Array, schedule: Indices, rescale: bool, keep: bool
 ) -> tuple[Array, Array, Array, Array]:
     """Q = L L', four rows at a time, with e as one more row, which comes out as z = L^-1 e.
 
@@ -78,18 +99,15 @@ def _factorise(
     count, size = vectors.shape[:2]
     factors = empty_tiles(count if keep else 1, matrices.shape[1])
     extras = empty_tiles(count if keep else 1, 2 * size)
-    log_determinant, distance, panel = (
-        empty_tiles(count, 1),
-        empty_tiles(count, 1),
-        empty_tiles(1, size * _PANEL)[0],
-    )
+    log_determinant, distance = empty_tiles(count, 1), empty_tiles(count, 1)
+    panels = empty_tiles(_MOST_PANELS if size > _CACHED_SIZE else 1, size * _PANEL)
     for tile in range(count):
         slot = tile if keep else 0
         log_sum, square_sum, pivots, diagonals = splat(0.0), splat(0.0), splat(1.0), splat(1.0)
         held = log_sum, log_sum, log_sum, log_sum
-        # The first panel is the short one, because short rows cost least. Its missing rows repeat row 0.
-        for top in range(size % _PANEL + 1 - _PANEL, size + 1, _PANEL):
-            for j in range(min(top + _PANEL, size)):
+        for step in range(len(schedule)):
+            panel, top = panels[schedule[step, 0]], schedule[step, 1]
+            for j in range(schedule[step, 2], schedule[step, 3]):
                 row_j = j * (j + 1) // 2
                 if j >= top:
                     pivot = diagonal = load(matrices, (tile, row_j + j))
