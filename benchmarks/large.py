@@ -8,7 +8,6 @@ from concurrent.futures import ProcessPoolExecutor
 import densecast
 from benchmarks.common import print_table, stocks
 
-
 _RUNS = (("densecast", 471, 1), ("densecast", 471, 2), ("multigarch", 100, 1))
 
 
