@@ -175,7 +175,7 @@ def test_several_steps_use_the_calibrated_shocks():
     data = np.random.default_rng(1).uniform(-1, 1, (2000, 1))
     fit = densecast.fit(data, {"calibrate": True}, False)
     risk = fit.risk([1.0], 0.99, horizon=2)
-    own = fit._track.horizon_risks({"": [1.0]}, 0.99, horizon=2, calibrated=False)
+    own = fit._track.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon=2)
     assert risk.var[0] == pytest.approx(stats.triang(0.5, -2, 4).ppf(0.99), rel=0.05)
     assert own.var[0, 0] > 1.05 * risk.var[0]
 

@@ -66,17 +66,14 @@ def _later_stage(stage: Stage, point: Array, directions: Array, influences: Arra
 
 def _first_step(window: Window, point: Array, influences: Array) -> Array:
     """Write the margins' influences. Returns their flat directions."""
-    margin, space, points = (
-        window.structure.margin,
-        window.structure.margin.space,
-        window.structure.split(point)[0],
-    )
+    margin, points = window.structure.margin, window.structure.split(point)[0]
     size, count = points.shape
     groups = [slice(first, first + _ASSETS_AT_ONCE) for first in range(0, size, _ASSETS_AT_ONCE)]
     results = ordered_map(lambda group: _differentiate(window, points, group), groups, window.work.threads)
     unknown = []
     for asset, (scores, hessian) in enumerate(each for both in results for each in zip(*both, strict=True)):
-        own, directions = slice(asset * count, (asset + 1) * count), free_directions(space, points[asset])
+        own = slice(asset * count, (asset + 1) * count)
+        directions = free_directions(margin.space, points[asset])
         inverse, flat = invert_curvature(-directions @ hessian[:, :-1] @ directions.T)
         if margin.targets_omega:
             scores = scores + np.outer(hessian[:, -1], influences[:, asset - size])

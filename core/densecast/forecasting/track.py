@@ -102,16 +102,13 @@ class Track:
         horizon: int,
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
-        calibrated: bool = True,
     ) -> Risks:
-        """Of the sum over the next `horizon` rows. With `calibrated` false, under the model's own law."""
+        """Of the sum over the next `horizon` rows."""
         check_horizon(horizon)
         if horizon == 1:
-            return (self._forecast if calibrated else self._forecast.uncalibrated).portfolio_risks(
-                portfolios, levels
-            )
+            return self._forecast.portfolio_risks(portfolios, levels)
         weights, wanted = weight_matrix(portfolios, self.model.assets), levels_of(levels).ravel()
-        if self._memory is None or not calibrated:
+        if self._memory is None:
             return horizon_risks(self.state, weights, wanted, horizon, paths, seed, None)
         standing = self._memory.standing(self._rows, self.window, weights)
         risks = horizon_risks(self.state, weights, wanted, horizon, paths, seed, (standing, self.window))

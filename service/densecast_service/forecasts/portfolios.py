@@ -95,8 +95,8 @@ def check_level_count(levels: Sequence[float]) -> None:
 
 def _measure(source: Source, portfolios: Mapping[str, Weights], terms: Terms, *, calibrated: bool) -> Risks:
     if isinstance(source, TrackedSource):
-        simulation = terms.horizon, terms.paths, terms.seed
-        return source.track.horizon_risks(portfolios, terms.levels, *simulation, calibrated=calibrated)
+        track = source.track if calibrated else source.track.uncalibrated
+        return track.horizon_risks(portfolios, terms.levels, terms.horizon, terms.paths, terms.seed)
     assert terms.horizon == 1
     return source.forecast.portfolio_risks(portfolios, terms.levels)
 
