@@ -7,10 +7,10 @@ from contextlib import asynccontextmanager
 from importlib.metadata import version
 
 from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
 from fastapi_offline import FastAPIOffline
 
 from densecast_service.backtests.routes import router as backtests
+from densecast_service.dashboard.routes import routes as dashboard
 from densecast_service.datasets.routes import router as datasets
 from densecast_service.diagnostics.routes import router as diagnostics
 from densecast_service.forecasts.reader import Reader
@@ -59,7 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
     for router in (forecasts, datasets, models, diagnostics, backtests, jobs, health):
         app.router.routes.extend(router.routes)
-    app.add_route("/", lambda _: RedirectResponse("docs"), include_in_schema=False)
+    app.router.routes.extend(dashboard)
     install_handlers(app)
     keep_examples_whole(app)
     return app
