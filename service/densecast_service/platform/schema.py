@@ -89,6 +89,15 @@ models = Table(
     # Drawn anew whenever the model's answers change. It names them in the cache.
     Column("stamp", Text, nullable=False),
     _now("created_at"),
+    _now("updated_at"),
+)
+
+# A name's fits go on counting after a deletion, so that a name, a version and a date never mean two forecasts.
+deleted_models = Table(
+    "deleted_models",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("last_version", Integer, nullable=False),
 )
 
 fits = Table(
@@ -131,6 +140,8 @@ jobs = Table(
     Column("error", _Document),
     _now("created_at"),
     Column("finished_at", DateTime(timezone=True), index=True),
+    # The time of its last attempt, once it has ended in a worker.
+    Column("seconds", Double),
     Index("jobs_pending", "created_at", postgresql_where=text("finished_at IS NULL")),
 )
 
@@ -158,4 +169,28 @@ idempotency_keys = Table(
     Column("outcome", _Document, nullable=False),
     _now("created_at"),
     Index("idempotency_keys_by_age", "created_at"),
+)
+
+# A revoked key keeps its row, for any row here closes the service to callers without a key.
+api_keys = Table(
+    "api_keys",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text),
+    Column("scope", Text, nullable=False),
+    Column("digest", Text, nullable=False, unique=True),
+    _now("created_at"),
+    Column("revoked_at", DateTime(timezone=True)),
+)
+
+# So many jobs ended so, each after at most `within_seconds` of work (null: more), and `seconds` in all.
+job_tallies = Table(
+    "job_tallies",
+    metadata,
+    _id(),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("within_seconds", Double),
+    Column("jobs", BigInteger, nullable=False),
+    Column("seconds", Double, nullable=False),
 )
