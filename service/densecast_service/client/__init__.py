@@ -1,0 +1,55 @@
+"""The HTTP API from Python, with DataFrames in and out. Only the names here are public."""
+
+from densecast_service.client.answers import (
+    AdvancedModel,
+    Density,
+    Forecast,
+    Joint,
+    Pit,
+    Record,
+    Risk,
+    Scenarios,
+)
+from densecast_service.client.calls import Client
+from densecast_service.client.documents import FitWarning
+from densecast_service.client.errors import ClientError, JobTimeoutError, NoAnswerError, ProblemError
+from densecast_service.client.resources import (
+    Appended,
+    Backtest,
+    Dataset,
+    Fit,
+    Job,
+    Model,
+    StoredDataset,
+    TableForecast,
+)
+from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
+
+__all__ = [
+    "AdvancedModel",
+    "Appended",
+    "Backtest",
+    "Client",
+    "ClientError",
+    "Dataset",
+    "Density",
+    "Diagnostics",
+    "Fit",
+    "FitWarning",
+    "Forecast",
+    "Hedge",
+    "History",
+    "Job",
+    "JobTimeoutError",
+    "Joint",
+    "Model",
+    "NewsImpact",
+    "NoAnswerError",
+    "Pit",
+    "ProblemError",
+    "Record",
+    "Risk",
+    "Scenarios",
+    "StoredDataset",
+    "TableForecast",
+]

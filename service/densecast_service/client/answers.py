@@ -1,0 +1,212 @@
+"""A model's forecasts, risk and PITs. Assets stand in the model's order, under their names."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from densecast_service.client.documents import (
+    Answer,
+    Document,
+    Floats,
+    Labels,
+    column,
+    date_index,
+    frame,
+    series,
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Outlook(Answer):
+    notes: list[str]
+    assets: list[str]
+    horizon: int
+    unit: str | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Forecast(_Outlook):
+    """The moments of the one row `horizon` steps ahead."""
+
+    mean: Floats
+    volatility: Floats
+    correlation: pd.DataFrame
+    covariance: pd.DataFrame
+    density: dict[str, Any]
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        assets = pd.Index(document["assets"])
+        return {
+            **{name: series(document[name], assets, name) for name in ("mean", "volatility")},
+            **{name: frame(document[name], assets, assets) for name in ("correlation", "covariance")},
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Record:
+    """How a calibrated VaR fared in the last `rows`. `levels` has `breaches`, `due` and `zone` by level."""
+
+    rows: int
+    out_of_sample: int
+    levels: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Risk(_Outlook):
+    """Losses by level, as in `var[0.99]`. Amounts need `value`, and errors a horizon beyond one row."""
+
+    weights: Floats
+    mean: float
+    volatility: float
+    var: Floats
+    es: Floats
+    var_amount: "Floats | None"
+    es_amount: "Floats | None"
+    var_error: "Floats | None"
+    es_error: "Floats | None"
+    var_contributions: pd.DataFrame
+    es_contributions: pd.DataFrame
+    paths: int | None
+    seed: int | None
+    calibrated: bool
+    record: Record | None
+    uncalibrated: "Risk | None"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        rows, assets = document["risk"], pd.Index(document["assets"])
+        levels = pd.Index(column(rows, "level"), name="level")
+        members = _calibration(cls, document) | {"weights": series(document["weights"], assets, "weights")}
+        for name in ("var", "es", "var_amount", "es_amount", "var_error", "es_error"):
+            members[name] = None if rows[0].get(name) is None else series(column(rows, name), levels, name)
+        for name in ("var_contributions", "es_contributions"):
+            members[name] = frame(column(rows, name), levels, assets)
+        return members
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Density(_Outlook):
+    """`pdf` and `cdf` by point, and `quantiles` by probability. A moment that does not exist is None."""
+
+    weights: Floats
+    mean: float
+    volatility: float
+    skewness: float | None
+    kurtosis: float | None
+    pdf: Floats
+    cdf: Floats
+    quantiles: Floats
+    calibrated: bool
+    record: Record | None
+    uncalibrated: "Density | None"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        points = pd.Index(document["points"], dtype=float, name="point")
+        probabilities = pd.Index(document["probabilities"], dtype=float, name="probability")
+        indexes: dict[str, Labels] = {
+            "weights": pd.Index(document["assets"]),
+            "pdf": points,
+            "cdf": points,
+            "quantiles": probabilities,
+        }
+        members = {name: series(document[name], index, name) for name, index in indexes.items()}
+        return members | _calibration(cls, document)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Joint(_Outlook):
+    """One value a point, under the index of the points if they were a DataFrame."""
+
+    log_density: Floats
+    copula_log_density: Floats
+    whitened_cdf: "Floats | None"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        points = pd.RangeIndex(len(document["log_density"]))
+        names = ("log_density", "copula_log_density", "whitened_cdf")
+        return {name: series(document[name], points, name) for name in names}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scenarios(_Outlook):
+    """`returns` is indexed by `scenario`, from 0, and by `step`, from 1 to `horizon`."""
+
+    count: int
+    seed: int
+    returns: pd.DataFrame
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        steps = [range(document["count"]), range(1, document["horizon"] + 1)]
+        index = pd.MultiIndex.from_product(steps, names=["scenario", "step"])
+        return {"returns": frame(document["scenarios"], index, pd.Index(document["assets"]))}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Scores(Answer):
+    assets: list[str]
+    marginal: pd.DataFrame
+    conditional: pd.DataFrame
+    log_score: Floats
+    out_of_sample: "pd.Series[bool]"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        rows, assets = document["rows"], pd.Index(document["assets"])
+        dates = date_index(column(rows, "date"))
+        return {
+            **{name: frame(column(rows, name), dates, assets) for name in ("marginal", "conditional")},
+            "log_score": series(column(rows, "log_score"), dates, "log_score"),
+            "out_of_sample": pd.Series(column(rows, "out_of_sample"), dates, bool, "out_of_sample"),
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AdvancedModel(_Scores):
+    """A model's scores on the rows just appended. `refit` is the id of the job that they made due."""
+
+    refit: str | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pit(_Scores):
+    """By date. `portfolio` needs weights, and `uncalibrated` is the model's own PIT of that portfolio."""
+
+    notes: list[str]
+    portfolio: "Floats | None"
+    calibrated: bool | None
+    record: Record | None
+    uncalibrated: "Floats | None"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        members, rows = super()._convert(document), document["rows"]
+        dates, calibrated = members["log_score"].index, document.get("calibrated")
+        if calibrated is not None:
+            members["portfolio"] = series(column(rows, "portfolio"), dates, "portfolio")
+        if calibrated:
+            own = column(column(rows, "uncalibrated"), "portfolio")
+            members["uncalibrated"] = series(own, dates, "uncalibrated")
+        return members | {"record": _record(document)}
+
+
+def _calibration(kind: type[Answer], document: Document) -> Document:
+    """The model's own figures are a whole answer too, so that they never part from their warnings."""
+    own = document.get("uncalibrated")
+    plain = {"calibrated": False, "record": None, "uncalibrated": None}
+    return {"record": _record(document), "uncalibrated": own and kind._read(document | own | plain)}
+
+
+def _record(document: Document) -> Record | None:
+    if (record := document.get("record")) is None:
+        return None
+    rows = record["levels"]
+    levels = pd.DataFrame(
+        {name: column(rows, name) for name in ("breaches", "due", "zone")},
+        pd.Index(column(rows, "level"), name="level"),
+    )
+    return Record(rows=record["rows"], out_of_sample=record["out_of_sample"], levels=levels)

@@ -1,0 +1,179 @@
+"""The client's methods that read a model. With `fit` and `as_of`, each gives again what it gave then."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from densecast.errors import InputError
+from densecast_service.client import inputs
+from densecast_service.client.answers import Density, Forecast, Joint, Pit, Risk, Scenarios
+from densecast_service.client.documents import Document
+from densecast_service.client.inputs import Names, Numbers, Row, Weights, body, by_name
+from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
+from densecast_service.client.transport import Transport
+
+
+class ModelReads:
+    _transport: Transport
+
+    def forecast(
+        self, model: str, *, horizon: int = 1, fit: int | None = None, as_of: "Row | None" = None
+    ) -> Forecast:
+        return Forecast._read(self._ask(model, "forecast", horizon=horizon, fit=fit, as_of=as_of))
+
+    def risk(
+        self,
+        model: str,
+        weights: Weights,
+        *,
+        levels: "Numbers | None" = None,
+        horizon: int = 1,
+        value: float | None = None,
+        paths: int | None = None,
+        seed: int = 0,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Risk:
+        """VaR and ES of the sum of the next `horizon` rows. `value` is what a weight of 1 is worth."""
+        asked = body(
+            weights=by_name(weights), levels=levels, horizon=horizon, value=value, paths=paths, seed=seed
+        )
+        return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of))
+
+    def risks(
+        self,
+        model: str,
+        portfolios: "pd.DataFrame | Mapping[str, Weights]",
+        *,
+        levels: "Numbers | None" = None,
+        horizon: int = 1,
+        value: float | None = None,
+        paths: int | None = None,
+        seed: int = 0,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> dict[str, Risk]:
+        """`risk` for many portfolios in one call. A DataFrame has one row a portfolio."""
+        held = inputs.by_label(portfolios)
+        asked = body(portfolios=held, levels=levels, horizon=horizon, value=value, paths=paths, seed=seed)
+        shared = self._ask(model, "risk", asked, fit=fit, as_of=as_of)
+        return {label: Risk._read(shared | own) for label, own in shared.pop("portfolios").items()}
+
+    def density(
+        self,
+        model: str,
+        weights: Weights,
+        *,
+        points: "Numbers | None" = None,
+        probabilities: "Numbers | None" = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Density:
+        asked = body(weights=by_name(weights), points=points, probabilities=probabilities)
+        return Density._read(self._ask(model, "density", asked, fit=fit, as_of=as_of))
+
+    def joint(
+        self,
+        model: str,
+        points: "pd.DataFrame | Sequence[Sequence[float]] | np.ndarray[Any, Any]",
+        *,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Joint:
+        """The joint density at each row of returns. A DataFrame's columns go by name."""
+        if not isinstance(points, pd.DataFrame):
+            return Joint._read(self._ask(model, "joint", body(points=points), fit=fit, as_of=as_of))
+        # The route takes bare lists, so learn the assets' order, and hold on to the fit that has it.
+        named = points.set_axis(inputs.names(points.columns), axis="columns")
+        first = self.forecast(model, fit=fit, as_of=as_of)
+        if set(named.columns) != set(first.assets):
+            odd = min(set(named.columns) ^ set(first.assets))
+            message = f"The columns of points must be the model's assets, but only one of them has {odd!r}."
+            raise InputError("unknown-asset", message)
+        joint = self.joint(model, named[first.assets].to_numpy(), fit=first.fit, as_of=first.as_of)
+        for values in (joint.log_density, joint.copula_log_density, joint.whitened_cdf):
+            if values is not None:
+                values.index = points.index
+        return joint
+
+    def scenarios(
+        self,
+        model: str,
+        count: int,
+        *,
+        horizon: int = 1,
+        seed: int = 0,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Scenarios:
+        """The same seed gives the same draws."""
+        asked = body(count=count, horizon=horizon, seed=seed)
+        return Scenarios._read(self._ask(model, "scenarios", asked, fit=fit, as_of=as_of))
+
+    def pit(
+        self,
+        model: str,
+        weights: "Weights | None" = None,
+        *,
+        start: "Row | None" = None,
+        end: "Row | None" = None,
+        last: int | None = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Pit:
+        """Where each return fell in the forecast made before it."""
+        asked = None if weights is None else body(weights=by_name(weights))
+        return Pit._read(
+            self._ask(model, "pit", asked, start=start, end=end, last=last, fit=fit, as_of=as_of)
+        )
+
+    def history(
+        self,
+        model: str,
+        *,
+        assets: "Names | None" = None,
+        pairs: Sequence[tuple[str, str]] | None = None,
+        last: int | None = None,
+        rolling_window: int | None = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> History:
+        chosen = {"assets": assets, "pairs": pairs, "last": last, "rolling_window": rolling_window}
+        return History._read(self._ask(model, "history", None, **chosen, fit=fit, as_of=as_of))
+
+    def diagnostics(
+        self,
+        model: str,
+        *,
+        assets: "Names | None" = None,
+        pairs: Sequence[tuple[str, str]] | None = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> Diagnostics:
+        return Diagnostics._read(
+            self._ask(model, "diagnostics", assets=assets, pairs=pairs, fit=fit, as_of=as_of)
+        )
+
+    def news_impact(
+        self,
+        model: str,
+        *,
+        assets: "Names | None" = None,
+        pairs: Sequence[tuple[str, str]] | None = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+    ) -> NewsImpact:
+        return NewsImpact._read(
+            self._ask(model, "news-impact", assets=assets, pairs=pairs, fit=fit, as_of=as_of)
+        )
+
+    def hedge(
+        self, model: str, spot: str, futures: str, *, fit: int | None = None, as_of: "Row | None" = None
+    ) -> Hedge:
+        return Hedge._read(self._ask(model, "hedge", spot=spot, futures=futures, fit=fit, as_of=as_of))
+
+    def _ask(self, model: str, route: str, content: bytes | None = None, **options: Any) -> Document:
+        method, address = "GET" if content is None else "POST", inputs.path("models", model, route)
+        return self._transport.json(method, address, query=inputs.query(**options), content=content)

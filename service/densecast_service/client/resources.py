@@ -1,0 +1,146 @@
+"""What the service stores: datasets, models, fits, jobs and backtests."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+
+from densecast_service.client.answers import AdvancedModel, Forecast, Risk
+from densecast_service.client.documents import Document, FitWarning, Result, column, date_index, frame
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job(Result):
+    """`status` is `queued`, `running`, `succeeded`, `failed` or `cancelled`. `error` is its problem."""
+
+    id: str
+    kind: str
+    status: str
+    progress: float
+    error: dict[str, Any] | None
+    result: dict[str, Any] | None = field(repr=False)
+    created_at: datetime
+    finished_at: datetime | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dataset(Result):
+    """`notes` holds each guess that was made in reading the table, and each value that looks wrong."""
+
+    name: str
+    assets: list[str]
+    rows: int
+    first_date: str | None
+    last_date: str | None
+    kind: str
+    unit: str | None
+    returns: str
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class StoredDataset(Dataset):
+    """`refits` has the finished job of each model on the dataset. If one failed, the old fit serves."""
+
+    refits: dict[str, Job]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Appended(Dataset):
+    added: int
+    corrected: int
+    unchanged: int
+    models: dict[str, AdvancedModel]
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        return {"models": {each["model"]: AdvancedModel._read(each) for each in document["models"]}}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit(Result):
+    """`parameters` has the columns `name`, `asset`, `value` and `std_error`."""
+
+    version: int
+    corrects: int | None
+    spec: dict[str, Any]
+    assets: list[str]
+    first_date: str | int
+    last_date: str | int
+    notes: list[str]
+    log_likelihood: float
+    aic: float
+    bic: float
+    observations: int
+    parameter_count: int
+    converged: bool
+    warnings: list[FitWarning]
+    parameters: pd.DataFrame = field(repr=False)
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        table = pd.DataFrame(document["parameters"], columns=["name", "asset", "value", "std_error"])
+        return {"parameters": table.astype({"value": float, "std_error": float})}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Model(Result):
+    """`status` is `fitting`, `ready` or `failed`. `fit` is the one that serves, and `job` the latest."""
+
+    name: str
+    dataset: str
+    spec: dict[str, Any]
+    assets: list[str]
+    window: int | None
+    refit_every: int | None
+    status: str
+    as_of: str | int | None
+    updated_at: datetime | None
+    warnings: list[FitWarning]
+    fit: Fit | None
+    job: Job | None
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        fit, job = document["fit"], document["job"]
+        return {"fit": fit and Fit._read(fit), "job": job and Job._read(job)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TableForecast(Result):
+    fit: Fit
+    forecast: Forecast
+    risk: Risk
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        return {
+            "fit": Fit._read(document["fit"]),
+            "forecast": Forecast._read(document["forecast"]),
+            "risk": Risk._read(document["risk"]),
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Backtest(Result):
+    """`verdict` and `summary` come once it has succeeded. A list leaves out `request` and `summary`."""
+
+    id: str
+    dataset: str
+    status: str
+    progress: float
+    error: dict[str, Any] | None
+    verdict: str | None
+    created_at: datetime
+    finished_at: datetime | None
+    request: dict[str, Any] | None = field(repr=False)
+    summary: dict[str, Any] | None = field(repr=False)
+
+
+def read_series(document: Document) -> pd.DataFrame:
+    rows = document["rows"]
+    plain = ["return", "mean", "volatility", "pit", "log_density"]
+    losses = [f"{name}_{level}" for name in ("var", "es") for level in document["levels"]]
+    values = [[*(row[name] for name in plain), *row["var"], *row["es"]] for row in rows]
+    return frame(values, date_index(column(rows, "date")), pd.Index(plain + losses))

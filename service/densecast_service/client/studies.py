@@ -1,0 +1,88 @@
+"""What a model makes of the rows that it has seen. Tests and their verdicts stay as the routes give them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from densecast_service.client.documents import Answer, Document, Floats, column, date_index, frame, series
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Study(Answer):
+    unit: str | None
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class History(_Study):
+    """By date. A correlation's column is its pair, as in `correlation["USD", "GBP"]`."""
+
+    in_sample: int
+    volatility: pd.DataFrame
+    correlation: pd.DataFrame
+    rolling_correlation: pd.DataFrame
+    rolling_window: int
+    largest_eigenvalue: Floats
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        dates, pairs, paths = date_index(document["dates"]), document["pairs"], document["volatility"]
+        headings = pd.MultiIndex.from_arrays([[pair["assets"][side] for pair in pairs] for side in (0, 1)])
+        names = ("correlation", "rolling_correlation")
+        return {
+            **{name: frame(column(pairs, name), headings, dates).T for name in names},
+            "volatility": frame(list(paths.values()), pd.Index(list(paths)), dates).T,
+            "largest_eigenvalue": series(document["largest_eigenvalue"], dates, "largest_eigenvalue"),
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Diagnostics(_Study):
+    """Read `findings` first: of so many tests, some reject by chance."""
+
+    rows: int
+    findings: list[str]
+    constant_correlation: dict[str, Any]
+    assets: list[dict[str, Any]] = field(repr=False)
+    pairs: list[dict[str, Any]] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class NewsImpact(_Study):
+    """By shock, in standard deviations. A pair's frames have its first asset's shocks as their rows."""
+
+    returns: pd.DataFrame
+    volatility: pd.DataFrame
+    correlation: dict[tuple[str, str], pd.DataFrame]
+    hedge_ratio: dict[tuple[str, str], pd.DataFrame]
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        shocks, curves = pd.Index(document["shocks"], name="shock"), document["curves"]
+        assets = pd.Index(column(curves, "asset"))
+        surfaces = {tuple(surface["assets"]): surface for surface in document["surfaces"]}
+        return {
+            **{name: frame(column(curves, name), assets, shocks).T for name in ("returns", "volatility")},
+            **{
+                name: {pair: frame(surface[name], shocks, shocks) for pair, surface in surfaces.items()}
+                for name in ("correlation", "hedge_ratio")
+            },
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Hedge(_Study):
+    """`ratio` is the futures to sell for a unit of spot. `path` has the ratio known before each row."""
+
+    spot: str
+    futures: str
+    ratio: float
+    path: Floats
+    in_sample: dict[str, Any]
+    out_of_sample: dict[str, Any] | None
+    tests: list[dict[str, Any]]
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        return {"path": series(document["path"], date_index(document["dates"]), "path")}
