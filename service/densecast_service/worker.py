@@ -14,12 +14,14 @@ from densecast_service.backtests.tasks import merge_backtest, run_backtest_chunk
 from densecast_service.forecasts.tasks import forecast_table
 from densecast_service.jobs.running import Task, run_job
 from densecast_service.jobs.store import expire_jobs
+from densecast_service.ledger.editions import drop_unused_editions
 from densecast_service.models.tasks import fit_model, note_failure
 from densecast_service.platform.database import connection_info, open_engine
 from densecast_service.platform.idempotency import expire_keys
 from densecast_service.platform.process import load_kernels, start_logging, starting_state
 from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
 from densecast_service.platform.settings import Settings
+from densecast_service.platform.tallies import fold_tallies
 
 _TASKS = {
     "fit": Task(fit_model, note_failure),
@@ -61,3 +63,5 @@ def _tidy(engine: Engine, settings: Settings) -> None:
     with engine.begin() as connection:
         expire_jobs(connection, age)
         expire_keys(connection, age)
+        drop_unused_editions(connection)  # Two deletions that meet each leave an edition to the other.
+        fold_tallies(connection)

@@ -106,7 +106,7 @@ def test_a_new_model_of_an_old_name_has_rows_of_its_own(service, model):
     service.client.delete(model.path).raise_for_status()
     ok(model.define(window=300), 201)
     after = ok(model.post("risk", weights=WEIGHTS))
-    assert (after["fit"], after["as_of"]) == (before["fit"], before["as_of"])
+    assert (after["fit"], after["as_of"]) == (before["fit"] + 1, before["as_of"])
     expected = densecast.fit(returns()[-300:]).forecast().portfolio(WEIGHTS).var(LEVELS)
     assert_allclose(_vars(after), expected, rtol=1e-9)
 

@@ -1,18 +1,19 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
 from fastapi.responses import HTMLResponse
-from sqlalchemy import Connection
 
 from densecast_service.backtests import store
 from densecast_service.backtests.downloads import CSV, render_report, render_series
 from densecast_service.backtests.schemas import Backtest, BacktestPage, BacktestRequest, Series, SeriesQuery
-from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job
+from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job, submit_job
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.documents import NOT_MODIFIED, Name
 from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.negotiation import choose_media_type
 from densecast_service.platform.paging import Paging
+from densecast_service.platform.queue import BACKTESTS
 from densecast_service.platform.responses import JSON, json_response
 from densecast_service.platform.routing import feature_router
 
@@ -28,17 +29,15 @@ async def post_backtest(
     request: Request, body: BacktestRequest, backend: UseBackend, wait: Wait, once: Idempotent
 ) -> Response:
     """It uses the dataset's rows as they are now. Its job has the same `id`, and deleting that cancels it."""
-    content = await request.body()
-
-    def queue(connection: Connection) -> dict[str, Any]:
-        asked = {**body.model_dump(exclude={"specs"}), "specs": body.specs}  # The core checks the specs.
-        return once.run(connection, content, lambda: store.create_backtest(connection, asked))
+    asked = {**body.model_dump(exclude={"specs"}), "specs": body.specs}  # The core checks the specs.
+    create = partial(store.create_backtest, request=asked)
+    job = await submit_job(backend, BACKTESTS, once, await request.body(), create)
 
     async def finished(result: dict[str, Any]) -> Response:
         backtest = await backend.read(store.read_backtest, result["backtest"])
         return json_response(backtest, 201, {"Location": f"/v1/backtests/{backtest['id']}"})
 
-    return await answer_job(backend, (await backend.write(queue))["job"], wait, finished)
+    return await answer_job(backend, job, wait, finished)
 
 
 @router.get("/v1/backtests", response_model=BacktestPage, summary="List backtests, newest first")

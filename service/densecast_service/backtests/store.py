@@ -19,7 +19,7 @@ from densecast_service.platform.schema import backtests, jobs
 _BRIEFS = select(backtests.c.id, backtests.c.dataset, backtests.c.verdict)
 
 
-def create_backtest(connection: Connection, request: dict[str, Any]) -> dict[str, Any]:
+def create_backtest(connection: Connection, request: dict[str, Any]) -> str:
     # The lock keeps a replacement from dropping the edition before the backtest stands on it.
     edition = get_dataset(connection, request["dataset"], lock=True).edition
     plan = make_plan(connection, edition, request)
@@ -34,7 +34,7 @@ def create_backtest(connection: Connection, request: dict[str, Any]) -> dict[str
         "revision": edition.revision,
     }
     connection.execute(insert(backtests), record)
-    return {"job": job_id}
+    return job_id
 
 
 def find_plan(connection: Connection, backtest_id: str) -> Plan | None:

@@ -36,7 +36,6 @@ async def put_dataset(
     """Replacing a dataset refits its models. A table that one of them could not use is refused."""
     table = await run_in_threadpool(options.read, content, backend.settings)
     dataset, created = await backend.write(store.put_dataset, name, table)
-    await backend.cache.forget(dataset["refits"])
     await poll_jobs(backend, dataset["refits"].values(), wait)
     return json_response(dataset, 201 if created else 200)
 
@@ -63,8 +62,6 @@ async def post_observations(
         )
 
     appended = await backend.write(append)
-    # Also after a repeat: the first try may have died between its commit and this.
-    await backend.cache.forget([model["model"] for model in appended["models"]])
     await poll_jobs(backend, [model["refit"] for model in appended["models"] if model["refit"]], wait)
     return json_response(appended)
 

@@ -1,10 +1,12 @@
 """Find an answer in this process, in Redis or in Postgres, in that order.
 
-Whatever is cached goes by the model's stamp, and every request asks Redis or Postgres for the latest stamp.
+Whatever is cached goes by the model's stamp, and every request asks Postgres for the latest stamp.
 So no answer is older than a write that was acknowledged before it was asked for.
 """
 
 import hashlib
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -15,12 +17,12 @@ from starlette.concurrency import run_in_threadpool
 from densecast_service.forecasts import store
 from densecast_service.forecasts.schemas import Moment
 from densecast_service.forecasts.snapshot import Snapshot
-from densecast_service.forecasts.sources import TrackedSource
+from densecast_service.forecasts.sources import Source, TrackedSource
 from densecast_service.forecasts.trails import Trails
+from densecast_service.models.store import missing_model
 from densecast_service.platform.backend import Backend
-from densecast_service.platform.cache import is_lease
 from densecast_service.platform.flights import Flights
-from densecast_service.platform.responses import Content, encode_in_pieces
+from densecast_service.platform.responses import Content, encode, encode_in_pieces
 from densecast_service.platform.shelf import Shelf
 
 # Takes a source and then the question's own arguments.
@@ -28,7 +30,9 @@ Describe = Callable[..., dict[str, Any]]
 
 _SNAPSHOT_BYTES = 256 * 2**20
 _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
-# A calibrated answer is long work beyond so many levels, points and portfolios, or rows x assets x assets.
+# Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
+_INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
+# An answer may be long work beyond so many levels, points and portfolios, or rows x assets x assets.
 _MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
 # The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
 _MOST_INLINE_CELLS = 600_000
@@ -53,19 +57,45 @@ class Reader:
     async def snapshot(self, name: str, moment: Moment) -> tuple[Snapshot, bool]:
         """Also returns whether Redis held it."""
         if moment.fit is not None or moment.as_of is not None:
-            return await self._backend.read(store.read_snapshot, name, moment), False
-        stamp, held = await self._stamp(name)
-        snapshot = self._snapshots.get(name)
-        if snapshot is None or snapshot.stamp != stamp:
+            return await self._backend.compute(
+                await self._backend.read(store.plan_snapshot, name, moment)
+            ), False
+        kept = self._snapshots.get(name)
+        renewed = None if kept is None else self._cache.renew(kept.stamp)  # Redis is asked while Postgres is.
+        stamp = await self._backend.stamps.latest(name)
+        if stamp is None:
+            raise missing_model(name)
+        if kept is None or renewed is None or kept.stamp != stamp:
             return await self._flights.share(stamp, lambda: self._fetch(name, stamp))
-        if not held and self._cache.awake:
-            await self._cache.put(stamp, await run_in_threadpool(snapshot.dump))
-        return snapshot, held
+        if await renewed:
+            return kept, True
+        await self._offer(kept)
+        return kept, False
+
+    async def answer(
+        self, snapshot: Snapshot, describe: Callable[..., Any], units: int, source: Source, *arguments: Any
+    ) -> Content:
+        """`describe(source, *arguments)` as JSON, which is `units` of work.
+
+        The last such call's time says where it runs: on the event loop, in a thread, or as a long read.
+        """
+        many = units > _MOST_QUICK_UNITS
+
+        def run() -> Content:
+            started = time.thread_time()
+            content = Content.of((encode_in_pieces if many else encode)(describe(source, *arguments)))
+            snapshot.seconds_a_unit[describe] = (time.thread_time() - started) / units
+            return content
+
+        seconds = snapshot.seconds_a_unit.get(describe, math.inf) * units
+        if seconds < _INLINE_SECONDS:
+            return run()
+        return await (self._backend.compute if many and seconds > _QUICK_SECONDS else run_in_threadpool)(run)
 
     async def portfolio(self, snapshot: Snapshot, describe: Describe, units: int, *arguments: Any) -> Content:
         """An answer about portfolios over the next row, under the law that the model's spec asks for."""
         if not snapshot.place.calibrate:
-            return await snapshot.answer(describe, units, snapshot.source, *arguments)
+            return await self.answer(snapshot, describe, units, snapshot.source, *arguments)
         return await self.tracked(
             snapshot, describe, *arguments, units=units if units <= _MOST_QUICK_UNITS else None
         )
@@ -116,7 +146,7 @@ class Reader:
         source = TrackedSource.of(trail, snapshot.source.provenance)
         cells = len(trail.keys) * len(source.forecast.assets) ** 2
         if units is not None and cells <= _MOST_INLINE_CELLS:
-            return await snapshot.answer(describe, units, source, *arguments)
+            return await self.answer(snapshot, describe, units, source, *arguments)
 
         def run() -> Content:
             answer = describe(source, *arguments)
@@ -125,31 +155,20 @@ class Reader:
         quick = units is not None and cells <= _MOST_QUICK_CELLS
         return await (run_in_threadpool(run) if quick else self._backend.compute(run))
 
-    async def _stamp(self, name: str) -> tuple[str, bool]:
-        """The model's latest stamp, and whether Redis holds its snapshot, as far as is known."""
-        pointer = await self._cache.pointer(name) or await self._cache.take_lease(name)
-        if pointer is None:
-            return await self._backend.read(store.read_stamp, name), False
-        if not is_lease(pointer):
-            return pointer.decode(), True
-        # A write ends a lease, so all who see the same lease may share one query.
-        return await self._flights.share(pointer, lambda: self._redeem(name, pointer))
-
-    async def _redeem(self, name: str, lease: bytes) -> tuple[str, bool]:
-        stamp = await self._backend.read(store.read_stamp, name)
-        await self._cache.redeem_lease(name, lease, stamp)
-        return stamp, await self._cache.renew(stamp)
-
     async def _fetch(self, name: str, stamp: str) -> tuple[Snapshot, bool]:
         blob = await self._cache.get(stamp)
         if blob is not None:
             snapshot = await run_in_threadpool(Snapshot.load, blob)
         else:
             # A write may have come between, so the snapshot goes by the stamp that was read with it.
-            snapshot = await self._backend.read(store.read_snapshot, name, _NOW)
-            await self._cache.put(snapshot.stamp, await run_in_threadpool(snapshot.dump))
+            snapshot = await run_in_threadpool(await self._backend.read(store.plan_snapshot, name, _NOW))
+            await self._offer(snapshot)
         self._snapshots.put(name, snapshot, snapshot.size)
         return snapshot, blob is not None
+
+    async def _offer(self, snapshot: Snapshot) -> None:
+        if self._cache.would_take(snapshot.dumped_size):
+            await self._cache.put(snapshot.stamp, await run_in_threadpool(snapshot.dump))
 
 
 def _question(snapshot: Snapshot, describe: Callable[..., Any], arguments: Any) -> str:

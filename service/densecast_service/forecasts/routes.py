@@ -1,7 +1,7 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
-from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.datasets.upload import TABLE_BODY, Upload
@@ -11,11 +11,12 @@ from densecast_service.forecasts.pits import describe_pits
 from densecast_service.forecasts.reader import reader_of
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
-from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job
+from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.documents import NOT_MODIFIED, PathName
 from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
+from densecast_service.platform.queue import FITS
 from densecast_service.platform.responses import json_response
 from densecast_service.platform.routing import feature_router
 
@@ -50,19 +51,14 @@ async def post_forecast(
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
     arguments, payload = await run_in_threadpool(prepare_job, table, query.horizon, **choices)
-
-    def queue(connection: Connection) -> dict[str, Any]:
-        return once.run(
-            connection,
-            content,
-            lambda: {"job": create_job(connection, "forecast", arguments, payload=payload)},
-        )
+    create = partial(create_job, kind="forecast", arguments=arguments, payload=payload)
+    job = await submit_job(backend, FITS, once, content, create)
 
     async def finished(result: dict[str, Any]) -> Response:
         return json_response(result)
 
     seconds = backend.settings.one_call_wait_seconds if wait is None else wait
-    return await answer_job(backend, (await backend.write(queue))["job"], seconds, finished)
+    return await answer_job(backend, job, seconds, finished)
 
 
 @router.get(
@@ -122,10 +118,10 @@ async def read_density(
     "/v1/models/{name}/joint", response_model=shapes.Joint, summary="The joint density of all assets"
 )
 async def read_joint(request: Request, name: PathName, query: Moment, body: schemas.JointRequest) -> Response:
-    snapshot, hit = await reader_of(request).snapshot(name, query)
-    return (
-        await snapshot.answer(answers.describe_joint, len(body.points), snapshot.source, body.points)
-    ).respond(request, hit)
+    reader, points = reader_of(request), body.points
+    snapshot, hit = await reader.snapshot(name, query)
+    content = await reader.answer(snapshot, answers.describe_joint, len(points), snapshot.source, points)
+    return content.respond(request, hit)
 
 
 @router.post("/v1/models/{name}/scenarios", response_model=shapes.Scenarios, summary="Draw joint returns")

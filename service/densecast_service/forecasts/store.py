@@ -1,6 +1,11 @@
-"""What a model answers, worked out from Postgres: now, or at an earlier moment."""
+"""What a model answers, worked out from Postgres: now, or at an earlier moment.
 
+Each plan reads what is needed and returns the work, which may be long and holds no connection.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from sqlalchemy import Connection, func, select
@@ -32,27 +37,19 @@ class _Position:
     provenance: dict[str, Any]
 
 
-def read_stamp(connection: Connection, name: str) -> str:
-    stamp: str | None = connection.scalar(select(models.c.stamp).where(models.c.name == name))
-    if stamp is None:
-        raise missing_model(name)
-    return stamp
-
-
-def read_snapshot(connection: Connection, name: str, moment: Moment) -> Snapshot:
+def plan_snapshot(connection: Connection, name: str, moment: Moment) -> Callable[[], Snapshot]:
     position = _locate(connection, name, moment)
-    model, fit = position.model, position.fit
+    model, fit, frozen = position.model, position.fit, load_model(position.fit.model)
     if (fit.version, position.key) == (model.fit_version, fit.last_key):
-        state = load_filter(load_model(fit.model), get_state(connection, model.id))
+        state = partial(load_filter, frozen, get_state(connection, model.id))
     else:
-        state = Filter.start(load_model(fit.model)).advance(_read_used(connection, position).returns.values)
-    place = Place(name, model.id, fit.version, position.key, state.model.spec.calibrate)
-    return Snapshot(
-        model.stamp, place, Source(state.forecast(), position.provenance, position.edition.layout.unit)
-    )
+        state = partial(Filter.start(frozen).advance, _read_used(connection, position).returns.values)
+    place = Place(name, model.id, fit.version, position.key, frozen.spec.calibrate)
+    about = position.provenance, position.edition.layout.unit
+    return lambda: Snapshot(model.stamp, place, Source(state().forecast(), *about))
 
 
-def read_trail(connection: Connection, place: Place, known: Trail | None) -> Trail:
+def plan_trail(connection: Connection, place: Place, known: Trail | None) -> Callable[[], Trail]:
     """A fit's trail up to that place. Only the rows after `known` are read."""
     model = find_model(connection, models.c.id == place.model_id)
     if model is None:
@@ -60,11 +57,11 @@ def read_trail(connection: Connection, place: Place, known: Trail | None) -> Tra
     fit = get_fit(connection, model, place.version)
     edition = get_edition(connection, fit.edition_id, fit.revision)
     if fit.last_key < place.key:
-        raise database_unavailable()  # It was restored, and Redis will soon forget what came after.
+        raise database_unavailable()  # It was restored from a backup during this request.
     if known is not None:
-        return known.extend(read_sample(connection, fit, edition, int(known.keys[-1]), place.key))
+        return partial(known.extend, read_sample(connection, fit, edition, int(known.keys[-1]), place.key))
     sample = read_sample(connection, fit, edition, last=place.key)
-    return Trail.start(load_model(fit.model), edition.layout, sample, fit.window_key)
+    return partial(Trail.start, load_model(fit.model), edition.layout, sample, fit.window_key)
 
 
 def _read_used(connection: Connection, position: _Position) -> Sample:
@@ -91,7 +88,8 @@ def _locate(connection: Connection, name: str, moment: Moment) -> _Position:
             f"Fit {fit.version} gave forecasts as of {first} to {last}. Give an as_of in that span, "
             "or another fit.",
         )
-    serving = fit.version == model.fit_version
+    # What has befallen the model since says nothing about a moment that is named.
+    serving = fit.version == model.fit_version and moment.as_of is None
     return _Position(
         model, fit, edition, key, provenance(model, fit, edition.layout.label(key), serving=serving)
     )

@@ -37,7 +37,7 @@ class Trails:
         return trail if _agrees(trail, snapshot) else await self._read(place, None)
 
     async def _read(self, place: Place, known: Trail | None) -> Trail:
-        trail = await self._backend.read(store.read_trail, place, known)
+        trail = await run_in_threadpool(await self._backend.read(store.plan_trail, place, known))
         self._kept.put((place.model_id, place.version), trail, trail.track.nbytes + trail.keys.nbytes)
         return trail
 

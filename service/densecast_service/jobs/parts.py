@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, exists, select
 
 from densecast_service.jobs.running import Run
-from densecast_service.jobs.store import record_job
+from densecast_service.jobs.store import UNFINISHED, record_job
 from densecast_service.platform.queue import BACKTESTS, enqueue
 from densecast_service.platform.schema import jobs
 
@@ -33,9 +33,7 @@ def settle_part(run: Run, output: bytes) -> None:
     with run.engine.begin() as connection:
         connection.execute(select(jobs.c.id).where(jobs.c.id == whole_id).with_for_update())
         run.settle(connection, {}, output=output)
-        if not connection.scalar(
-            select(exists().where(jobs.c.whole_id == whole_id, jobs.c.result.is_(None)))
-        ):
+        if not connection.scalar(select(exists().where(jobs.c.whole_id == whole_id, UNFINISHED))):
             enqueue(connection, whole_id, BACKTESTS, priority=1)
 
 

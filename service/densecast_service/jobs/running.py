@@ -8,10 +8,10 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Engine, func, select, update
+from structlog.contextvars import bound_contextvars
 
 from densecast.errors import InputError
-from densecast_service.jobs.store import UNFINISHED, UNSETTLED, finish_jobs
-from densecast_service.platform.cache import forget_blocking
+from densecast_service.jobs.store import UNFINISHED, finish_jobs
 from densecast_service.platform.database import UNAVAILABLE, Record
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.schema import jobs
@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 class Abandoned(Exception):
-    """The job was cancelled, or another delivery of it has settled it."""
+    """The job was cancelled, or another delivery of it has finished it."""
 
 
 class Interrupted(Exception):
@@ -34,26 +34,45 @@ class Interrupted(Exception):
 class Run:
     """One attempt at a job, as its task sees it."""
 
-    def __init__(self, engine: Engine, settings: Settings, job: Record, stopping: Callable[[], bool]) -> None:
+    def __init__(
+        self, engine: Engine, settings: Settings, job: Record, spent: float, stopping: Callable[[], bool]
+    ) -> None:
+        """`spent` is the time of the parts that are done, if the job is one of several."""
         self.engine = engine
         self.job = job
         self._settings = settings
+        self._spent = spent
         self._stopping = stopping
-        self._reported_at = time.monotonic()
+        self._started_at = self._reported_at = time.monotonic()
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started_at
 
     def report(self, progress: float) -> None:
         """Record progress from 0 to 1, and raise if the work should end. Cheap enough to call often."""
         if self._stopping():
             raise Interrupted
+        if self._spent + self.seconds > self._settings.max_job_seconds:
+            raise InputError(
+                "job-too-long",
+                f"The job was stopped at its limit of {self._settings.max_job_seconds:g} s. Use fewer "
+                "assets, rows or refits, or a simpler spec, or raise DENSECAST_MAX_JOB_SECONDS.",
+            )
         if time.monotonic() - self._reported_at < _REPORT_SECONDS:
             return
+        reached = func.greatest(jobs.c.progress, min(float(progress), 0.99))
+        statement = update(jobs).where(jobs.c.id == self.job.id, UNFINISHED).values(progress=reached)
         with suppress(*UNAVAILABLE), self.engine.begin() as connection:
-            self._change(connection, progress=func.greatest(jobs.c.progress, min(float(progress), 0.99)))
+            if not connection.execute(statement).rowcount:
+                raise Abandoned
         self._reported_at = time.monotonic()
 
     def settle(self, connection: Connection, result: dict[str, Any], output: bytes | None = None) -> None:
-        """Record the result in the transaction that has its effects. If this raises, they are undone."""
-        self._change(connection, result=result, output=output)
+        """End the job in the transaction that has its effects. If this raises, they are undone."""
+        outcome = {"status": "succeeded", "progress": 1, "result": result, "output": output}
+        if not finish_jobs(connection, jobs.c.id == self.job.id, seconds=self.seconds, **outcome):
+            raise Abandoned
 
     def spare_threads(self) -> int:
         """This job's share of the cores, leaving one for the API."""
@@ -65,59 +84,53 @@ class Run:
             active = connection.scalar(select(func.count()).where(UNFINISHED, fits))
         return max(1, (cores - 1) // (active or 1))
 
-    def _change(self, connection: Connection, **values: Any) -> None:
-        statement = update(jobs).where(jobs.c.id == self.job.id, UNSETTLED).values(**values)
-        if not connection.execute(statement).rowcount:
-            raise Abandoned
-
 
 class Task(NamedTuple):
-    """`failed` records a failure outside the job, before the cache forgets the job's model."""
+    """`failed` records a failure outside the job, in the transaction that ends it."""
 
     run: Callable[[Run], None]
-    failed: Callable[[Run, Problem], None] | None = None
+    failed: Callable[[Connection, Record, Problem], None] | None = None
 
 
 def run_job(
     engine: Engine, settings: Settings, tasks: Mapping[str, Task], job_id: str, stopping: Callable[[], bool]
 ) -> None:
     """Raises if the job should be delivered again."""
-    this = jobs.c.id == job_id
+    this = (jobs.c.id == job_id) & UNFINISHED
     with engine.begin() as connection:
-        start = update(jobs).where(this, UNFINISHED).values(status="running", attempts=jobs.c.attempts + 1)
+        start = update(jobs).where(this).values(status="running", attempts=jobs.c.attempts + 1)
         job = connection.execute(start.returning(jobs)).first()
     if job is None:
         return
-    if job.whole_id is not None:
-        with engine.begin() as connection:
-            waiting = (jobs.c.id == job.whole_id) & (jobs.c.status == "queued")
-            connection.execute(update(jobs).where(waiting).values(status="running"))
-    task, run = tasks[job.kind], Run(engine, settings, job, stopping)
-    try:
-        problem = None if job.result is not None else _attempt(task, run)
-    except Interrupted:
-        with engine.begin() as connection:
-            connection.execute(
-                update(jobs).where(this, UNSETTLED).values(status="queued", attempts=jobs.c.attempts - 1)
-            )
-        raise
-    if problem is not None and task.failed is not None:
-        task.failed(run, problem)
-    if "model" in job.arguments:
-        forget_blocking(settings.redis_url, [job.arguments["model"]])
-    with engine.begin() as connection:
+    task, run = tasks[job.kind], Run(engine, settings, job, _join_whole(engine, job), stopping)
+    with bound_contextvars(job_id=job_id, job_kind=job.kind):
+        try:
+            problem = _attempt(task, run)
+        except Interrupted:
+            with engine.begin() as connection:
+                requeue = update(jobs).where(this).values(status="queued", attempts=jobs.c.attempts - 1)
+                connection.execute(requeue)
+            raise
         if problem is not None:
-            # A part that fails takes the whole with it.
-            failed = (jobs.c.id == (job.whole_id or job_id)) & UNSETTLED
-            finish_jobs(connection, failed, status="failed", error=problem.document())
-        finish_jobs(connection, this & jobs.c.result.is_not(None), status="succeeded", progress=1)
+            _fail(task, run, problem)
+        _log.info("Job ended", extra={"problem": problem and problem.code, "seconds": round(run.seconds, 3)})
+
+
+def _join_whole(engine: Engine, job: Record) -> float:
+    """Show the job that this is a part of as running. Returns the time that its parts have taken."""
+    if job.whole_id is None:
+        return 0
+    with engine.begin() as connection:
+        waiting = (jobs.c.id == job.whole_id) & (jobs.c.status == "queued")
+        connection.execute(update(jobs).where(waiting).values(status="running"))
+        return connection.scalar(select(func.sum(jobs.c.seconds)).where(jobs.c.whole_id == job.whole_id)) or 0
 
 
 def _attempt(task: Task, run: Run) -> Problem | None:
     """Run the job's task. Returns what stopped it, where another try would not help."""
     if run.job.attempts > MAX_ATTEMPTS:
         detail = (
-            f"The job was given up after its worker was lost {MAX_ATTEMPTS} times. "
+            f"The job was given up after it lost its worker, or the database, {MAX_ATTEMPTS} times. "
             "It may need more memory than a worker has: try fewer assets or a shorter window."
         )
         return Problem(500, "worker-lost", detail)
@@ -132,3 +145,15 @@ def _attempt(task: Task, run: Run) -> Problem | None:
         _log.exception("Job %s failed", run.job.id)
         return Problem(500, "job-failed", "The job failed in the worker, whose log has the cause.")
     return None
+
+
+def _fail(task: Task, run: Run, problem: Problem) -> None:
+    """A part that fails takes the whole with it."""
+    failed = jobs.c.id == (run.job.whole_id or run.job.id)
+    with suppress(Abandoned), run.engine.begin() as connection:
+        if task.failed is not None:
+            task.failed(connection, run.job, problem)
+        if not finish_jobs(
+            connection, failed, status="failed", error=problem.document(), seconds=run.seconds
+        ):
+            raise Abandoned

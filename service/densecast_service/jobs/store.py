@@ -1,8 +1,4 @@
-"""Jobs in Postgres.
-
-A job is *settled* once its result is committed along with its effects, and can no longer be cancelled. It
-has *succeeded* a moment later, once the cache has forgotten the answers that it made old.
-"""
+"""Jobs in Postgres. A job ends in the transaction that has its effects."""
 
 import uuid
 from datetime import UTC, timedelta
@@ -12,11 +8,11 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 
 from densecast_service.platform.database import Record
 from densecast_service.platform.problems import Problem, not_found
-from densecast_service.platform.queue import FITS, enqueue
+from densecast_service.platform.queue import BACKTESTS, FITS, enqueue
 from densecast_service.platform.schema import backtests, jobs, models
+from densecast_service.platform.tallies import tally_jobs
 
 UNFINISHED = jobs.c.finished_at.is_(None)
-UNSETTLED = UNFINISHED & jobs.c.result.is_(None)
 
 _parts = jobs.alias("parts")
 # The rest is left for putting the parts together.
@@ -54,6 +50,20 @@ def record_job(connection: Connection, kind: str, arguments: dict[str, Any], **c
     return job_id
 
 
+def check_room(connection: Connection, queue: str, most: int) -> None:
+    """Refuse a caller's job if its queue is full. Those that the service queues itself are never refused."""
+    in_queue = (jobs.c.kind == "backtest") == (queue == BACKTESTS)
+    count = connection.execute(
+        select(func.count()).where(UNFINISHED, in_queue, jobs.c.whole_id.is_(None))
+    ).scalar_one()
+    if count >= most:
+        detail = (
+            f"The queue of {queue} holds {count:,} unfinished jobs, and takes {most:,}. "
+            "Try again later, cancel some, or add workers."
+        )
+        raise Problem(429, "queue-full", detail, headers={"Retry-After": "5"})
+
+
 def find_job(connection: Connection, job_id: str | None) -> dict[str, Any] | None:
     record = connection.execute(_PUBLIC.where(jobs.c.id == job_id)).first()
     return None if record is None else _describe(record)
@@ -83,14 +93,17 @@ def cancel_job(connection: Connection, job_id: str) -> dict[str, Any]:
 def cancel_jobs(connection: Connection, which: ColumnElement[bool], reason: str) -> None:
     """A worker that is running one of them stops at its next report of progress."""
     problem = Problem(409, "job-cancelled", f"The job did not finish. {reason}")
-    finish_jobs(connection, which & UNSETTLED, status="cancelled", error=problem.document())
+    finish_jobs(connection, which, status="cancelled", error=problem.document())
 
 
-def finish_jobs(connection: Connection, which: ColumnElement[bool], **outcome: Any) -> None:
-    """A job's parts go with it, which stops those that are running."""
+def finish_jobs(connection: Connection, which: ColumnElement[bool], **outcome: Any) -> bool:
+    """False if none was left to finish. A job's parts go with it, which stops those that are running."""
     statement = update(jobs).where(which, UNFINISHED).values(finished_at=func.now(), payload=None, **outcome)
-    if finished := connection.scalars(statement.returning(jobs.c.id)).all():
-        connection.execute(delete(jobs).where(jobs.c.whole_id.in_(finished)))
+    finished = connection.execute(statement.returning(*jobs.c["id", "kind", "status", "seconds"])).all()
+    if finished:
+        connection.execute(delete(jobs).where(jobs.c.whole_id.in_([job.id for job in finished])))
+        tally_jobs(connection, [(job.kind, job.status, job.seconds) for job in finished])
+    return bool(finished)
 
 
 def expire_jobs(connection: Connection, age: timedelta) -> None:

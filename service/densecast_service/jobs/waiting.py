@@ -1,16 +1,20 @@
-"""Answer a request that queued a job: with the job, or after `Prefer: wait=N` with what it made."""
+"""A request that queues a job is answered with the job, or after `Prefer: wait=N` with what it made."""
 
 import asyncio
 import re
 import time
 from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Response
+from sqlalchemy import Connection
 
 from densecast_service.jobs.schemas import Job
-from densecast_service.jobs.store import get_job
+from densecast_service.jobs.store import check_room, get_job
 from densecast_service.platform.backend import Backend
+from densecast_service.platform.database import UNAVAILABLE
+from densecast_service.platform.idempotency import Once
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.responses import json_response
 
@@ -37,32 +41,60 @@ async def _wait_seconds(
 Wait = Annotated[float | None, Depends(_wait_seconds)]
 
 
+async def submit_job(
+    backend: Backend, queue: str, once: Once, body: bytes, create: Callable[[Connection], str]
+) -> dict[str, Any]:
+    """The job that `create` queues, or the one that an earlier request with the same key did."""
+
+    def submit(connection: Connection) -> dict[str, Any]:
+        def create_if_room() -> dict[str, Any]:
+            check_room(connection, queue, backend.settings.max_queued_jobs)
+            return {"job": create(connection)}
+
+        return get_job(connection, once.run(connection, body, create_if_room)["job"])
+
+    return await backend.write(submit)
+
+
 async def answer_job(
-    backend: Backend, job_id: str, seconds: float | None, finished: Callable[[Any], Awaitable[Response]]
+    backend: Backend,
+    job: dict[str, Any],
+    seconds: float | None,
+    finished: Callable[[Any], Awaitable[Response]],
 ) -> Response:
-    """`finished` turns the job's result into the answer."""
-    job = await poll_job(backend, job_id, seconds or 0)
-    if not seconds or job["finished_at"] is None:
-        return json_response(job, 202, {"Location": f"/v1/jobs/{job_id}"})
-    if job["error"] is not None:
-        raise Problem.from_document(job["error"], job=job_id)
-    return await finished(job["result"])
+    """`finished` turns the job's result into the answer. The job is queued, so no outage gives a 503."""
+    if seconds:
+        job = await _await_end(backend, job, seconds)
+        if job["error"] is not None:
+            raise Problem.from_document(job["error"], job=job["id"])
+        if job["result"] is not None:
+            with suppress(*UNAVAILABLE):
+                return await finished(job["result"])
+    return json_response(job, 202, {"Location": f"/v1/jobs/{job['id']}"})
 
 
 async def poll_job(backend: Backend, job_id: str, seconds: float) -> dict[str, Any]:
-    started = time.monotonic()
-    while True:
-        job = await backend.read(get_job, job_id)
-        waited = time.monotonic() - started
-        if job["finished_at"] is not None or waited >= seconds:
-            return job
-        # A pause of a tenth of the wait so far adds little to any job, and costs Postgres few queries.
-        await asyncio.sleep(min(max(waited / 10, 0.01), 0.25, seconds - waited))
+    return await _await_end(backend, await backend.read(get_job, job_id), seconds)
 
 
 async def poll_jobs(backend: Backend, job_ids: Iterable[str], seconds: float | None) -> None:
-    """Wait, if asked to, for the refits that a change to a dataset has queued."""
+    """Wait, if asked to, for the refits that a change to a dataset has queued. That change stands anyway."""
     if seconds:
         deadline = time.monotonic() + seconds
         for job_id in job_ids:
-            await poll_job(backend, job_id, deadline - time.monotonic())
+            with suppress(Problem, *UNAVAILABLE):
+                await poll_job(backend, job_id, deadline - time.monotonic())
+
+
+async def _await_end(backend: Backend, job: dict[str, Any], seconds: float) -> dict[str, Any]:
+    """The job once it has ended, or as it was last seen."""
+    started = time.monotonic()
+    while job["finished_at"] is None and not backend.stopping.is_set():
+        waited = time.monotonic() - started
+        if waited >= seconds:
+            break
+        # A pause of a tenth of the wait so far adds little to any job, and costs Postgres few queries.
+        await asyncio.sleep(min(max(waited / 10, 0.01), 0.25, seconds - waited))
+        with suppress(*UNAVAILABLE):
+            job = await backend.read(get_job, job["id"])
+    return job

@@ -8,13 +8,13 @@ from sqlalchemy import Connection, exists, select, update
 
 from densecast.forecasting import Filter
 from densecast.storage import dump_state, load_filter, load_model
-from densecast_service.jobs.store import UNSETTLED
+from densecast_service.jobs.store import UNFINISHED
 from densecast_service.ledger.editions import Edition, read_rows
 from densecast_service.ledger.rows import Sample
 from densecast_service.models.fitting import has_finite_forecast
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.scores import score_rows, too_extreme
-from densecast_service.models.store import add_fit, change_model, get_fit, get_state, this_fit
+from densecast_service.models.store import CURSOR, add_fit, change_model, get_fit, get_state, this_fit
 from densecast_service.platform.database import Record
 from densecast_service.platform.schema import fits, jobs
 
@@ -45,7 +45,7 @@ def refit_if_due(connection: Connection, model: Record, fit: Record) -> str | No
     every = model.definition["refit_every"]
     if every is None or fit.appended < every:
         return None
-    under_way = connection.scalar(select(exists().where(jobs.c.model_id == model.id, UNSETTLED)))
+    under_way = connection.scalar(select(exists().where(jobs.c.model_id == model.id, UNFINISHED)))
     return None if under_way else queue_fit(connection, model)
 
 
@@ -108,5 +108,4 @@ def _advance(
         progress |= {"last_key": int(keys[-1]), "appended": fit.appended + int((keys > fit.window_key).sum())}
         change_model(connection, model.id, fit_version=fit.version, state=dump_state(state))
     statement = update(fits).where(this_fit(model.id, fit.version)).values(**progress)
-    cursor = [column for column in fits.c if column.name not in ("summary", "model")]
-    return connection.execute(statement.returning(*cursor)).one(), rows
+    return connection.execute(statement.returning(*CURSOR)).one(), rows

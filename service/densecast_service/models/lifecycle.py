@@ -5,7 +5,7 @@ from typing import Any, cast
 from sqlalchemy import Connection, delete, insert, update
 
 from densecast.errors import InputError
-from densecast_service.jobs.store import cancel_jobs, create_job
+from densecast_service.jobs.store import cancel_jobs, check_room, create_job, get_job
 from densecast_service.ledger.catalogue import Dataset, get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition, read_rows
 from densecast_service.ledger.rows import Layout, Rows
@@ -13,11 +13,15 @@ from densecast_service.models.fitting import Plan, SpecChoice, plan_fit
 from densecast_service.models.schemas import ModelRequest
 from densecast_service.models.store import change_model, get_model, lock_model, lock_models, new_stamp
 from densecast_service.platform.database import Record, lock_name
-from densecast_service.platform.schema import jobs, models
+from densecast_service.platform.queue import FITS
+from densecast_service.platform.schema import deleted_models, jobs, models
 
 
-def define_model(connection: Connection, name: str, request: ModelRequest) -> tuple[str, bool]:
-    """Returns the id of the fit's job, and whether the model is new."""
+def define_model(
+    connection: Connection, name: str, request: ModelRequest, most_queued: int
+) -> tuple[dict[str, Any], bool]:
+    """Returns the fit's job, and whether the model is new."""
+    check_room(connection, FITS, most_queued)
     dataset = get_dataset(connection, request.dataset, lock=True)
     rows = read_rows(connection, dataset.edition)
     spec = cast(SpecChoice, request.spec)  # Still as it was sent.
@@ -36,13 +40,13 @@ def define_model(connection: Connection, name: str, request: ModelRequest) -> tu
         connection.execute(insert(models), record)
     elif (existing[0].dataset_id, existing[0].definition) != (dataset.id, definition):
         _redefine(connection, existing[0], dataset, definition, "The model was defined anew.")
-    return queue_fit(connection, get_model(connection, name)), not existing
+    return get_job(connection, queue_fit(connection, get_model(connection, name))), not existing
 
 
-def refit_model(connection: Connection, name: str) -> dict[str, Any]:
+def refit_model(connection: Connection, name: str) -> str:
     model = lock_model(connection, name)
     plan_refit(connection, model)
-    return {"job": queue_fit(connection, model)}
+    return queue_fit(connection, model)
 
 
 def plan_refit(connection: Connection, model: Record) -> Plan:
@@ -80,6 +84,9 @@ def delete_model(connection: Connection, name: str) -> None:
     model = lock_model(connection, name)
     cancel_jobs(connection, jobs.c.model_id == model.id, "The model was deleted.")
     connection.execute(delete(models).where(models.c.id == model.id))
+    if model.fit_version is not None:
+        connection.execute(delete(deleted_models).where(deleted_models.c.name == name))
+        connection.execute(insert(deleted_models), {"name": name, "last_version": model.fit_version})
     drop_unused_editions(connection)
 
 

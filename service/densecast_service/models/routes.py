@@ -1,16 +1,17 @@
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Response
-from sqlalchemy import Connection
 
 from densecast.spec import PRESETS
-from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job
+from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.models import lifecycle, store
 from densecast_service.models.schemas import Fit, FitPage, Model, ModelPage, ModelRequest, PresetPage
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.documents import Body, PathName
 from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.paging import Paging
+from densecast_service.platform.queue import FITS
 from densecast_service.platform.responses import json_response
 from densecast_service.platform.routing import feature_router
 
@@ -25,14 +26,14 @@ router = feature_router("models")
 )
 async def put_model(name: PathName, request: ModelRequest, backend: UseBackend, wait: Wait) -> Response:
     """An earlier fit of this name serves, with a warning, until the new one succeeds."""
-    job_id, created = await backend.write(lifecycle.define_model, name, request)
-    if not created:
-        await backend.cache.forget([name])
+    job, created = await backend.write(
+        lifecycle.define_model, name, request, backend.settings.max_queued_jobs
+    )
 
     async def finished(_: Any) -> Response:
         return json_response(await backend.read(store.read_model, name), 201 if created else 200)
 
-    return await answer_job(backend, job_id, wait, finished)
+    return await answer_job(backend, job, wait, finished)
 
 
 @router.get("/v1/models", response_model=ModelPage, summary="List models, newest first")
@@ -48,7 +49,6 @@ async def read_model(name: PathName, backend: UseBackend) -> Response:
 @router.delete("/v1/models/{name}", status_code=204, summary="Delete a model and all its fits")
 async def delete_model(name: PathName, backend: UseBackend) -> None:
     await backend.write(lifecycle.delete_model, name)
-    await backend.cache.forget([name])
 
 
 @router.post(
@@ -58,15 +58,13 @@ async def refit_model(
     name: PathName, backend: UseBackend, wait: Wait, once: Idempotent, nothing: Body | None = None
 ) -> Response:
     """The last good fit serves until this one succeeds. To change the spec, PUT the model."""
-
-    def queue(connection: Connection) -> dict[str, Any]:
-        return once.run(connection, b"", lambda: lifecycle.refit_model(connection, name))
+    job = await submit_job(backend, FITS, once, b"", partial(lifecycle.refit_model, name=name))
 
     async def finished(result: dict[str, Any]) -> Response:
         fit = await backend.read(store.read_fit, name, result["fit"])
         return json_response(fit, 201, {"Location": f"/v1/models/{name}/fits/{result['fit']}"})
 
-    return await answer_job(backend, (await backend.write(queue))["job"], wait, finished)
+    return await answer_job(backend, job, wait, finished)
 
 
 @router.get("/v1/models/{name}/fits", response_model=FitPage, summary="List a model's fits, newest first")

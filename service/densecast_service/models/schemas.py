@@ -1,5 +1,6 @@
 """Models, fits and presets, as callers send and see them."""
 
+from datetime import datetime
 from typing import Annotated, Literal
 
 from pydantic import Field, SkipValidation
@@ -32,7 +33,17 @@ FIT: JsonDict = {
     ],
 }
 _DEFINITION: JsonDict = {"dataset": "fx", "assets": ["USD", "GBP"], "window": 1000, "refit_every": 20}
-_MODEL: JsonDict = {"name": "fx", **_DEFINITION, "spec": SPEC, "status": "ready", "fit": FIT, "job": None}
+_MODEL: JsonDict = {
+    "name": "fx",
+    **_DEFINITION,
+    "spec": SPEC,
+    "status": "ready",
+    "fit": FIT,
+    "as_of": "2026-01-05",
+    "warnings": [],
+    "updated_at": "2026-01-05T16:05:00Z",
+    "job": None,
+}
 PROVENANCE: JsonDict = {"model": "fx", "fit": 1, "as_of": "2026-01-05", "converged": True, "warnings": []}
 PIT_ROW: JsonDict = {
     "date": "2026-01-05",
@@ -100,6 +111,9 @@ class Model(Answer):
         description="`fitting` while a job is under way; else `ready` if any fit has succeeded."
     )
     fit: Fit | None = Field(description="The fit that is serving.")
+    as_of: RowLabel | None = Field(description="The last row that its forecasts have used.")
+    warnings: list[FitWarning] = Field(description="Those that its forecasts carry.")
+    updated_at: datetime = Field(description="When its answers last changed.")
     job: Job | None = Field(description="The latest job, with its `error` if it failed.")
 
 

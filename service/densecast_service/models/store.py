@@ -1,16 +1,19 @@
 """Models and fits in Postgres."""
 
 import uuid
+from datetime import UTC
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, exists, insert, select, update
+from sqlalchemy import ColumnElement, Connection, exists, func, insert, select, update
 
 from densecast_service.jobs.store import UNFINISHED, find_job
+from densecast_service.ledger.editions import get_edition
 from densecast_service.models.fitting import describe_fit
+from densecast_service.models.provenance import provenance
 from densecast_service.platform.database import Record
 from densecast_service.platform.paging import PageRequest, fetch_page
 from densecast_service.platform.problems import Problem, not_found
-from densecast_service.platform.schema import datasets, fits, jobs, models
+from densecast_service.platform.schema import datasets, deleted_models, fits, jobs, models
 
 _MODELS = select(
     *(column for column in models.c if column is not models.c.state),
@@ -20,6 +23,8 @@ _MODELS = select(
 ).join_from(models, datasets)
 # The summary lists every parameter, and only the routes that show a fit need it.
 _FITS = select(*(column for column in fits.c if column is not fits.c.summary))
+# Without the parameters either.
+CURSOR = tuple(column for column in fits.c if column.name not in ("summary", "model"))
 _SUMMARIES = select(fits.c.version, fits.c.corrects, fits.c.summary, fits.c.warnings)
 
 
@@ -60,7 +65,8 @@ def lock_model(connection: Connection, name: str) -> Record:
 
 
 def change_model(connection: Connection, model_id: int, **values: Any) -> None:
-    connection.execute(update(models).where(models.c.id == model_id).values(stamp=new_stamp(), **values))
+    changed = {"stamp": new_stamp(), "updated_at": func.now()}
+    connection.execute(update(models).where(models.c.id == model_id).values(**changed, **values))
 
 
 def get_state(connection: Connection, model_id: int) -> bytes:
@@ -79,9 +85,14 @@ def get_fit(connection: Connection, model: Record, version: int) -> Record:
     return fit
 
 
+def next_version(connection: Connection, model: Record) -> int:
+    before = select(deleted_models.c.last_version).where(deleted_models.c.name == model.name)
+    return (model.fit_version or connection.scalar(before) or 0) + 1
+
+
 def add_fit(connection: Connection, model: Record, /, **columns: Any) -> Record:
     """Store the model's next fit. The caller holds the model's lock, and makes the fit serve."""
-    version = (model.fit_version or 0) + 1
+    version = next_version(connection, model)
     connection.execute(insert(fits), {**columns, "model_id": model.id, "version": version})
     return get_fit(connection, model, version)
 
@@ -128,6 +139,19 @@ def _describe_model(connection: Connection, model: Record) -> dict[str, Any]:
         "dataset": model.dataset,
         **{key: model.definition[key] for key in ("spec", "assets", "window", "refit_every")},
         "status": "fitting" if model.fitting else "ready" if fitted else "failed",
-        "fit": _read_fit(connection, model, model.fit_version) if fitted else None,
+        **_describe_serving(connection, model),
+        "updated_at": model.updated_at.astimezone(UTC),
         "job": find_job(connection, model.job_id),
+    }
+
+
+def _describe_serving(connection: Connection, model: Record) -> dict[str, Any]:
+    if model.fit_version is None:
+        return {"fit": None, "as_of": None, "warnings": []}
+    fit = connection.execute(select(*CURSOR).where(this_fit(model.id, model.fit_version))).one()
+    about = provenance(model, fit, get_edition(connection, fit.edition_id).layout.label(fit.last_key))
+    return {
+        "fit": _read_fit(connection, model, fit.version),
+        "as_of": about["as_of"],
+        "warnings": about["warnings"],
     }

@@ -1,19 +1,25 @@
 """A stored model's fit, in a worker."""
 
-from sqlalchemy import Connection, exists, select
+from sqlalchemy import Connection
 
 from densecast.storage import FORMAT_VERSION, dump_model, dump_state
 from densecast_service.jobs.running import Abandoned, Run
-from densecast_service.jobs.store import UNSETTLED
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.models.fitting import Outcome, Plan, run_fit
 from densecast_service.models.following import follow_rows, refit_if_due
 from densecast_service.models.lifecycle import plan_refit
-from densecast_service.models.store import add_fit, change_model, find_model, get_model, lock_models
+from densecast_service.models.store import (
+    add_fit,
+    change_model,
+    find_model,
+    get_model,
+    lock_models,
+    next_version,
+)
 from densecast_service.platform.database import Record, reading
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.schema import jobs, models
+from densecast_service.platform.schema import models
 
 
 def fit_model(run: Run) -> None:
@@ -31,19 +37,16 @@ def fit_model(run: Run) -> None:
         if dataset is None or not locked:
             raise Abandoned
         # Whatever else has made this fit unwanted has cancelled the job, and then this raises.
-        run.settle(connection, {"model": model.name, "fit": (locked[0].fit_version or 0) + 1})
+        run.settle(connection, {"model": model.name, "fit": next_version(connection, locked[0])})
         _install(connection, locked[0], edition, plan, outcome)
         model = get_model(connection, model.name)
         fit, _ = follow_rows(connection, model, dataset.edition)
         refit_if_due(connection, model, fit)
 
 
-def note_failure(run: Run, problem: Problem) -> None:
+def note_failure(connection: Connection, job: Record, problem: Problem) -> None:
     """Make the answers of the fit that goes on serving say that it was not replaced."""
-    with run.engine.begin() as connection:
-        locked = lock_models(connection, models.c.id == run.job.model_id)
-        if locked and connection.scalar(select(exists().where(jobs.c.id == run.job.id, UNSETTLED))):
-            change_model(connection, run.job.model_id, failure=problem.detail)
+    change_model(connection, job.model_id, failure=problem.detail)
 
 
 def _install(connection: Connection, model: Record, edition: Edition, plan: Plan, outcome: Outcome) -> None:

@@ -17,27 +17,48 @@ from densecast_service.platform.settings import Settings
 Record = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
 
-_CONNECT_SECONDS = 3
 _POOL_WAIT_SECONDS = 30
+# A server that has dropped off the network is noticed in ten seconds, not in two hours.
+_CONNECTION = {
+    "application_name": "densecast",
+    "connect_timeout": 3,
+    "keepalives_idle": 4,
+    "keepalives_interval": 2,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 10_000,
+}
+# Likewise the server frees the locks of a client that has gone. And no commit is acknowledged before it is
+# on the disk, whatever the server's default.
+_SESSION = """
+SET tcp_keepalives_idle = 4; SET tcp_keepalives_interval = 2; SET tcp_keepalives_count = 3;
+SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'
+"""
 
 
 def connection_info(settings: Settings) -> str:
     """The libpq string for the database. What the operator's URL sets takes precedence."""
     given: dict[str, Any] = conninfo_to_dict(settings.database_url)
-    return make_conninfo(**{"connect_timeout": _CONNECT_SECONDS, "application_name": "densecast", **given})
+    return make_conninfo(**{**_CONNECTION, **given})
 
 
 def open_engine(settings: Settings) -> Engine:
     info = connection_info(settings)
     return create_engine(
         "postgresql+psycopg://",
-        creator=lambda: psycopg.connect(info),
+        creator=lambda: _connect(info),
         pool_size=settings.database_connections,
         max_overflow=0,
         pool_timeout=_POOL_WAIT_SECONDS,
         pool_pre_ping=True,
         hide_parameters=True,
     )
+
+
+def _connect(info: str) -> psycopg.Connection[Any]:
+    connection = psycopg.connect(info)
+    connection.execute(_SESSION)
+    connection.commit()
+    return connection
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from datetime import timedelta
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy, SyncPsycopgConnector
 from procrastinate.exceptions import ConnectorException
-from procrastinate.jobs import Job
+from procrastinate.jobs import Job, Status
 from procrastinate.worker import Worker
 from psycopg import OperationalError
 from sqlalchemy import Connection, Engine, func, select, text
@@ -25,6 +25,7 @@ QUEUES = (FITS, BACKTESTS)
 _TASK = "densecast.run_job"
 # A worker that is not yet in the queue holds one of these advisory locks.
 _PRESENCE_LOCKS = {"compiling": int.from_bytes(b"comp"), "starting": int.from_bytes(b"star")}
+_TIDY_TIMES = "* * * * * */15"  # The sixth field is seconds.
 _BEAT_SECONDS = 1.0
 _STALL_SECONDS = 5.0
 # Heartbeats stop as soon as a worker is told to stop, so this must stay below the stall limit.
@@ -140,8 +141,8 @@ class Consumer:
                 self._running.discard(context.job.id)
 
         # With no periodic task at all, Procrastinate would stop watching its listener and heartbeat.
-        @app.periodic(cron="*/10 * * * *")
-        @app.task(name="densecast.tidy", queue=FITS)
+        @app.periodic(cron=_TIDY_TIMES)
+        @app.task(name="densecast.tidy", queue=FITS, priority=1, queueing_lock="tidy")
         def tidy(timestamp: int) -> None:
             self._tidy()
 
@@ -177,5 +178,8 @@ async def _retry_stalled(app: App, connector: PsycopgConnector) -> None:
         )
         if await lock.fetchone() == (True,):
             for job in await app.job_manager.get_stalled_jobs(seconds_since_heartbeat=_STALL_SECONDS):
-                _log.warning("Handing on %s, whose worker has gone silent", job.call_string)
-                await app.job_manager.retry_job(job)
+                if job.task_name == _TASK:
+                    _log.warning("Handing on %s, whose worker has gone silent", job.call_string)
+                    await app.job_manager.retry_job(job)
+                else:  # The next tidying may be queued already, and two cannot be.
+                    await app.job_manager.finish_job(job, Status.FAILED, delete_job=True)

@@ -22,9 +22,11 @@ class Settings(BaseSettings):
     max_rows: int = Field(default=1_000_000, ge=1)
     max_assets: int = Field(default=2_000, ge=1)
     max_cells: int = Field(default=25_000_000, ge=1)
+    # Long reads that may wait their turn in one API process.
+    max_waiting_reads: int = Field(default=64, ge=0)
     # Work that would wait behind so many unfinished jobs is refused.
     max_queued_jobs: int = Field(default=1_000, ge=1)
-    # A fit, or one part of a backtest, that has run for this long fails.
+    # A job fails once it has had this much of the workers' time.
     max_job_seconds: float = Field(default=3_600, gt=0)
     # How long finished jobs, with their results, and idempotency keys are kept.
     job_retention_hours: float = Field(default=24, gt=0)
