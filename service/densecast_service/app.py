@@ -4,11 +4,18 @@ import logging
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
+from starlette.middleware.cors import CORSMiddleware
+from starlette.routing import Mount, Route
+from starlette.types import ASGIApp
 
+from densecast_service.access.description import describe_keys
+from densecast_service.access.gate import Gate
+from densecast_service.access.scopes import Needs
 from densecast_service.backtests.routes import router as backtests
 from densecast_service.dashboard.routes import routes as dashboard
 from densecast_service.datasets.routes import router as datasets
@@ -17,11 +24,14 @@ from densecast_service.forecasts.reader import Reader
 from densecast_service.forecasts.routes import router as forecasts
 from densecast_service.jobs.routes import router as jobs
 from densecast_service.models.routes import router as models
+from densecast_service.monitoring.requests import RequestFigures
+from densecast_service.monitoring.routes import router as metrics
 from densecast_service.platform.backend import Backend
+from densecast_service.platform.edge import Edge, RouteTable
 from densecast_service.platform.handlers import install_handlers
 from densecast_service.platform.health import router as health
-from densecast_service.platform.openapi import keep_examples_whole
-from densecast_service.platform.process import load_kernels, start_logging
+from densecast_service.platform.openapi import amend_document, keep_examples_whole
+from densecast_service.platform.process import load_kernels
 from densecast_service.platform.settings import Settings
 
 _DESCRIPTION = """
@@ -31,11 +41,26 @@ To try it, send a file of prices to `POST /v1/forecasts`. To keep a model up to 
 a model on it, and append each new row.
 """
 
+_NEEDS = Needs(pages=[route.path for route in dashboard if isinstance(route, Route | Mount)])
+
 _log = logging.getLogger(__name__)
 
 
+def create_server_app(settings: Settings) -> ASGIApp:
+    """The API behind its guards, as a server runs it."""
+    app = create_app(settings)
+    figures = app.state.request_figures = RequestFigures()
+    edge = Edge(app, RouteTable(app.routes), app.state.gate.admit, figures.observe, _NEEDS.writes)
+    if not settings.cors_origins:
+        return edge
+    # Outside the gate, for a preflight carries no key, and a page must be able to read a refusal.
+    return CORSMiddleware(
+        edge, settings.cors_origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+    )
+
+
 def create_app(settings: Settings) -> FastAPI:
-    start_logging()
+    """The routes and their description, unguarded."""
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -44,7 +69,8 @@ def create_app(settings: Settings) -> FastAPI:
         app.state.warm = threading.Event()
         # In a thread, so that /readyz can say what is going on meanwhile.
         threading.Thread(target=_warm_up, args=[app.state.warm], daemon=True).start()
-        yield
+        async with app.state.gate.running():
+            yield
         await backend.close()
 
     app: FastAPI = FastAPIOffline(
@@ -57,11 +83,13 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
-    for router in (forecasts, datasets, models, diagnostics, backtests, jobs, health):
+    for router in (forecasts, datasets, models, diagnostics, backtests, jobs, health, metrics):
         app.router.routes.extend(router.routes)
     app.router.routes.extend(dashboard)
     install_handlers(app)
-    keep_examples_whole(app)
+    amend_document(app, keep_examples_whole)
+    amend_document(app, partial(describe_keys, _NEEDS))
+    app.state.gate = Gate(settings, _NEEDS)
     return app
 
 

@@ -16,6 +16,8 @@ from densecast_service.cli.environment import read_settings
 from densecast_service.cli.output import BAD_INPUT, fail, say
 
 if TYPE_CHECKING:
+    from sqlalchemy import Connection
+
     from densecast_service.platform.settings import Settings
 
 _CONNECTIONS = 30
@@ -64,6 +66,19 @@ def open_database(
 
                 migrate_schema(settings)
             yield settings
+
+
+@contextlib.contextmanager
+def transaction(data_dir: Path | None, create: bool = False) -> Iterator["Connection"]:
+    from densecast_service.platform.database import open_engine
+
+    with open_database(data_dir, create=create) as settings:
+        engine = open_engine(settings)
+        try:
+            with engine.begin() as connection:
+                yield connection
+        finally:
+            engine.dispose()
 
 
 @contextlib.contextmanager

@@ -3,22 +3,25 @@
 import contextlib
 import errno
 import ipaddress
+import logging
 import os
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from densecast_service.cli.database import DataDir, data_directory, explaining_database_errors, transaction
 from densecast_service.cli.environment import read_settings
-from densecast_service.cli.output import fail, say
+from densecast_service.cli.output import BAD_INPUT, fail, say
 
 if TYPE_CHECKING:
-    from fastapi import FastAPI
+    from starlette.types import ASGIApp
 
     from densecast_service.embedded.serve import Running
+    from densecast_service.platform.settings import Settings
 
 _MOST_DEFAULT_WORKERS = 4
 _SHUTDOWN_SECONDS = 5
@@ -30,17 +33,22 @@ Port = Annotated[
         envvar="DENSECAST_PORT", min=0, max=65535, help="The port to listen on; 0 picks a free one."
     ),
 ]
+AllowAnonymous = Annotated[
+    bool,
+    typer.Option(
+        "--allow-anonymous",
+        envvar="DENSECAST_ALLOW_ANONYMOUS",
+        help="Listen beyond loopback with no key, until one is made.",
+    ),
+]
+
+_log = logging.getLogger(__name__)
 
 
 def serve(
     host: Host = "127.0.0.1",
     port: Port = 8000,
-    data_dir: Annotated[
-        Path | None,
-        typer.Option(
-            envvar="DENSECAST_DATA_DIR", help="Where the database is kept.  [default: your user data folder]"
-        ),
-    ] = None,
+    data_dir: DataDir = None,
     workers: Annotated[
         int | None,
         typer.Option(
@@ -50,6 +58,7 @@ def serve(
         ),
     ] = None,
     demo: Annotated[bool, typer.Option("--demo", help="Load euro exchange rates and fit a model.")] = False,
+    allow_anonymous: AllowAnonymous = False,
 ) -> None:
     """Run the whole service: Postgres, Valkey, the API and workers.
 
@@ -57,23 +66,23 @@ def serve(
     """
     if sys.platform == "win32":
         fail("densecast serve needs Linux or macOS. On Windows, use WSL or docker compose.")
-    import platformdirs
-
     from densecast_service.embedded.errors import StartError
     from densecast_service.embedded.serve import serving
     from densecast_service.embedded.supervisor import Stopped
 
     settings = read_settings()
-    data_dir = data_dir or platformdirs.user_data_path("densecast")
+    data_dir = data_directory(data_dir)
     workers = workers or min(os.cpu_count() or 1, _MOST_DEFAULT_WORKERS)
+    listener = _listen(host, port)
+    _guard_exposure(listener, allow_anonymous, lambda: _has_keys(settings, data_dir), say)
     try:
-        with _listen(host, port) as listener, serving(settings, listener, data_dir, workers, say) as running:
+        with listener, serving(settings, listener, data_dir, workers, say) as running:
             print(
                 f"densecast is ready at {running.url} (docs: {running.url}/docs). Ctrl-C stops it.",
                 flush=True,
             )
             if demo:
-                _run_demo(running)
+                _run_demo(running, data_dir)
             running.supervisor.keep_running()
     except Stopped:
         say("Stopped.")
@@ -85,10 +94,26 @@ def api(
     host: Host = "127.0.0.1",
     port: Port = 8000,
     processes: Annotated[int, typer.Option(min=1, help="API processes that share the port.")] = 1,
+    allow_anonymous: AllowAnonymous = False,
     inherited_socket: Annotated[int | None, typer.Option("--socket", hidden=True)] = None,
 ) -> None:
     """Run the API alone, on DENSECAST_DATABASE_URL and DENSECAST_REDIS_URL."""
-    read_settings("database_url", "redis_url")
+    settings = read_settings("database_url", "redis_url")
+    from densecast_service.monitoring.sharing import sharing_figures
+    from densecast_service.platform.logs import start_logging
+
+    start_logging(settings)
+    if inherited_socket is None:
+        listener = _listen(host, port)
+        _guard_exposure(listener, allow_anonymous, lambda: _may_have_keys(settings), _log.warning)
+        _log.info("Listening on %s, port %d.", host, listener.getsockname()[1])
+    else:
+        listener = socket.socket(fileno=inherited_socket)
+    with sharing_figures(processes):
+        _run_api(listener, processes)
+
+
+def _run_api(listener: socket.socket, processes: int) -> None:
     import uvicorn
     from uvicorn.supervisors import Multiprocess
 
@@ -97,14 +122,9 @@ def api(
         factory=True,
         workers=processes,
         access_log=False,
-        log_level="warning",
+        log_config=None,
         timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
     )
-    if inherited_socket is None:
-        listener = _listen(host, port)
-        say(f"Listening on {host}, port {listener.getsockname()[1]}.")
-    else:
-        listener = socket.socket(fileno=inherited_socket)
     if processes > 1:
         Multiprocess(config, sockets=[listener]).run()
         return
@@ -120,7 +140,7 @@ def worker() -> None:
     settings = read_settings("database_url", "redis_url")
     from densecast_service.worker import run_worker
 
-    with _explaining_database_errors():
+    with explaining_database_errors():
         run_worker(settings)
 
 
@@ -129,45 +149,105 @@ def migrate() -> None:
     settings = read_settings("database_url")
     from densecast_service.platform.migrate import migrate as migrate_schema
 
-    with _explaining_database_errors():
+    with explaining_database_errors():
         migrate_schema(settings)
 
 
-def _create_app() -> "FastAPI":
-    from densecast_service.app import create_app
+def _create_app() -> "ASGIApp":
+    from densecast_service.platform.logs import start_logging
 
-    return create_app(read_settings())
+    settings = read_settings()
+    start_logging(settings)
+    from densecast_service.app import create_server_app
+
+    return create_server_app(settings)
 
 
-@contextlib.contextmanager
-def _explaining_database_errors() -> Iterator[None]:
-    import psycopg
-    from alembic.util import CommandError
-    from sqlalchemy.exc import DBAPIError
+def _guard_exposure(
+    listener: socket.socket, allow_anonymous: bool, has_keys: Callable[[], bool], warn: Callable[[str], None]
+) -> None:
+    if ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
+        return
+    if allow_anonymous:
+        if not has_keys():
+            warn("The API has no keys. Anyone who can reach it can read and change its data.")
+        return
+    if not has_keys():
+        fail(
+            "Listening beyond loopback needs a key. Make one with `densecast keys create --scope write` on "
+            "the same database, or let anyone in with --allow-anonymous.",
+            BAD_INPUT,
+        )
+    # The API's processes inherit it, and then stay closed even on a database that has lost its keys.
+    os.environ["DENSECAST_REQUIRE_KEYS"] = "true"
 
+
+def _has_keys(settings: "Settings", data_dir: Path) -> bool:
+    from densecast_service.access.keys import has_keys
+
+    if settings.database_url:
+        return _may_have_keys(settings)
+    if not (data_dir / "postgres").exists():
+        return False
+    with transaction(data_dir) as connection:
+        return has_keys(connection)
+
+
+def _may_have_keys(settings: "Settings") -> bool:
+    """The API may start before its database does. It admits no one until it has read the keys."""
+    from sqlalchemy.exc import ProgrammingError
+
+    from densecast_service.access.keys import has_keys
+    from densecast_service.platform.database import UNAVAILABLE, open_engine
+
+    engine = open_engine(settings)
     try:
-        yield
-    except (DBAPIError, psycopg.Error) as error:
-        cause = error.orig if isinstance(error, DBAPIError) else error
-        fail(f"Postgres cannot be used. Check DENSECAST_DATABASE_URL, and that the server is up.\n{cause}")
-    except CommandError as error:
-        fail(f"The schema cannot be migrated. If a later release made it, upgrade densecast.\n{error}")
+        with engine.connect() as connection:
+            return has_keys(connection)
+    except ProgrammingError:
+        return False  # It has no schema yet.
+    except UNAVAILABLE:
+        return True
+    finally:
+        engine.dispose()
 
 
-def _run_demo(running: "Running") -> None:
+def _run_demo(running: "Running", data_dir: Path) -> None:
     """A demo that fails does not take the service down."""
     import httpx
 
     from densecast_service import demo
 
     try:
-        demo.load_demo(running.client)
-        running.supervisor.wait_until(lambda: demo.is_settled(running.client))
-        print("\n" + demo.invitation(running.client, running.url), flush=True)
+        with _lent_key(running, data_dir) as key:
+            running.client.auth = demo.Caller(key)
+            demo.load_demo(running.client)
+            running.supervisor.wait_until(lambda: demo.is_settled(running.client))
+            invitation = demo.invitation(running.client, running.url, needs_key=key is not None)
+        print("\n" + invitation, flush=True)
     except httpx.HTTPStatusError as error:
         say(f"The demo is not available: {error.response.text}")
     except httpx.TransportError as error:
         say(f"The demo is not available: {error}")
+    except SystemExit:  # Postgres failed, and the cause has been printed.
+        say("The demo is not available.")
+
+
+@contextlib.contextmanager
+def _lent_key(running: "Running", data_dir: Path) -> Iterator[str | None]:
+    """A write key for the length of the block, if the service asks for one."""
+    from densecast_service.access.keys import create_key, erase_key
+
+    if running.client.get("/v1/presets").status_code != 401:
+        yield None
+        return
+    with transaction(data_dir) as connection:
+        key_id, key = create_key(connection, "write", "serve --demo")
+    try:
+        yield key
+    finally:
+        with transaction(data_dir) as connection:
+            erase_key(connection, key_id)
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -178,7 +258,5 @@ def _listen(host: str, port: int) -> socket.socket:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
             fail(f"Port {port} is in use. Stop what is using it, or choose another with --port.")
         fail(f"Cannot listen on {host!r}, port {port}: {error}. Choose another --host or --port.")
-    if not ipaddress.ip_address(listener.getsockname()[0]).is_loopback:
-        say("Warning: the API has no authentication. Anyone who can reach it can read and change its data.")
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
     return listener

@@ -1,5 +1,7 @@
 """The demo: eight euro exchange rates and a model of them, loaded through the public routes."""
 
+import time
+from collections.abc import Generator
 from pathlib import Path
 
 import httpx
@@ -8,6 +10,21 @@ PRICES = Path(__file__).with_name("ecb_fx_demo_prices.csv")
 
 _DATASET = "ecb-fx"
 _MODEL = "/v1/models/demo"
+
+
+class Caller(httpx.Auth):
+    """Sends a key, if there is one, and waits out its limit."""
+
+    def __init__(self, key: str | None) -> None:
+        self._key = key
+
+    def auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
+        if self._key:
+            request.headers["Authorization"] = f"Bearer {self._key}"
+        answer = yield request
+        if answer.status_code == 429:
+            time.sleep(int(answer.headers["Retry-After"]))
+            yield request
 
 
 def load_demo(client: httpx.Client) -> None:
@@ -26,11 +43,15 @@ def is_settled(client: httpx.Client) -> bool:
     return model["fit"] is not None or model["status"] == "failed"
 
 
-def invitation(client: httpx.Client, url: str) -> str:
+def invitation(client: httpx.Client, url: str, needs_key: bool) -> str:
     """The data's credit and a command to try. Raises unless that command works."""
     client.get(f"{_MODEL}/forecast").raise_for_status()
     credit = PRICES.with_name("CREDIT.txt").read_text()
-    return f"{credit}\nAsk for the next day's forecast:\n\n  curl {url}{_MODEL}/forecast\n"
+    header, advice = "", ""
+    if needs_key:
+        header = '-H "Authorization: Bearer $KEY" '
+        advice = ", with a key in $KEY (`densecast keys create --scope read` makes one)"
+    return f"{credit}\nAsk for the next day's forecast{advice}:\n\n  curl {header}{url}{_MODEL}/forecast\n"
 
 
 def _exists(client: httpx.Client, path: str) -> bool:

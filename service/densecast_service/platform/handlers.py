@@ -9,27 +9,38 @@ from typing import Any
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
 from starlette.routing import Match, Route
+from starlette.types import Scope
 
 from densecast.errors import InputError
 from densecast_service.platform.database import UNAVAILABLE
+from densecast_service.platform.logs import without_keys
 from densecast_service.platform.problems import Problem, database_unavailable
 
 MEDIA_TYPE = "application/problem+json"
+# The key in a request's scope under which its log line finds the problem.
+PROBLEM_CODE = "densecast.problem"
 
 _MOST_ERRORS_LISTED = 10
 _log = logging.getLogger(__name__)
 
 
 def install_handlers(app: FastAPI) -> None:
-    for kind in (Problem, InputError, RequestValidationError, HTTPException, *UNAVAILABLE, Exception):
+    refusals = (Problem, InputError, RequestValidationError, HTTPException, ClientDisconnect)
+    for kind in (*refusals, *UNAVAILABLE, Exception):
         app.add_exception_handler(kind, _answer)
 
 
 async def _answer(request: Request, error: Exception) -> Response:
-    problem = _as_problem(request, error)
+    return problem_response(request.scope, _as_problem(request, error))
+
+
+def problem_response(scope: Scope, problem: Problem) -> Response:
+    scope[PROBLEM_CODE] = problem.code
     # The standard encoder escapes text that is not valid Unicode, which a detail may quote.
-    return Response(json.dumps(problem.document()), problem.status, problem.headers, MEDIA_TYPE)
+    body = without_keys(json.dumps(problem.document()))
+    return Response(body, problem.status, problem.headers, MEDIA_TYPE)
 
 
 def _as_problem(request: Request, error: BaseException) -> Problem:
@@ -40,16 +51,17 @@ def _as_problem(request: Request, error: BaseException) -> Problem:
             return Problem.from_input(error)
         case RequestValidationError():
             return _invalid_request(error)
-        case HTTPException(__cause__=Problem() | InputError() as cause):
+        case ClientDisconnect():
+            return Problem(400, "incomplete-body", "The connection closed before the body had all arrived.")
+        case HTTPException(__cause__=Problem() | InputError() | ClientDisconnect() as cause):
             return _as_problem(request, cause)  # FastAPI wraps whatever is raised while it reads a body.
         case HTTPException():
             return _http_problem(request, error)
     if isinstance(error, UNAVAILABLE):
         _log.warning("Postgres is unavailable: %s", getattr(error, "orig", error))
         return database_unavailable()
-    # The server drops the connection after this, so the client must not use it again.
-    detail = "The service failed on this request. Its log has the cause."
-    return Problem(500, "internal-error", detail, headers={"Connection": "close"})
+    detail = "The service failed on this request. Its log has the cause, under this answer's X-Request-ID."
+    return Problem(500, "internal-error", detail)
 
 
 def _http_problem(request: Request, error: HTTPException) -> Problem:

@@ -8,28 +8,15 @@ from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from densecast.compilation import Stage, is_warm, warm_up
+from densecast_service.platform import logs
+from densecast_service.platform.compiling import CompilationNotice
+from densecast_service.platform.settings import Settings
 
-_NOTICE_SECONDS = 30
 _log = logging.getLogger(__name__)
 
 
-class _CompilationNotice(event.Listener):
-    """Explains the pause when a kind of model is used for the first time."""
-
-    _quiet_until = 0.0
-
-    def on_start(self, _: object) -> None:
-        if time.monotonic() >= self._quiet_until:
-            self._quiet_until = time.monotonic() + _NOTICE_SECONDS
-            _log.info("Compiling kernels on their first use. Later uses load them from disk.")
-
-    def on_end(self, _: object) -> None:
-        pass
-
-
 def start_logging() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s [%(process)d] %(message)s")
-    logging.getLogger("densecast_service").setLevel(logging.INFO)
+    logs.start_logging(Settings())
 
 
 def starting_state(stage: Stage) -> str:
@@ -44,7 +31,7 @@ def load_kernels(stage: Stage) -> None:
     warm_up(stage)
     if compiling:
         _log.info("Compiled the kernels that %s models in %.0f s.", stage, time.monotonic() - started)
-    event.register("numba:compile", _CompilationNotice())  # type: ignore[no-untyped-call]
+    event.register("numba:compile", CompilationNotice(_log.info))  # type: ignore[no-untyped-call]
     # BLAS threads would crowd out other processes, and their number would change the last digits.
     threadpool_limits(1, user_api="blas")
     # Otherwise each full collection walks every object of the libraries, and stalls requests for 50 ms.
