@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: run test lint bench quality
+.PHONY: run test lint bench quality chaos
 
 run: .venv/installed
 	exec $(BIN)/densecast serve --demo $(ARGS)
@@ -25,6 +25,9 @@ bench: .venv/installed-bench
 
 quality: .venv/installed
 	$(BIN)/python -m benchmarks quality $(ARGS)
+
+chaos: .venv/installed-dev
+	$(BIN)/python -m tests.chaos $(ARGS)
 
 $(BIN)/pip:
 	$(or $(PYTHON),$(error densecast needs Python 3.11 or later with its venv module. Install it, or name it with PYTHON=)) -m venv .venv
