@@ -1,7 +1,7 @@
 """Density forecasts of asset returns from multivariate GARCH models.
 
-The names here are the library's public surface. They load on first use, so that importing the package does
-not load the compiler.
+The names here are the library's public surface, and no submodule is part of it. They load on first use, so
+that importing the package does not load the compiler.
 """
 
 from importlib import import_module
@@ -11,33 +11,44 @@ if TYPE_CHECKING:
     from densecast.errors import InputError as InputError
     from densecast.estimation import FitWarning as FitWarning
     from densecast.estimation import Parameter as Parameter
+    from densecast.evaluation.backtests import AssetSeries as AssetSeries
     from densecast.evaluation.backtests import Backtest as Backtest
+    from densecast.evaluation.backtests import BacktestSummary as BacktestSummary
+    from densecast.evaluation.backtests import PortfolioSeries as PortfolioSeries
+    from densecast.evaluation.diagnostics import Diagnostics as Diagnostics
+    from densecast.evaluation.diagnostics import Hedge as Hedge
+    from densecast.evaluation.diagnostics import History as History
+    from densecast.evaluation.diagnostics import NewsImpact as NewsImpact
+    from densecast.evaluation.verdicts import Verdict as Verdict
     from densecast.fitted import Fit as Fit
     from densecast.fitted import fit as fit
     from densecast.fitted.backtest import backtest as backtest
     from densecast.forecasting import Forecast as Forecast
+    from densecast.forecasting import JointValues as JointValues
+    from densecast.forecasting import LaterForecast as LaterForecast
     from densecast.forecasting import Portfolio as Portfolio
+    from densecast.forecasting import Risks as Risks
+    from densecast.forecasting import Scores as Scores
     from densecast.spec import PRESETS as PRESETS
     from densecast.spec import Spec as Spec
+    from densecast.tables import Limits as Limits
     from densecast.tables import Table as Table
     from densecast.tables import read_table as read_table
 
-_HOMES = {
-    "PRESETS": "spec",
-    "Backtest": "evaluation.backtests",
-    "Fit": "fitted",
-    "FitWarning": "estimation",
-    "Forecast": "forecasting",
-    "InputError": "errors",
-    "Parameter": "estimation",
-    "Portfolio": "forecasting",
-    "Spec": "spec",
-    "Table": "tables",
-    "backtest": "fitted.backtest",
-    "fit": "fitted",
-    "read_table": "tables",
+_NAMES = {
+    "errors": ("InputError",),
+    "estimation": ("FitWarning", "Parameter"),
+    "evaluation.backtests": ("AssetSeries", "Backtest", "BacktestSummary", "PortfolioSeries"),
+    "evaluation.diagnostics": ("Diagnostics", "Hedge", "History", "NewsImpact"),
+    "evaluation.verdicts": ("Verdict",),
+    "fitted": ("Fit", "fit"),
+    "fitted.backtest": ("backtest",),
+    "forecasting": ("Forecast", "JointValues", "LaterForecast", "Portfolio", "Risks", "Scores"),
+    "spec": ("PRESETS", "Spec"),
+    "tables": ("Limits", "Table", "read_table"),
 }
-__all__ = list(_HOMES)
+_HOMES = {name: home for home, names in _NAMES.items() for name in names}
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

@@ -4,12 +4,13 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Integral
+from types import MappingProxyType
 from typing import Any, Literal
 
 from densecast.errors import InputError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spec:
     """A mean, a volatility, a dynamics and a density, and how to estimate them. None means "the usual"."""
 
@@ -30,7 +31,7 @@ class Spec:
         """The JSON form. Keys that do not apply are left out."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         if self.blocks is not None:
-            values["blocks"] = {group: list(members) for group, members in self.blocks}
+            values["blocks"] = {group: list(members) for group, members in dict(self.blocks).items()}
         return {
             key: list(value) if isinstance(value, tuple) else value
             for key, value in values.items()
@@ -40,22 +41,21 @@ class Spec:
 
 SpecLike = str | Mapping[str, Any] | Spec | None
 
-PRESETS: dict[str, Spec] = {
-    "default": Spec("constant", "gjr", "dcc", "t", calibrate=True),
-    "ccc": Spec("constant", "garch", "ccc"),
-    "dcc": Spec("constant", "garch", "dcc"),
-    "cdcc": Spec("constant", "garch", "cdcc"),
-    "adcc": Spec("constant", "garch", "adcc"),
-    "deco": Spec("constant", "garch", "deco"),
-    "snp-dcc": Spec("ar1", "garch", "dcc", "snp"),
-    "mme-deco": Spec("ar1", "garch", "deco", "mme", orders=(4, 6)),
-    "mgc-deco": Spec("ar1", "garch", "deco", "snp", orders=(4, 6)),
-    "t-dcc": Spec("zero", "garch", "dcc", "t", "joint", targeting=True, devolatilize="auto"),
+_PRESETS = {
+    "default": Spec(volatility="gjr", density="t", calibrate=True),
+    **{name: Spec(volatility="garch", dynamics=name) for name in ("ccc", "dcc", "cdcc", "adcc", "deco")},
+    "snp-dcc": Spec(mean="ar1", volatility="garch", density="snp"),
+    "mme-deco": Spec(mean="ar1", volatility="garch", dynamics="deco", density="mme", orders=(4, 6)),
+    "mgc-deco": Spec(mean="ar1", volatility="garch", dynamics="deco", density="snp", orders=(4, 6)),
+    "t-dcc": Spec(
+        mean="zero", volatility="garch", density="t", estimator="joint", targeting=True, devolatilize="auto"
+    ),
     "mbl-garch": Spec(dynamics="mbl_garch"),
     "scalar-bekk": Spec(dynamics="scalar_bekk"),
     "diagonal-bekk": Spec(dynamics="diagonal_bekk"),
-    "riskmetrics": Spec("zero", dynamics="riskmetrics"),
+    "riskmetrics": Spec(mean="zero", dynamics="riskmetrics"),
 }
+PRESETS: Mapping[str, Spec] = MappingProxyType(_PRESETS)
 
 
 def parse_spec(given: SpecLike) -> Spec:

@@ -29,7 +29,9 @@ def returns():
 
 @cache
 def calibrated(preset="default"):
-    return densecast.fit(returns()[:600], densecast.PRESETS[preset].to_dict() | {"calibrate": True}, False)
+    return densecast.fit(
+        returns()[:600], densecast.PRESETS[preset].to_dict() | {"calibrate": True}, std_errors=False
+    )
 
 
 @pytest.mark.parametrize("name", SAMPLES)
@@ -173,7 +175,7 @@ def test_a_short_window_serves_the_models_own_law_with_a_warning():
 def test_several_steps_use_the_calibrated_shocks():
     """Thin-tailed data under the Student t: calibration must pull a two-day VaR in, as it does one day's."""
     data = np.random.default_rng(1).uniform(-1, 1, (2000, 1))
-    fit = densecast.fit(data, {"calibrate": True}, False)
+    fit = densecast.fit(data, {"calibrate": True}, std_errors=False)
     risk = fit.risk([1.0], 0.99, horizon=2)
     own = fit._track.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon=2)
     assert risk.var[0] == pytest.approx(stats.triang(0.5, -2, 4).ppf(0.99), rel=0.05)

@@ -1,6 +1,6 @@
 """What holds for every registered part. A new one is tested here by being registered."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 import pytest
@@ -132,8 +132,7 @@ def test_a_stored_fit_reloads_to_the_same_numbers(case):
     )
     forecast = storage.load_forecast(storage.dump_forecast(reloaded_after.forecast()))
 
-    for kept, restored in zip(scores, reloaded_scores, strict=True):
-        np.testing.assert_array_equal(kept, restored)
+    np.testing.assert_equal(vars(scores), vars(reloaded_scores))
     np.testing.assert_array_equal(forecast.covariance, after.forecast().covariance)
     assert forecast.density == after.forecast().density
     assert forecast.portfolio(weights_for(forecast)).es(0.99) == after.forecast().portfolio(
@@ -149,12 +148,13 @@ def test_appending_row_by_row_equals_appending_at_once(case):
     for row in new_rows:
         forecast = state.forecast()
         state, scores = state.score(row, weights)
-        rows.append(scores)
+        rows.append(astuple(scores))
         assert scores.portfolio[0] == pytest.approx(forecast.portfolio(weights).cdf(weights @ row), abs=1e-12)
         assert scores.log_score[0] == pytest.approx(forecast.joint(row).log_density[0], abs=1e-10)
 
     assert storage.dump_state(state) == storage.dump_state(at_once._track.state)
-    for before, whole, *singles in zip(fit.pit(weights), at_once.pit(weights), *rows, strict=True):
+    earlier, later = astuple(fit.pit(weights)), astuple(at_once.pit(weights))
+    for before, whole, *singles in zip(earlier, later, *rows, strict=True):
         np.testing.assert_array_equal(whole, np.concatenate([before, *singles]))
 
 
@@ -178,7 +178,9 @@ def test_a_conditional_pit_is_the_share_of_the_density_below_the_point(density):
 @pytest.mark.parametrize("density", REGISTRIES["density"])
 @pytest.mark.parametrize("calibrate", [False, True])
 def test_asking_about_no_points_gives_none(density, calibrate):
-    fit = densecast.fit(sample_for(density).last(250), {"density": density, "calibrate": calibrate}, False)
+    fit = densecast.fit(
+        sample_for(density).last(250), {"density": density, "calibrate": calibrate}, std_errors=False
+    )
     portfolio = fit.forecast().portfolio(WEIGHTS)
     for method in (portfolio.pdf, portfolio.cdf, portfolio.quantile, portfolio.var, portfolio.es):
         assert method([]).shape == (0,)

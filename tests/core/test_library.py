@@ -1,5 +1,6 @@
 """The library as a user meets it: inputs, refusals, warnings and printing."""
 
+import pickle
 import subprocess
 import sys
 
@@ -48,29 +49,6 @@ def test_information_criteria_count_the_targeted_correlations():
     assert fit.parameter_count == 3 * 4 + 2 + 3
     assert fit.aic == pytest.approx(2 * 17 - 2 * fit.log_likelihood)
     assert fit.bic == pytest.approx(17 * np.log(700) - 2 * fit.log_likelihood)
-
-
-def test_every_form_of_the_same_rows_appends_alike():
-    frame = dated(noise(310) / 100)
-    prices = pd.concat([frame[:1].shift(-1, freq="B") * 0, frame]).cumsum().apply(np.exp)
-    fit = densecast.fit(frame[:300], "dcc")
-    before = fit.forecast().covariance
-    expected = fit.append(frame[300:].to_numpy()).forecast().covariance
-    row_by_row = fit
-    for _, row in frame[300:].iterrows():
-        row_by_row = row_by_row.append(row)
-    for appended in (
-        row_by_row,
-        fit.append(frame[300:][["C", "A", "B"]]),
-        fit.append(frame[300:].to_numpy().tolist()),
-        fit.append(densecast.read_table(prices, kind="prices")),
-    ):
-        np.testing.assert_allclose(appended.forecast().covariance, expected, rtol=1e-10)
-    np.testing.assert_array_equal(fit.forecast().covariance, before)
-    with pytest.raises(InputError, match="Append later rows"):
-        fit.append(frame[299:])
-    with pytest.raises(InputError, match="a move would be lost"):
-        fit.append(densecast.read_table(prices[302:], kind="prices"))
 
 
 def test_changing_the_callers_array_changes_no_fit():
@@ -155,9 +133,19 @@ def test_error_correction_needs_prices():
         (lambda fit: fit.forecast().portfolio([1, 1, 1]).var(0.01), "use 0.99"),
         (lambda fit: fit.forecast().portfolio([1, 1, 1]).es(99), "use 0.99"),
         (lambda fit: fit.forecast().portfolio([1, 1, 1]).quantile(1.0), "below 1"),
-        (lambda fit: fit.append([0.1, 0.2]), "3 returns"),
-        (lambda fit: fit.append([0.1, np.nan, 0.2]), "not finite"),
-        (lambda fit: fit.append([1e200, 0.0, 0.0]), "too extreme"),
+        (lambda fit: fit.forecast().portfolio(dated(noise(1))), "Give one of its rows"),
+        (lambda fit: fit.forecast().portfolio_risks(np.ones((2, 3))), "under a label"),
+        (lambda fit: fit.forecast().joint({"A": 0.0, "B": 0.0}), "no return for 'C'"),
+        (lambda fit: fit.risk([1, 1, 1], [], horizon=2), "no levels"),
+        (lambda fit: fit.parameter("alpha"), "Give one of 'A', 'B', 'C'"),
+        (lambda fit: fit.parameter("nu", "A"), "Leave the asset out"),
+        (lambda fit: fit.parameter("rho"), "Choose from 'mu'"),
+        (lambda fit: fit.history(pairs=[3]), "two different assets"),
+        (lambda fit: fit.history(assets=3), "no asset '3'"),
+        (lambda _: densecast.fit(noise(), threads="2"), "threads must be a whole number"),
+        (lambda _: densecast.fit(noise(), std_errors="no"), "True or False"),
+        (lambda _: densecast.fit(noise(), progress=True), "must be a function"),
+        (lambda _: densecast.backtest(noise(), window=200, expanding="no"), "True or False"),
     ],
 )
 def test_questions_that_cannot_be_answered(call, words):
@@ -165,11 +153,56 @@ def test_questions_that_cannot_be_answered(call, words):
         call(fitted("t"))
 
 
+def test_numeric_codes_name_assets_and_are_not_positions():
+    fit = densecast.fit(pd.DataFrame(noise() * [1, 2, 4], columns=[30, 10, 20]), "ccc")
+    assert fit.risk(pd.Series({10: 1.0, 20: 0.0, 30: 0.0})).weights.tolist() == [0, 1, 0]
+    assert fit.risk(pd.Series([1.0, 0.0, 0.0])).weights.tolist() == [1, 0, 0]
+    assert fit.hedge(10, 20).ratio == fit.hedge("10", "20").ratio
+    with pytest.raises(InputError, match="no asset '11'"):
+        fit.risk(pd.Series({11: 1.0, 20: 0.0, 30: 0.0}))
+
+
+def test_points_with_names_are_matched_by_them():
+    forecast, points = fitted("t").forecast(), dated(noise(3))
+    expected = forecast.joint(points.to_numpy()).log_density
+    shuffled = points[["C", "A", "B"]]
+    np.testing.assert_array_equal(forecast.joint(shuffled).log_density, expected)
+    for row in (shuffled.iloc[0], shuffled.iloc[0].to_dict()):
+        assert forecast.joint(row).log_density == expected[0]
+
+
+def test_a_spec_built_by_hand_takes_its_blocks_as_a_dict():
+    blocks = {"x": ["A"], "y": ["B", "C"]}
+    fit = densecast.fit(dated(noise()), densecast.Spec(dynamics="deco", blocks=blocks), std_errors=False)
+    assert fit.spec.to_dict()["blocks"] == blocks
+
+
+def test_a_fit_can_be_sent_to_another_process():
+    fit = densecast.fit(noise()).append(noise(2, seed=1))
+    expected = fit.risk([1, 2, 3]).var
+    assert pickle.loads(pickle.dumps(fit)).risk([1, 2, 3]).var == expected
+
+
+def test_a_fit_too_short_to_calibrate_says_so():
+    fit = densecast.fit(noise(200))
+    assert "not-calibrated" in codes(fit)
+    assert "Calibration needs a window" in str(fit)
+
+
 def test_a_well_specified_fit_has_no_warnings():
     spec = full_spec({})
     assert not densecast.fit(
         plain.simulate(spec, truth_of(spec), LEVEL, 2000, np.random.default_rng(0)), spec
     ).warnings
+
+
+@pytest.mark.parametrize(
+    ("rows", "assets", "expected"),
+    [(250, 2, set()), (249, 2, {"few-rows"}), (100, 101, {"few-rows", "fewer-rows-than-assets"})],
+)
+def test_a_small_sample_is_pointed_out(rows, assets, expected):
+    fit = densecast.fit(noise(rows, assets), "ccc", std_errors=False)
+    assert codes(fit) & {"few-rows", "fewer-rows-than-assets"} == expected
 
 
 def test_constant_correlations_are_pointed_out():
@@ -211,7 +244,9 @@ def test_progress_rises_and_can_cancel():
 
 def test_devolatilizing_takes_its_length_from_the_dates():
     weekly = dated(noise()).set_axis(pd.date_range("2015-01-02", periods=300, freq="7D"))
-    assert [densecast.fit(r, "t-dcc", False).spec.devolatilize for r in (weekly, dated(noise()))] == [13, 20]
+    assert [
+        densecast.fit(r, "t-dcc", std_errors=False).spec.devolatilize for r in (weekly, dated(noise()))
+    ] == [13, 20]
 
 
 @pytest.mark.parametrize("preset", [name for name in densecast.PRESETS if name != "mbl-garch"])
@@ -220,6 +255,6 @@ def test_the_franc_shock_leaves_every_number_finite(preset):
     returns = np.log(prices).diff()
     fit = densecast.fit(returns["2012-09-01":"2015-01-14"], preset).append(returns["2015-01-15":"2015-01-20"])
     scores = fit.pit([1, 1, 1])
-    assert all(np.isfinite(each).all() for each in scores)
+    assert all(np.isfinite(each).all() for each in vars(scores).values())
     assert scores.marginal[fit.observations, 1] < 1e-4
     assert 0 < fit.forecast().portfolio([0, 1, 0]).var(0.99) < 1

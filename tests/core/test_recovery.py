@@ -52,7 +52,7 @@ def test_automatic_orders_find_the_true_one():
     spec = full_spec({"density": "snp"})
     truth = {name: value for name, value in truth_of(spec).items() if name[0] != "d"} | {"d4": 0.15}
     returns = plain.simulate(spec, truth, LEVEL, 4000, np.random.default_rng(2))
-    assert densecast.fit(returns, {"density": "snp", "orders": "auto"}, False).spec.orders == (4,)
+    assert densecast.fit(returns, {"density": "snp", "orders": "auto"}, std_errors=False).spec.orders == (4,)
 
 
 @pytest.mark.parametrize("estimator", ["two_step", "joint"])

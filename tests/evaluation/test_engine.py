@@ -75,7 +75,7 @@ def test_workers_are_threads_in_a_threaded_program_and_change_nothing():
 )
 def test_the_last_forecast_comes_from_the_right_window(options, fitted_on):
     returns = panel(300)
-    live = densecast.fit(returns[fitted_on], "dcc", False).append(returns[fitted_on.stop : 299])
+    live = densecast.fit(returns[fitted_on], "dcc", std_errors=False).append(returns[fitted_on.stop : 299])
     result = run(returns, **options)
     assert result.series().var[-1].tolist() == served(live).var.tolist()
     assert result.summary.specs[0].refits.path[-1].aic == live.aic
@@ -85,7 +85,7 @@ def test_an_error_correction_mean_gets_the_prices_of_its_own_window():
     table, spec = replace(market(), values=market().values[:291]), {"mean": "vecm"}
     result = run(to_returns(table, "AB"), {"pair": spec}, portfolios={"spread": [1, -1]})
     window = to_returns(replace(table, values=table.values[24:285]), "AB")
-    live = served(densecast.fit(window, spec, False), [1, -1])
+    live = served(densecast.fit(window, spec, std_errors=False), [1, -1])
     assert result.series().var[24] == pytest.approx(live.var, rel=1e-7)
 
 
@@ -124,7 +124,7 @@ def test_a_failed_refit_keeps_the_previous_parameters_across_any_split():
     assert (refits.count, refits.failed) == (12, 2)
     assert "2 of 12 fits of 'ccc' failed" in result.summary.warnings[0]
     assert "exact combination" in result.summary.warnings[0]
-    live = densecast.fit(returns[120:220], "ccc", False).append(returns[220:275])
+    live = densecast.fit(returns[120:220], "ccc", std_errors=False).append(returns[220:275])
     assert result.series().var[175].tolist() == served(live).var.tolist()
 
     plan = backtests.plan_backtest(as_sample(returns), "ccc", **options)

@@ -81,7 +81,9 @@ def test_the_scores_and_counts_are_those_of_the_series(result):
 def test_only_nested_specs_with_the_same_margins_get_a_likelihood_ratio(result):
     ratios = {(each.spec, each.restricted): each for each in result.summary.likelihood_ratios}
     assert set(ratios) == {(MARKUP, "ccc")} | {(a, b) for a in ("t", "calibrated") for b in ("ccc", MARKUP)}
-    normal, student = (densecast.fit(panel(500)[200:], SPECS[label], False) for label in (MARKUP, "t"))
+    normal, student = (
+        densecast.fit(panel(500)[200:], SPECS[label], std_errors=False) for label in (MARKUP, "t")
+    )
     assert ratios["t", MARKUP].test.statistic == pytest.approx(
         2 * (student.log_likelihood - normal.log_likelihood)
     )
@@ -170,7 +172,7 @@ def test_the_command_gives_the_librarys_summary_and_a_report(tmp_path):
         portfolios={"A=1": {"A": 1}, str(book): densecast.read_table(book, kind="returns")},
     )
     assert json.loads(done.stdout) == json.loads(json.dumps(asdict(own.summary)))
-    assert "100%" in done.stderr
+    assert done.stderr.endswith(f"Wrote the report to {report}\n")
     assert report.read_text(encoding="utf-8") == own.report()
     assert " ".join(str(own).split()).startswith(own.summary.verdict)
 

@@ -15,6 +15,7 @@ from densecast.numerics.space import MOST_PERSISTENCE
 from densecast.tables.wording import listed
 
 _LEAST_LEAD = 3.0  # half the 5% point of chi-square(2). Only a guide: at a = 0 the ratio has no standard law.
+_AMPLE_ROWS = 250
 _ARCH_LAGS = 5
 _ARCH_LEVEL = 0.01  # for all the assets together
 
@@ -29,6 +30,7 @@ def cautions(window: Window, solution: Solution, uncertainty: Uncertainty | None
             "numbers. Look for wild values, or try a longer window or a simpler spec.",
         )
     yield from solution.warnings
+    yield from _of_size(window.rows, len(assets))
     on_bound = persistence(solution.margins.filtered.coefficients) >= MOST_PERSISTENCE - 1e-9
     if structure.margin.volatility.has_level and on_bound.any():
         yield FitWarning(
@@ -60,6 +62,21 @@ def cautions(window: Window, solution: Solution, uncertainty: Uncertainty | None
             "std-errors-skipped",
             "With so many assets and parameters, standard errors beyond the margins' would take far longer "
             "than the fit, and some were left out. The forecast does not depend on them.",
+        )
+
+
+def _of_size(rows: int, assets: int) -> Iterator[FitWarning]:
+    if rows < _AMPLE_ROWS:
+        yield FitWarning(
+            "few-rows",
+            f"The fit rests on {rows} rows, so its parameters and tails are poorly determined. Use "
+            f"{_AMPLE_ROWS} or more.",
+        )
+    if rows <= assets:
+        yield FitWarning(
+            "fewer-rows-than-assets",
+            f"There are {rows} rows for {assets} assets, so the correlations rest largely on shrinkage, and "
+            "a portfolio chosen by them will look safer than it is. Use more rows or fewer assets.",
         )
 
 

@@ -1,20 +1,19 @@
 """`backtest`, for users of the library."""
 
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from densecast.errors import InputError
 from densecast.evaluation.backtests import Backtest, merge, plan_backtest, run_plan
 from densecast.evaluation.backtests.plan import Specs
-from densecast.fitted.samples import as_sample
+from densecast.fitted.options import check_parallelism, check_progress, check_switch
+from densecast.fitted.samples import as_sample, read_if_file
 
 
 def backtest(
     returns: Any,
-    specs: Specs = None,
+    specs: Specs = "default",
     *,
     window: int,
     refit_every: int | None = None,
@@ -33,8 +32,11 @@ def backtest(
     `portfolios` maps labels to weights, or to dated tables of them. `start` and `end` are the first and last
     rows to forecast. `workers` changes no result. `progress` is told the share done, and may raise to cancel.
     """
-    if not isinstance(workers, Integral) or workers < 1:
-        raise InputError("bad-option", f"workers must be a whole number, at least 1, not {workers!r:.60}.")
+    check_switch("expanding", expanding)
+    check_parallelism("workers", workers)
+    check_progress(progress)
+    if isinstance(portfolios, Mapping):
+        portfolios = {label: read_if_file(held, "returns") for label, held in portfolios.items()}
     plan = plan_backtest(
         as_sample(returns),
         specs,

@@ -1,38 +1,33 @@
 """`fit`, and what it returns."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
+from densecast.errors import InputError
 from densecast.estimation import Estimate, FitWarning, Parameter, estimate
+from densecast.fitted.appending import Seen, later_rows
+from densecast.fitted.options import check_parallelism, check_progress, check_switch
 from densecast.fitted.report import describe
-from densecast.fitted.samples import as_sample, later_rows
+from densecast.fitted.samples import as_sample, read_if_file
 from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track, weight_vector
 from densecast.forecasting.inputs import Weights
+from densecast.forecasting.portfolio import first_of
 from densecast.spec import Spec, SpecLike
-from densecast.tables import Dates, Returns
+from densecast.tables import Dates
+from densecast.tables.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
     from densecast.evaluation.diagnostics import Diagnostics, Hedge, History, NewsImpact
 
-
-class _Dates(NamedTuple):
-    """The dates of the rows seen, as a chain of batches, so that an append copies nothing."""
-
-    latest: Dates
-    earlier: "_Dates | None" = None
-
-    def joined(self) -> Dates:
-        batches, link = [self.latest], self.earlier
-        while link is not None:
-            batches.append(link.latest)
-            link = link.earlier
-        return np.concatenate(batches[::-1])
+Assets = Sequence[str] | None
+Pairs = Sequence[Sequence[str]] | None
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """A fitted model and the rows that it has seen. It never changes: `append` returns a new one.
 
@@ -40,26 +35,39 @@ class Fit:
     guessed or left out in reading that window.
     """
 
-    def __init__(self, found: Estimate, sample: Returns, track: Track, dates: _Dates | None) -> None:
-        self._found, self._sample, self._track, self._dates = found, sample, track, dates
-        summary = found.summary
-        self.spec: Spec = found.model.spec
-        self.assets: tuple[str, ...] = found.model.assets
-        self.log_likelihood: float = summary.log_likelihood
-        self.aic: float = summary.aic
-        self.bic: float = summary.bic
-        self.observations: int = summary.observations
-        self.parameter_count: int = summary.parameter_count
-        self.converged: bool = summary.converged
-        self.warnings: tuple[FitWarning, ...] = summary.warnings
-        self.parameters: tuple[Parameter, ...] = summary.parameters
-        self.notes: tuple[str, ...] = sample.notes
+    spec: Spec
+    assets: tuple[str, ...]
+    observations: int
+    log_likelihood: float
+    aic: float
+    bic: float
+    parameter_count: int
+    parameters: tuple[Parameter, ...]
+    converged: bool
+    warnings: tuple[FitWarning, ...]
+    notes: tuple[str, ...]
+    _found: Estimate
+    _track: Track
+    _seen: Seen
+
+    @property
+    def dates(self) -> Dates | None:
+        """Of every row seen, oldest first. None if any row came without one."""
+        return None if self._seen.dates is None else self._seen.dates.copy()
 
     def parameter(self, name: str, asset: str | None = None) -> Parameter:
-        for parameter in self.parameters:
-            if parameter.name == name and parameter.asset == asset:
-                return parameter
-        raise KeyError(f"The fit has no parameter {name!r} for asset={asset!r}.")
+        """`asset` is left out for a parameter that all share."""
+        owners = {each.asset: each for each in self.parameters if each.name == name}
+        if not owners:
+            names = list(dict.fromkeys(each.name for each in self.parameters))
+            advice = f"Choose from {listed(names)}." if names else "This spec estimates none."
+            raise InputError("unknown-parameter", f"The fit has no parameter {quoted(name)}. {advice}")
+        if (owner := None if asset is None else str(asset)) not in owners:
+            advice = "Leave the asset out" if None in owners else f"Give one of {listed(list(owners))}"
+            raise InputError(
+                "unknown-parameter", f"There is no {quoted(name)} for asset={asset!r}. {advice}."
+            )
+        return owners[owner]
 
     def forecast(self) -> Forecast:
         """The law of the row after the last one seen."""
@@ -73,76 +81,94 @@ class Fit:
         self,
         weights: Weights,
         levels: ArrayLike = 0.99,
+        *,
         horizon: int = 1,
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
     ) -> Risks:
         """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one."""
         vector = weight_vector(weights, self.assets)
-        return self._track.horizon_risks({"": vector}, levels, horizon, paths, seed).of(0)
+        return first_of(self._track.horizon_risks({"": vector}, levels, horizon, paths, seed))
 
-    def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
+    def scenarios(self, count: int, *, horizon: int = 1, seed: int = 0) -> Array:
         """Joint draws of returns, with the axes scenario, step and asset."""
         return self._track.scenarios(count, horizon, seed)
 
-    def append(self, new_rows: Any) -> "Fit":
-        """Take in later returns with no refit: one row or several, as an array, a DataFrame or a Table."""
-        values, dates = later_rows(new_rows, self.assets, self._dates and self._dates.latest[-1])
+    def append(self, rows: Any) -> "Fit":
+        """Take in one later row or several, with no refit. Only a Table or a file may hold prices."""
+        values, dates = later_rows(rows, self._track.model, self._seen)
         if not len(values):
             return self
-        chain = None if dates is None or self._dates is None else _Dates(dates, self._dates)
-        return Fit(self._found, self._sample, self._track.append(values), chain)
+        return replace(self, _track=self._track.append(values), _seen=self._seen.after(dates))
 
     def pit(self, weights: Weights | None = None) -> Scores:
         """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
         return self._track.scores(weights)
 
-    def history(self, **choices: Any) -> "History":
-        """Paths of volatility and correlation. Choose with `assets`, `pairs`, `last` and `rolling_window`."""
-        from densecast.evaluation import diagnostics
+    def history(
+        self, *, assets: Assets = None, pairs: Pairs = None, last: int | None = None, rolling_window: int = 60
+    ) -> "History":
+        """Paths of volatility and correlation, over every row seen or the `last` ones."""
+        from densecast.evaluation.diagnostics import history
 
-        return diagnostics.history(self._track, self._dates and self._dates.joined(), **choices)
+        dates = self._seen.dates
+        return history(
+            self._track, dates, assets=assets, pairs=pairs, last=last, rolling_window=rolling_window
+        )
 
-    def diagnostics(self, **choices: Any) -> "Diagnostics":
-        """Tests of the specification. Choose with `assets` and `pairs`."""
-        from densecast.evaluation import diagnostics
+    def diagnostics(self, *, assets: Assets = None, pairs: Pairs = None) -> "Diagnostics":
+        """Tests of the specification."""
+        from densecast.evaluation.diagnostics import diagnose
 
-        return diagnostics.diagnose(self._track, self._dates and self._dates.joined(), **choices)
+        return diagnose(self._track, self._seen.dates, assets=assets, pairs=pairs)
 
-    def news_impact(self, **choices: Any) -> "NewsImpact":
-        """How the next row's return moves the forecast after it. Choose with `assets` and `pairs`."""
-        from densecast.evaluation import diagnostics
+    def news_impact(self, *, assets: Assets = None, pairs: Pairs = None) -> "NewsImpact":
+        """How the next row's return moves the forecast after it."""
+        from densecast.evaluation.diagnostics import news_impact
 
-        return diagnostics.news_impact(self._track, **choices)
+        return news_impact(self._track, assets=assets, pairs=pairs)
 
     def hedge(self, spot: str, futures: str) -> "Hedge":
         """The ratio that hedges `spot` with `futures`, its path, and how well it has done."""
-        from densecast.evaluation import diagnostics
+        from densecast.evaluation.diagnostics import hedge
 
-        return diagnostics.hedge(self._track, spot, futures, self._dates and self._dates.joined())
+        return hedge(self._track, spot, futures, self._seen.dates)
 
     def __str__(self) -> str:
         return describe(self.spec, self.assets, self._found.summary, self.notes)
 
     def __repr__(self) -> str:
-        facts = f"{len(self.assets)} assets, {self.observations} rows, converged={self.converged}"
-        return f"<Fit: {self.spec.dynamics}, {self.spec.density}, {facts}>"
+        size = f"{counted(len(self.assets), 'asset')}, {self.observations} rows"
+        return f"<Fit: {self.spec.dynamics}, {self.spec.density}, {size}, converged={self.converged}>"
 
 
 def fit(
     returns: Any,
-    spec: SpecLike = None,
-    std_errors: bool = True,
+    spec: SpecLike = "default",
     *,
+    std_errors: bool = True,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Fit:
     """Fit a model to returns, oldest row first and one column an asset.
 
-    `returns` is an array, a DataFrame, or a Table from `read_table`, which may hold prices. `spec` is a
-    preset's name or a dict. Rows with a gap are left out. Input that cannot be used raises `InputError`.
+    `returns` is an array or a DataFrame; or a file or a Table, which may hold prices. `spec` is a preset's
+    name, a dict or a Spec. Rows with a gap are left out. Input that cannot be used raises `InputError`.
     """
-    sample = as_sample(returns)
+    check_switch("std_errors", std_errors)
+    check_parallelism("threads", threads)
+    check_progress(progress)
+    source = read_if_file(returns)
+    sample = as_sample(source)
     found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    dates = None if sample.dates is None else _Dates(sample.dates)
-    return Fit(found, sample, Track.start(found.model, sample.values), dates)
+    track = Track.start(found.model, sample.values)
+    found = found._replace(summary=replace(found.summary, warnings=found.summary.warnings + track.warnings))
+    return Fit(
+        spec=found.model.spec,
+        assets=found.model.assets,
+        **vars(found.summary),
+        notes=sample.notes,
+        _found=found,
+        _track=track,
+        _seen=Seen.start(source, sample),
+    )

@@ -6,7 +6,7 @@ from densecast.forecasting.inputs import weight_vector
 from densecast.forecasting.later import LaterForecast
 from densecast.forecasting.portfolio import Portfolio, Record, Risks
 from densecast.forecasting.stretch import Scores, Stretch
-from densecast.forecasting.track import DEFAULT_PATHS, PortfolioPath, Track
+from densecast.forecasting.track import DEFAULT_PATHS, Track
 
 __all__ = [
     "DEFAULT_PATHS",
@@ -15,7 +15,6 @@ __all__ = [
     "JointValues",
     "LaterForecast",
     "Portfolio",
-    "PortfolioPath",
     "Record",
     "Risks",
     "Scores",

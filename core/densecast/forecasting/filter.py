@@ -60,11 +60,12 @@ class Filter:
         """The filter after these rows, and their scores under the model's own law."""
         assets = self.model.assets
         vector = None if weights is None else weight_vector(weights, assets)[None]
-        last, parts = self, []
+        nothing = np.empty((0, len(assets)))
+        last, parts = self, [Scores(nothing, nothing, np.empty(0), None if vector is None else np.empty(0))]
         for following, stretch in self.stretches(return_rows(rows, assets, "rows")):
             last = following
             parts.append(stretch.scores(vector))
-        return last, join_scores(parts, len(assets), vector is not None)
+        return last, join_scores(parts)
 
     def forecast(self) -> Forecast:
         """The model's own law, never calibrated."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,8 @@ from densecast.model import structure_for
 from densecast.spec import Spec
 
 
-class JointValues(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class JointValues:
     """One number for each point. `whitened_cdf` is given for the expansions only."""
 
     log_density: Array
@@ -74,12 +75,12 @@ class Forecast:
         """Weights are a list in the order of `assets`, or a mapping by name. They need not sum to 1."""
         return Portfolio(self._portfolios(weight_vector(weights, self.assets)[None]))
 
-    def portfolio_risks(self, portfolios: Mapping[str, Weights], levels: ArrayLike) -> Risks:
+    def portfolio_risks(self, portfolios: Mapping[str, Weights], levels: ArrayLike = 0.99) -> Risks:
         """The risk of many portfolios at once, in the mapping's order."""
         return self._portfolios(weight_matrix(portfolios, self.assets)).risks(levels_of(levels).ravel())
 
-    def joint(self, points: ArrayLike) -> JointValues:
-        """The density at each vector of returns."""
+    def joint(self, points: ArrayLike | Mapping[str, ArrayLike]) -> JointValues:
+        """The density at each row of returns. A DataFrame, a Series or a mapping goes by name."""
         with np.errstate(all="ignore"):
             shocks = (return_rows(points, self.assets, "points") - self.mean) / self.volatility
             if not len(shocks) or np.abs(shocks).max() > 1e12:

@@ -12,8 +12,9 @@ from densecast.forecasting.calibration.scale import track_scale
 from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.calibration.standing import Standing
 from densecast.forecasting.filter import Filter
+from densecast.forecasting.inputs import check_count
 from densecast.forecasting.portfolio import Risks
-from densecast.forecasting.simulation import Adjust, Simulation, check_count
+from densecast.forecasting.simulation import Adjust, Simulation
 
 _LEAST_TAIL_PATHS = 10
 _MOST_CELLS = 50_000_000  # paths x assets, and paths x portfolios
@@ -31,7 +32,9 @@ def horizon_risks(
     """With `calibration` (their standing, and the window's length), each portfolio has its own paths."""
     check_count("paths", paths, 100, min(1_000_000, _MOST_CELLS // max(weights.shape)))
     check_count("seed", seed, 0, 2**63 - 1)
-    if len(levels) and paths < (needed := math.ceil(_LEAST_TAIL_PATHS / (1.0 - levels.max()) - 1e-6)):
+    if not len(levels):
+        raise InputError("invalid-levels", "There are no levels. Give at least one, such as 0.99.")
+    if paths < (needed := math.ceil(_LEAST_TAIL_PATHS / (1.0 - levels.max()) - 1e-6)):
         raise InputError(
             "invalid-paths",
             f"The level {levels.max():g} needs at least {needed:,} paths. Raise 'paths', or lower it.",

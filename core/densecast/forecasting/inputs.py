@@ -19,17 +19,9 @@ _SIZES = 1e-60, 1e60  # within these, a portfolio's variance stays a normal numb
 def weight_vector(weights: Weights, assets: Sequence[str]) -> Array:
     """Weights in the order of `assets`, from a list, or by name from a mapping or Series (absent is 0)."""
     given: Any = weights
-    if hasattr(given, "keys") and (isinstance(given, Mapping) or given.index.dtype.kind not in "iu"):
-        named = {str(name): weight for name, weight in given.items()}
-        if unknown := list(named.keys() - set(assets)):
-            raise InputError(
-                "unknown-asset",
-                f"The model has no asset {listed(sorted(unknown))}. Choose from {listed(assets)}.",
-            )
-        if len(named) < len(given):
-            raise InputError(
-                "invalid-weights", "The weights name an asset twice. Give each asset one weight."
-            )
+    if hasattr(given, "columns"):
+        raise InputError("invalid-weights", "The weights are a table. Give one of its rows.")
+    if (named := _by_name(given, assets, "weights")) is not None:
         given = [named.get(asset, 0.0) for asset in assets]
     vector = numbers(given, "weights")
     if vector.shape != (len(assets),):
@@ -50,8 +42,10 @@ def weight_vector(weights: Weights, assets: Sequence[str]) -> Array:
 
 def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> Array:
     """One row for each portfolio. An error names the portfolio's label."""
-    if not portfolios:
-        raise InputError("invalid-weights", "There are no portfolios. Give at least one.")
+    if not (isinstance(portfolios, Mapping) and portfolios):
+        raise InputError(
+            "invalid-weights", "Give at least one portfolio under a label, as in {'long': [0.5, 0.5]}."
+        )
     if all(isinstance(weights, list) and len(weights) == len(assets) for weights in portfolios.values()):
         # Many plain lists are checked at once. If that finds a fault, the loop below names it.
         with suppress(InputError):
@@ -98,8 +92,16 @@ def levels_of(values: Any) -> Array:
 
 
 def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
-    """Rows with one return an asset. A flat list is one row, unless there is only one asset."""
-    rows = numbers(values, what)
+    """Rows with one return an asset, by name if they have names.
+
+    A flat list is one row, unless there is only one asset.
+    """
+    if (named := _by_name(values, assets, what)) is None:
+        rows = numbers(values, what)
+    elif missing := [asset for asset in assets if asset not in named]:
+        raise InputError(f"invalid-{what}", f"The {what} have no return for {listed(missing)}. Add it.")
+    else:
+        rows = numbers([named[asset] for asset in assets], what).T
     if rows.ndim < 2 and (len(assets) == 1 or rows.size in (0, len(assets))):
         rows = rows.reshape(-1, len(assets))
     if rows.ndim != 2 or rows.shape[1] != len(assets):
@@ -109,3 +111,26 @@ def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
             "in that order.",
         )
     return np.ascontiguousarray(rows)
+
+
+def check_count(name: str, value: int, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
+        raise InputError(f"invalid-{name}", f"'{name}' must be a whole number from {least:,} to {most:,}.")
+
+
+def _by_name(given: Any, assets: Sequence[str], what: str) -> dict[str, Any] | None:
+    """The entries of a mapping or Series, or a DataFrame's columns. None if they go by position."""
+    if not hasattr(given, "items"):
+        return None
+    named = {str(name): entry for name, entry in given.items()}
+    if unknown := named.keys() - set(assets):
+        # Labels that only count from 0 are pandas' own. Any other number may be an asset's code.
+        if not isinstance(given, Mapping) and list(given.keys()) == list(range(len(named))):
+            return None
+        raise InputError(
+            "unknown-asset",
+            f"The model has no asset {listed(sorted(unknown))}. Choose from {listed(assets)}.",
+        )
+    if len(named) < len(given.keys()):
+        raise InputError(f"invalid-{what}", f"The {what} name an asset twice. Name each asset once.")
+    return named

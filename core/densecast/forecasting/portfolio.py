@@ -48,15 +48,14 @@ class Risks:
     var_error: Array | None = None
     es_error: Array | None = None
 
-    def of(self, portfolio: int) -> "Risks":
-        """One portfolio's, without that axis."""
-        arrays = {
-            name: value[portfolio] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        record = self.record and replace(
-            self.record, breaches=self.record.breaches[portfolio], zones=self.record.zones[portfolio]
-        )
-        return Risks(**arrays, record=record)
+
+def first_of(risks: Risks) -> Risks:
+    """The first portfolio's, without that axis."""
+    arrays = {name: value[0] for name, value in vars(risks).items() if isinstance(value, np.ndarray)}
+    record = risks.record and replace(
+        risks.record, breaches=risks.record.breaches[0], zones=risks.record.zones[0]
+    )
+    return Risks(**arrays, record=record)
 
 
 class Portfolios:
@@ -74,6 +73,10 @@ class Portfolios:
         """VaR and ES alone."""
         risks = self.risks(levels)
         return risks.var, risks.es
+
+    def cdf(self, points: Array) -> Array:
+        """Each law's distribution function, at a point of its own."""
+        return self.law.cdf(self.standardise(points[:, None]))[:, 0]
 
     def standardise(self, points: Array) -> Array:
         reach = _FARTHEST * self.volatility[:, None]
@@ -110,8 +113,19 @@ class Portfolio:
 
     def __init__(self, one: Portfolios) -> None:
         self._one = one
-        self.weights: Array = one.weights[0]
-        self.mean, self.volatility = float(one.mean[0]), float(one.volatility[0])
+
+    @property
+    def weights(self) -> Array:
+        """In the order of the forecast's `assets`."""
+        return np.array(self._one.weights[0])
+
+    @property
+    def mean(self) -> float:
+        return float(self._one.mean[0])
+
+    @property
+    def volatility(self) -> float:
+        return float(self._one.volatility[0])
 
     @property
     def skewness(self) -> float | None:
@@ -145,9 +159,9 @@ class Portfolio:
         """Expected shortfall: the mean loss, given that it exceeds the VaR."""
         return _in_kind(lambda row: self._one.losses(row[0])[1], levels_of(level))
 
-    def risk(self, levels: ArrayLike) -> Risks:
+    def risk(self, levels: ArrayLike = 0.99) -> Risks:
         """VaR, ES and each asset's contribution to them."""
-        return self._one.risks(levels_of(levels).ravel()).of(0)
+        return first_of(self._one.risks(levels_of(levels).ravel()))
 
     def __repr__(self) -> str:
         return f"Portfolio(mean={self.mean:.6g}, volatility={self.volatility:.6g})"

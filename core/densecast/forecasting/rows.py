@@ -60,8 +60,12 @@ class Rows:
         small = 4 * rows * size * (size + 5) <= KEPT_BYTES
         return [stretch.tiles() for _, stretch in self.before.stretches(self.values)] if small else None
 
-    def stretches(self, first: int) -> Iterator[Stretch]:
+    def resume(self, first: int) -> tuple[Filter, Array]:
+        """The filter just before row `first`, and the rows from that one on."""
         batch, values = self.since(first)
         skipped = first - batch.start
-        state = batch.before.advance(values[:skipped]) if skipped else batch.before
-        return (stretch for _, stretch in state.stretches(values[skipped:]))
+        return batch.before.advance(values[:skipped]) if skipped else batch.before, values[skipped:]
+
+    def stretches(self, first: int) -> Iterator[Stretch]:
+        state, values = self.resume(first)
+        return (stretch for _, stretch in state.stretches(values))

@@ -9,6 +9,7 @@ from densecast.arrays import Array
 from densecast.dynamics.base import Residuals
 from densecast.errors import InputError
 from densecast.forecasting.filter import Filter
+from densecast.forecasting.inputs import check_count
 from densecast.forecasting.stretch import Spread
 from densecast.margins.recursions import conditional_means, filter_variances
 from densecast.numerics.tiles import to_tiles
@@ -112,11 +113,6 @@ class Simulation:
 
 def check_horizon(horizon: int) -> None:
     check_count("horizon", horizon, 1, MOST_HORIZON)
-
-
-def check_count(name: str, value: int, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most:
-        raise InputError(f"invalid-{name}", f"'{name}' must be a whole number from {least:,} to {most:,}.")
 
 
 def scenarios(state: Filter, count: int, horizon: int, seed: int) -> Array:

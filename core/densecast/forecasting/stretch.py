@@ -15,7 +15,8 @@ from densecast.model import Model
 from densecast.numerics.tiles import from_tiles, to_tiles
 
 
-class Scores(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scores:
     """How each row fell under the forecast made before it. The PITs of the assets have one column each."""
 
     marginal: Array
@@ -89,17 +90,19 @@ class Stretch:
             raise too_extreme() from None
         portfolio = None
         if weights is not None:
-            held = self.portfolios(weights)
-            portfolio = held.law.cdf(held.standardise((weights * self.returns).sum(axis=1)[:, None]))[:, 0]
+            portfolio = self.portfolios(weights).cdf((weights * self.returns).sum(axis=1))
         marginal = self.joint.marginals().cdf(self.shocks[:, :, None])[:, :, 0]
         return Scores(marginal, conditional, log_score, portfolio)
 
 
-def join_scores(parts: list[Scores], assets: int, with_portfolio: bool) -> Scores:
-    nothing = Scores(np.empty((0, assets)), np.empty((0, assets)), np.empty(0), np.empty(0))
-    marginal, conditional, log_score, portfolio = zip(nothing, *parts, strict=True)
-    held = np.concatenate(portfolio) if with_portfolio else None
-    return Scores(np.concatenate(marginal), np.concatenate(conditional), np.concatenate(log_score), held)
+def join_scores(parts: list[Scores]) -> Scores:
+    held = [part.portfolio for part in parts if part.portfolio is not None]
+    return Scores(
+        np.concatenate([part.marginal for part in parts]),
+        np.concatenate([part.conditional for part in parts]),
+        np.concatenate([part.log_score for part in parts]),
+        np.concatenate(held) if held else None,
+    )
 
 
 def too_extreme() -> InputError:

@@ -3,42 +3,27 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
-from densecast.errors import InputError
 from densecast.estimation import FitWarning
 from densecast.forecasting.calibration.law import CalibratedPortfolios
 from densecast.forecasting.calibration.shape import Shapes
-from densecast.forecasting.calibration.standing import LEAST_ROWS, Memory, batches, direction, replay
+from densecast.forecasting.calibration.standing import LEAST_ROWS, Memory
 from densecast.forecasting.filter import Filter
 from densecast.forecasting.forecast import Forecast
 from densecast.forecasting.horizon_risk import horizon_risks
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
 from densecast.forecasting.later import LaterForecast, forecast_later
 from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Risks
+from densecast.forecasting.portfolio_path import PortfolioPath, trace_portfolio
 from densecast.forecasting.rows import Rows
 from densecast.forecasting.simulation import check_horizon, scenarios
-from densecast.forecasting.stretch import Scores, Stretch, join_scores
+from densecast.forecasting.stretch import Scores, Stretch
 from densecast.model import Model
 
 DEFAULT_PATHS = 20_000
-
-
-class PortfolioPath(NamedTuple):
-    """Each row's portfolio return, and what was served just before. VaR and ES have a column a level."""
-
-    returns: Array
-    mean: Array
-    volatility: Array
-    pit: Array
-    log_density: Array
-    var: Array
-    es: Array
-    cdf: Array | None  # at each row's point, if points were given
 
 
 class Track:
@@ -69,6 +54,16 @@ class Track:
     @property
     def calibrated(self) -> bool:
         return self._memory is not None
+
+    @property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        if not self.model.spec.calibrate or self.window >= LEAST_ROWS:
+            return ()
+        message = (
+            f"Calibration needs a window of {LEAST_ROWS} rows, and this one has {self.window}. "
+            "These are the model's own figures."
+        )
+        return (FitWarning("not-calibrated", message),)
 
     @cached_property
     def uncalibrated(self) -> "Track":
@@ -122,70 +117,26 @@ class Track:
         return self._rows.stretches(first)
 
     def scores(self, weights: Weights | None = None, first: int = 0) -> Scores:
-        vector = None if weights is None else weight_vector(weights, self.model.assets)[None]
-        parts = [stretch.scores(None if self.calibrated else vector) for stretch in self.path(first)]
-        scores = join_scores(parts, len(self.model.assets), vector is not None and not self.calibrated)
-        if vector is None or not self.calibrated:
-            return scores
-        return scores._replace(portfolio=self.portfolio_path(vector[0], [], first).pit)
+        """Of the rows from `first` on. The portfolio's PIT is under the law that was served."""
+        state, values = self._rows.resume(first)
+        if weights is None or not self.calibrated:
+            return state.score(values, weights)[1]
+        path = self.portfolio_path(weight_vector(weights, self.model.assets), [], first)
+        return replace(state.score(values)[1], portfolio=path.pit)
 
-    @np.errstate(all="ignore")
     def portfolio_path(
         self, weights: Weights, levels: ArrayLike, first: int = 0, points: Array | None = None
     ) -> PortfolioPath:
         """`weights` is one set, or an array with a row for each row from `first` on."""
-        wanted, held = levels_of(levels).ravel(), self._weights_by_row(weights, len(self) - first)
-        shapes, variances = (
-            self._calibration_by_row(held, first) if self.calibrated and len(held) else (None, None)
-        )
-        parts, done = [(*[np.empty(0)] * 5, *[np.empty((0, len(wanted)))] * 2, np.empty(0))], 0
-        for stretch in self.path(first):
-            span, done = slice(done, done + len(stretch.returns)), done + len(stretch.returns)
-            own = stretch.portfolios(held[span])
-            law: Portfolios = own
-            if shapes is not None and variances is not None:
-                law = CalibratedPortfolios(own, Shapes(shapes[span], self.window), variances[span])
-            returns = (held[span] * stretch.returns).sum(axis=1)
-            z = law.standardise(returns[:, None])
-            pit, log_density = law.law.cdf(z)[:, 0], law.law.log_pdf(z)[:, 0] - np.log(law.volatility)
-            cdf = pit if points is None else law.law.cdf(law.standardise(points[span, None]))[:, 0]
-            parts.append((returns, law.mean, law.volatility, pit, log_density, *law.losses(wanted), cdf))
-        path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
-        return path._replace(cdf=None) if points is None else path
+        window = self.window if self.calibrated else None
+        return trace_portfolio(self._rows, first, weights, levels_of(levels).ravel(), points, window)
 
     @cached_property
     def _forecast(self) -> Forecast:
         own = self.state.forecast()
         if self._memory is not None:
             return replace(own, _calibrate=_Calibrator(self._rows, self.window, self._memory))
-        if not self.model.spec.calibrate or self.window >= LEAST_ROWS:
-            return own
-        message = (
-            f"Calibration needs a window of {LEAST_ROWS} rows, and this one has {self.window}. "
-            "These are the model's own figures."
-        )
-        return replace(own, warnings=(FitWarning("not-calibrated", message),))
-
-    def _weights_by_row(self, weights: Any, rows: int) -> Array:
-        assets = self.model.assets
-        if not (isinstance(weights, np.ndarray) and weights.ndim == 2):
-            return weight_vector(weights, assets)[None].repeat(rows, axis=0)
-        if len(weights) != rows:
-            raise InputError(
-                "invalid-weights", f"There are {len(weights)} rows of weights for {rows} of returns."
-            )
-        return weight_matrix({f"row {k + 1}": row for k, row in enumerate(weights.tolist())}, assets)
-
-    def _calibration_by_row(self, held: Array, first: int) -> tuple[Array, Array]:
-        """Each row's shape and v, from the whole record of the weights that are held in that row."""
-        directions, which = np.unique(direction(held), axis=0, return_inverse=True)
-        shapes, variances = [], np.empty(len(held))
-        for batch in batches(len(directions), len(self)):
-            standing, paths = replay(self._rows, self.window, directions[batch])
-            rows = np.flatnonzero((which >= batch.start) & (which < batch.stop))
-            shapes.append(standing.shapes)
-            variances[rows] = paths[which[rows] - batch.start, first + rows]
-        return np.concatenate(shapes)[which], variances
+        return replace(own, warnings=self.warnings) if self.warnings else own
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,11 @@ from densecast.evaluation.backtests.pieces import Piece, dump_piece, load_piece
 from densecast.evaluation.backtests.plan import Chunk, Plan, plan_backtest
 from densecast.evaluation.backtests.result import Backtest, dump_backtest, load_backtest, merge
 from densecast.evaluation.backtests.running import run_chunk
-from densecast.evaluation.backtests.series import AssetSeries, Series
+from densecast.evaluation.backtests.series import AssetSeries, PortfolioSeries
 from densecast.evaluation.backtests.summary import BacktestSummary
 from densecast.evaluation.backtests.workers import run_plan
+
+Series = PortfolioSeries
 
 __all__ = [
     "AssetSeries",
@@ -18,6 +20,7 @@ __all__ = [
     "Chunk",
     "Piece",
     "Plan",
+    "PortfolioSeries",
     "Series",
     "dump_backtest",
     "dump_piece",

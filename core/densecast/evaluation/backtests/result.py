@@ -9,7 +9,7 @@ from densecast.evaluation.backtests.periods import row_labels
 from densecast.evaluation.backtests.pieces import Piece, join_columns, piece_facts, piece_from
 from densecast.evaluation.backtests.plan import Chunk, Plan
 from densecast.evaluation.backtests.record import Record
-from densecast.evaluation.backtests.series import AssetSeries, Series
+from densecast.evaluation.backtests.series import AssetSeries, PortfolioSeries
 from densecast.evaluation.backtests.summary import BacktestSummary
 from densecast.spec import parse_spec
 from densecast.storage import pack, unpack
@@ -32,7 +32,7 @@ class Backtest:
         """Every statistic. They are computed on first use."""
         return summarise(self._record)
 
-    def series(self, spec: str | None = None, portfolio: str | None = None) -> Series:
+    def series(self, spec: str | None = None, portfolio: str | None = None) -> PortfolioSeries:
         """A label may be left out where there is only one."""
         record = self._record
         spec, portfolio = (
@@ -42,7 +42,7 @@ class Backtest:
         columns, index = record.runs[spec].columns, record.portfolios.index(portfolio)
         names = ("returns", "mean", "volatility", "pit", "log_density", "var", "es")
         arrays = {name: columns[name][:, index] for name in names}
-        return Series(spec, portfolio, record.levels, record.dates, **arrays)
+        return PortfolioSeries(spec, portfolio, record.levels, record.dates, **arrays)
 
     def asset_series(self, spec: str | None = None) -> AssetSeries:
         record = self._record

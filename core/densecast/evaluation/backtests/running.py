@@ -122,7 +122,6 @@ def _portfolio(plan: Plan, track: Track, rows: range, weights: Array) -> dict[st
     path = track.portfolio_path(
         weights, np.append(levels, deeper_levels(levels)), len(track) - len(rows), points=thresholds
     )
-    assert path.cdf is not None
     return {
         "returns": path.returns,
         "mean": path.mean,

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Series:
+class PortfolioSeries:
     """One portfolio under one spec. `var` and `es` have one column a level."""
 
     spec: str
@@ -46,7 +46,7 @@ class Series:
         return pd.DataFrame(columns, index=index.rename("date"))
 
     def __repr__(self) -> str:
-        return f"<Series: {self.portfolio!r} under {self.spec!r}, {len(self.dates)} rows>"
+        return f"<PortfolioSeries: {self.portfolio!r} under {self.spec!r}, {len(self.dates)} rows>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from densecast.evaluation.diagnostics.selection import Selection
 from densecast.spec import Spec
 from densecast.tables import Returns
 
-_BEKK = Spec("zero", dynamics="scalar_bekk", targeting=True)
+_BEKK = Spec(mean="zero", dynamics="scalar_bekk", targeting=True)
 _CLOSE = 0.05
 
 

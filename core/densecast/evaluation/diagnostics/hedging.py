@@ -21,6 +21,7 @@ _PRICES = "The tests take running sums of the returns for prices. For log return
 def hedge(track: Track, spot: str, futures: str, dates: Dates | None = None) -> Hedge:
     """A ratio is the value of futures to sell for each unit of value held in the spot."""
     selection = select(track.model.assets, None, [(spot, futures)], most=2)
+    spot, futures = selection.pairs[0]
     few = narrowed(track, selection.involved)
     followed = follow(few, selection)
     path = followed.covariance(spot, futures) / followed.covariance(futures, futures)

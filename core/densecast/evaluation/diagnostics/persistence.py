@@ -31,7 +31,8 @@ def against_igarch(model: Model, residuals: Array) -> Verdict:
     if len(residuals) < _LEAST_ROWS:
         return too_few_rows("igarch", len(residuals), _LEAST_ROWS)
     volatility = model.spec.volatility if model.structure.margin.volatility.has_level else "garch"
-    structure = structure_for(Spec("zero", volatility, "ccc", estimator="two_step"), ("",))
+    alone = Spec(mean="zero", volatility=volatility, dynamics="ccc", estimator="two_step")
+    structure = structure_for(alone, ("",))
     window = Window(structure, Returns(None, ("",), residuals[:, None], np.arange(len(residuals))), Work())
     solution = two_step(window)
     value = float(persistence(solution.margins.filtered.coefficients)[0])

@@ -1,6 +1,6 @@
 """Which assets and pairs an answer covers. An answer for all of several hundred would be of no use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import combinations, islice
 
@@ -35,7 +35,7 @@ def select(
     notes = []
     chosen_pairs = None if pairs is None else _checked_pairs(known, pairs, most)
     if assets is not None:
-        chosen = _checked_assets(known, [assets] if isinstance(assets, str) else assets, most)
+        chosen = _checked_assets(known, assets, most)
     elif chosen_pairs:
         chosen = Selection((), chosen_pairs).involved[:most]
     else:
@@ -52,24 +52,31 @@ def select(
     return Selection(chosen, chosen_pairs, tuple(notes))
 
 
-def _checked_assets(known: Sequence[str], assets: Sequence[str], most: int) -> tuple[str, ...]:
-    if unknown := [asset for asset in assets if asset not in known]:
+def _checked_assets(known: Sequence[str], assets: object, most: int) -> tuple[str, ...]:
+    chosen = tuple(dict.fromkeys(map(str, _as_list(assets))))
+    if unknown := [asset for asset in chosen if asset not in known]:
         raise InputError(
             "unknown-asset", f"The model has no asset {listed(unknown)}. Choose from {listed(known)}."
         )
-    chosen = tuple(dict.fromkeys(assets))
     if not 1 <= len(chosen) <= most:
         raise InputError("invalid-assets", f"Choose from 1 to {most} assets at a time, not {len(chosen)}.")
     return chosen
 
 
-def _checked_pairs(known: Sequence[str], pairs: Sequence[Sequence[str]], most: int) -> tuple[Pair, ...]:
-    if len(pairs) > most:
-        raise InputError("invalid-pairs", f"Choose at most {most} pairs at a time, not {len(pairs)}.")
-    for pair in pairs:
-        if isinstance(pair, str) or len(pair) != 2 or pair[0] == pair[1]:
+def _checked_pairs(known: Sequence[str], pairs: object, most: int) -> tuple[Pair, ...]:
+    given, checked = _as_list(pairs), []
+    if len(given) > most:
+        raise InputError("invalid-pairs", f"Choose at most {most} pairs at a time, not {len(given)}.")
+    for pair in given:
+        names = _as_list(pair)
+        if len(names) != 2 or str(names[0]) == str(names[1]):
             raise InputError(
                 "invalid-pairs", f"Each pair must name two different assets, and one is {quoted(pair)}."
             )
-        _checked_assets(known, pair, 2)
-    return tuple(dict.fromkeys((first, second) for first, second in pairs))
+        first, second = _checked_assets(known, names, 2)
+        checked.append((first, second))
+    return tuple(dict.fromkeys(checked))
+
+
+def _as_list(given: object) -> list[object]:
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -58,6 +58,10 @@ class Memory:
         self._known: OrderedDict[bytes, tuple[int, Standing]] = OrderedDict()
         self._lock = threading.Lock()
 
+    def __reduce__(self) -> tuple[type["Memory"], tuple[int]]:
+        """A lock cannot be copied, so a copy starts with nothing remembered."""
+        return Memory, (self._length,)
+
     def after_append(self, before: int, after: int) -> "Memory":
         """Itself; or a new one, if other rows were already appended at that place."""
         with self._lock:

@@ -1,0 +1,128 @@
+"""Check that rows given to `Fit.append` continue those that the fit has seen."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.fitted.samples import read_if_file
+from densecast.forecasting.inputs import return_rows
+from densecast.model import Model
+from densecast.tables import Dates, Returns, ReturnType, Table, Unit, date_texts, read_table, to_returns
+from densecast.tables.shapes import default_names
+
+# Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
+_PRICE_LIKE, _IMPLAUSIBLE = 50.0, 20.0
+_MOST_DECIMAL = 0.15  # the median standard deviation of a window that is taken to be in decimals
+
+
+@dataclass(frozen=True, eq=False)
+class Seen:
+    """What is known of the rows so far, beyond their returns."""
+
+    dates: Dates | None  # unless some row has none
+    latest: np.datetime64 | None  # the latest date that is known
+    unit: Unit | None
+    from_prices: ReturnType | None  # how prices became returns, if they did
+
+    @staticmethod
+    def start(source: Any, sample: Returns) -> "Seen":
+        latest = None if sample.dates is None else sample.dates[-1]
+        if not isinstance(source, Table):
+            return Seen(sample.dates, latest, None, None)
+        return Seen(sample.dates, latest, source.unit, source.returns if source.kind == "prices" else None)
+
+    def after(self, dates: Dates | None) -> "Seen":
+        if dates is None:
+            return replace(self, dates=None)
+        joined = None if self.dates is None else np.concatenate([self.dates, dates])
+        return replace(self, dates=joined, latest=dates[-1])
+
+
+def later_rows(source: Any, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
+    """The returns to take in, and their dates."""
+    source = read_if_file(source)
+    if isinstance(source, Table):
+        return (_from_prices if source.kind == "prices" else _from_returns)(source, model, seen)
+    if (frame := _as_frame(source, model.assets)) is None:
+        values, dates = return_rows(source, model.assets, "rows"), None
+    else:
+        values, dates = _from_returns(read_table(frame, kind="returns"), model, seen)
+    if len(values):
+        _check_size(values / model.scales)
+    return values, dates
+
+
+def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
+    """A pandas object that may have dates, with one column an asset. None for anything else."""
+    if not (hasattr(source, "iloc") and len(source)):
+        return None
+    if source.ndim == 2:
+        return source
+    if set(map(str, source.index)) >= set(assets):
+        return source.to_frame().T.infer_objects()  # one row of a frame
+    return source if len(assets) == 1 else None
+
+
+def _from_returns(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
+    if table.unit and seen.unit and table.unit != seen.unit:
+        raise _other_unit(f"The rows' unit is {table.unit}, and the fit's is {seen.unit}.")
+    sample = to_returns(_columns_for(table, model.assets), model.assets)
+    if len(sample.values) < len(table.values):
+        raise InputError("invalid-rows", "A row to append has a gap. Give every asset a return in every row.")
+    if seen.latest is not None and sample.dates is not None and sample.dates[0] <= seen.latest:
+        first, latest = date_texts(np.array([sample.dates[0], seen.latest]))
+        raise InputError(
+            "invalid-rows",
+            f"The rows start at {first}, but the fit has those up to {latest}. Append later rows.",
+        )
+    return sample.values, sample.dates
+
+
+def _from_prices(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
+    table = replace(_columns_for(table, model.assets), returns=seen.from_prices or table.returns)
+    if seen.from_prices is None and table.returns != "difference":
+        in_doubt = seen.unit is None and np.median(model.scales) > _MOST_DECIMAL
+        if seen.unit == "percent" or in_doubt:
+            raise _other_unit("Prices give returns in decimals, and the fit's do not seem to be.")
+    sample = to_returns(table, model.assets)
+    if seen.dates is not None and table.dates is not None and sample.dates is not None:
+        columns = [table.assets.index(asset) for asset in model.assets]
+        if seen.latest in table.dates[~np.isnan(table.values[:, columns]).any(axis=1)]:
+            later = sample.dates > seen.dates[-1]
+            return sample.values[later], sample.dates[later]
+    raise InputError(
+        "invalid-rows",
+        "Prices to append must have dates, and include those of the fit's last row, or a move would be lost. "
+        "Include them, or append returns.",
+    )
+
+
+def _columns_for(table: Table, assets: tuple[str, ...]) -> Table:
+    """Columns with no names go by position, and a lone asset with no name takes any one column."""
+    unnamed = table.assets == tuple(default_names(len(assets)))
+    lone = len(table.assets) == 1 and assets == tuple(default_names(1))
+    return replace(table, assets=assets) if unnamed or lone else table
+
+
+def _check_size(scaled: Array) -> None:
+    """One row may be a crash, so only what no market does is refused."""
+    if len(scaled) > 2:
+        bound = _IMPLAUSIBLE
+    elif scaled.min() > 0.0:
+        bound = _PRICE_LIKE
+    else:
+        return
+    if (size := np.median(np.abs(scaled))) > bound:
+        raise InputError(
+            "prices-as-returns",
+            f"These rows are about {size:.3g} standard deviations large, so they look like prices or another "
+            "unit. Append returns in the fit's unit, or say what they are: read_table(rows, kind='prices') "
+            "or kind='returns'.",
+        )
+
+
+def _other_unit(problem: str) -> InputError:
+    return InputError("mixed-units", f"{problem} Append returns in the fit's unit.")
