@@ -1,1 +1,1 @@
-"""The page at `/`."""
+"""The page at `/`. It is a client of the public routes, and holds no data."""

@@ -1,0 +1,69 @@
+// A model's page. It follows the model through fits and appended rows.
+
+import { call, get, pause, Problem } from "../common/api.js";
+import { button, el, fill, link, notice, p, row } from "../common/dom.js";
+import { watchJob } from "../common/jobs.js";
+import { loadPlotly } from "../common/plot.js";
+import { loadPresets } from "../common/presets.js";
+import { action, alert, deleteButton } from "../common/problems.js";
+import { workbench } from "./workbench.js";
+
+const POLL_MILLISECONDS = 10_000;
+
+const stateOf = (model) => JSON.stringify([model.fit?.version, model.as_of, model.updated_at, model.warnings]);
+
+export async function modelPage({ name, body, signal, reload }) {
+  const path = `models/${name}`;
+  const [status, contact, bench, outlet] = [el("div"), el("div"), el("div", { className: "stack roomy" }), el("div")];
+  loadPlotly();
+  let [model, presets] = await Promise.all([get(path, { signal }), loadPresets(signal)]);
+  const refit = action(outlet, signal, async () => {
+    await call("POST", `${path}/fits`, { signal });
+    reload();
+  });
+  fill(body, status, contact, bench, outlet, row(button("Refit now", refit), deleteButton("model", path, outlet, signal)));
+
+  let [shown, shownState] = [null, null];
+  for (;;) {
+    if (model.fit && stateOf(model) !== shownState) {
+      shownState = stateOf(model);
+      if (shown?.suits(model)) shown.update(model);
+      else {
+        shown?.close();
+        shown = workbench(model, presets, signal);
+        fill(bench, shown.nodes);
+      }
+    }
+    if (model.status === "failed") fill(status, failure(model));
+    try {
+      if (model.status === "fitting") await watchJob(model.job.id, "Fitting the model", status, signal);
+      else await nextPoll(signal);
+      model = await get(path, { signal });
+      fill(contact);
+    } catch (error) {
+      const mayPass = error instanceof Problem && (error.status === 0 || error.status >= 429);
+      if (!mayPass) {
+        shown?.close();
+        throw error;
+      }
+      fill(contact, notice("warn", el("p", { role: "status" }, `${error.message} There may be newer figures than these. This page keeps trying.`)));
+      await pause(POLL_MILLISECONDS / 5, signal);
+    }
+  }
+}
+
+// A hidden tab asks nothing, and asks as soon as it is seen again.
+async function nextPoll(signal) {
+  const done = new AbortController();
+  const listening = { signal: AbortSignal.any([signal, done.signal]) };
+  const seen = new Promise((resolve) => document.addEventListener("visibilitychange", resolve, listening));
+  await (document.hidden ? seen : Promise.race([seen, pause(POLL_MILLISECONDS, signal)]));
+  done.abort();
+  if (document.hidden) await nextPoll(signal);
+}
+
+function failure(model) {
+  const cause = model.job?.error?.detail ?? "Its job was cancelled.";
+  const back = link("datasets", model.dataset, "Fit another model on this dataset");
+  return el("div", { className: "stack" }, alert(`This model has no fit. ${cause}`), p(back));
+}

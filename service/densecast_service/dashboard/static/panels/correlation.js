@@ -1,0 +1,63 @@
+// The heat map of the next row's correlations.
+
+import { assetName, el, p, quiet } from "../common/dom.js";
+import { fixed } from "../common/format.js";
+import { chart, plain } from "../common/plot.js";
+import { onRequest } from "./panel.js";
+
+const [MOST_NUMBERED, MOST_NAMED, LONGEST_LABEL] = [10, 30, 12];
+const SCALE = [[0, "#b45309"], [0.5, "#fafafa"], [1, "#14608f"]];
+
+export function correlation(view, signal) {
+  const render = () => heatMap(view);
+  return view.isLarge ? onRequest("Show the heat map", render, signal) : render();
+}
+
+async function heatMap({ step, read }) {
+  const { assets, correlation: matrix } = await read("forecast");
+  const names = assets.map(plain);
+  // Positions stand in for names, which plotly would take for numbers, dates or keys of an object.
+  const stride = Math.ceil(assets.length / MOST_NAMED);
+  const tickvals = assets.map((_, index) => index).filter((index) => index % stride === 0);
+  const axis = { tickvals, ticktext: tickvals.map((index) => plain(shortened(assets[index]))), ticks: "", showgrid: false };
+  const isSmall = assets.length <= MOST_NUMBERED;
+  const trace = {
+    type: "heatmap",
+    z: matrix,
+    zmin: -1,
+    zmax: 1,
+    colorscale: SCALE,
+    showscale: false,
+    text: names.map((first) => names.map((second) => `${first}<br>${second}`)),
+    hovertemplate: "%{text}<br>%{z:.2f}<extra></extra>",
+    ...(isSmall && { texttemplate: "%{z:.2f}", xgap: 2, ygap: 2 }),
+  };
+  const height = Math.min(70 + 40 * assets.length, 560);
+  return [
+    extremes(assets, matrix, step),
+    chart("A heat map of the correlations", [trace], { height, xaxis: axis, yaxis: { ...axis, autorange: "reversed" } }),
+    el("p", { className: "scale" }, "−1: opposite ways", el("i"), "+1: as one"),
+    stride > 1 && quiet("Only some assets are labelled. Point at a cell for its pair."),
+  ];
+}
+
+function shortened(name) {
+  const letters = [...name];
+  return letters.length > LONGEST_LABEL ? `${letters.slice(0, LONGEST_LABEL - 1).join("")}…` : name;
+}
+
+function extremes(assets, matrix, step) {
+  let [most, least] = [[0, 1], [0, 1]];
+  const at = ([i, j]) => matrix[i][j];
+  for (let i = 0; i < assets.length; i++) {
+    for (let j = i + 1; j < assets.length; j++) {
+      if (matrix[i][j] > at(most)) most = [i, j];
+      if (matrix[i][j] < at(least)) least = [i, j];
+    }
+  }
+  const pair = ([i, j]) => [assetName(assets[i]), " and ", assetName(assets[j]), ` (${fixed(matrix[i][j], 2)})`];
+  if (at(most) - at(least) < 1e-9) {
+    return p(`For the next ${step}, the correlation of ${assets.length > 2 ? "every pair" : "the two"} is ${fixed(at(most), 2)}.`);
+  }
+  return p(`For the next ${step}, the most correlated are `, pair(most), ", and the least are ", pair(least), ".");
+}

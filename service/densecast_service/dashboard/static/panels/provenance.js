@@ -1,0 +1,25 @@
+// What the numbers stand on, and every warning about them.
+
+import { facts, link, notice, p, strong } from "../common/dom.js";
+import { asOf, count, isOld, stepOf, unitOf } from "../common/format.js";
+import { presetOf } from "../common/presets.js";
+
+// An `answer`, once there is one, is newer than the model's own record.
+export function provenance(model, presets, answer) {
+  const { as_of: last, warnings } = answer ?? model;
+  const { fit } = model;
+  const step = stepOf(fit);
+  const warning = (tone, heading, text) => notice(tone, p(strong(heading), " ", text));
+  return [
+    facts([
+      ["As of", asOf(last)],
+      ["Fit", `Version ${fit.version}, on ${count(fit.observations, "row")}`],
+      ["Preset", presetOf(fit.spec, presets) ?? "None: its own spec"],
+      ["Unit", answer ? unitOf(answer.unit).name : "…"],
+      ["Dataset", link("datasets", model.dataset)],
+    ]),
+    !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
+    warnings.map(({ message }) => warning("warn", "Warning.", message)),
+    isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
+  ];
+}
