@@ -52,7 +52,7 @@ class Simulation:
     def check(self, repeats: int = 1) -> None:
         if (excess := self.work * repeats / _MOST_WORK) > 1.0:
             raise InputError(
-                "too-large",
+                "simulation-too-large",
                 f"This simulation is {excess:.1f} times the largest that is allowed. "
                 "Ask for a shorter horizon, or for fewer paths or portfolios.",
             )

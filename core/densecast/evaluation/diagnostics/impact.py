@@ -24,7 +24,7 @@ def news_impact(
     forecasts = len(_SHOCKS) * (len(selection.assets) + len(_SHOCKS) * len(selection.pairs))
     if forecasts * len(few.model.assets) ** 2 > _MOST_WORK and len(selection.pairs) > 1:
         raise InputError(
-            "too-large", "This dynamics ties all its assets together, so ask for one pair at a time."
+            "answer-too-large", "This dynamics ties all its assets together, so ask for one pair at a time."
         )
     news = _News(few.state)
     return NewsImpact(

@@ -37,7 +37,7 @@ def history(
     series = len(selection.assets) + 2 * len(selection.pairs) + 1
     if (len(track) - first) * series > _MOST_NUMBERS:
         raise InputError(
-            "too-large",
+            "answer-too-large",
             f"This history would hold more than {_MOST_NUMBERS:,} numbers. Choose fewer assets and pairs, or "
             f"set 'last' to {_MOST_NUMBERS // series} or less.",
         )
