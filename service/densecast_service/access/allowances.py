@@ -72,14 +72,14 @@ class Allowances:
                     if bucket.unreported or self._refill(bucket) < self._size
                 }
                 if self._buckets:
-                    await self._exchange(redis)
+                    await self.exchange(redis)
 
     def _refill(self, bucket: _Bucket) -> float:
         now = time.monotonic()
         bucket.level, bucket.at = min(self._size, bucket.level + (now - bucket.at) * self._rate), now
         return bucket.level
 
-    async def _exchange(self, redis: Redis) -> None:
+    async def exchange(self, redis: Redis) -> None:
         buckets = dict(self._buckets)
         drawn = [bucket.unreported for bucket in buckets.values()]
         for bucket in buckets.values():

@@ -1,11 +1,15 @@
 """Text as callers send it: options in a query or on the command line, and JSON."""
 
 import json
+import re
 from collections import Counter
 from typing import Any
 
 from densecast.errors import InputError
 from densecast.tables.wording import quoted
+
+# A name such as `[red]` starts with a bracket too.
+_JSON_LIST = re.compile(r'\s*\[\s*["\[\]\d]')
 
 
 def parse_spec(text: str | None) -> str | dict[str, Any] | None:
@@ -17,7 +21,7 @@ def parse_assets(text: str | None) -> list[str] | None:
     """`USD,JPY`, or a JSON list for names that hold a comma."""
     if text is None:
         return None
-    if not text.lstrip().startswith("["):
+    if not _JSON_LIST.match(text):
         return [name.strip() for name in text.split(",")]
     return [str(name) for name in parse_json(text, "The list of names")]
 
@@ -26,7 +30,7 @@ def parse_pairs(text: str | None) -> list[list[str]] | None:
     """`USD:JPY,USD:GBP`, or a JSON list of lists for names that hold a comma or a colon."""
     if text is None:
         return None
-    if not text.lstrip().startswith("["):
+    if not _JSON_LIST.match(text):
         pairs = [[name.strip() for name in pair.split(":")] for pair in text.split(",")]
     else:
         pairs = parse_json(text, "pairs")
