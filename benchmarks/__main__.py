@@ -9,6 +9,7 @@ NAMES = (
     "costs",
     "large",
     "start_up",
+    "tables",
     "reads",
     "refits",
     "workers",

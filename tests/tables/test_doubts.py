@@ -176,3 +176,18 @@ def test_later_rows_that_break_them_are_refused(table, rows, code):
 
 def test_an_undated_lone_column_of_decimal_commas():
     np.testing.assert_array_equal(read_table(b"A\n1,5\n1,6\n", decimal="comma").values, [[1.5], [1.6]])
+
+
+@pytest.mark.parametrize(("first", "stamp"), [("00:00", "2026-01-05"), ("23:00", "2026-01-05T05:00:00")])
+def test_a_later_midnight_follows_the_tables_rule_for_zones(first, stamp):
+    table = read_table(f"date,A\n2026-01-04T{first}-05:00,1.5\n".encode())
+    rows = read_table(b"date,A\n2026-01-05T00:00-05:00,1.6\n", conventions=table.conventions)
+    assert date_texts(rows.dates) == [stamp]
+
+
+@pytest.mark.parametrize("gap", [" ", "    "])
+def test_spaces_part_cells(gap):
+    text = 'Two prices\n\ndate_A_"B_C"\n2024-01-02_100.5_300.5_\n_2024-01-03_NA_301\n2024-01-04_99.5_302.5\n'
+    table = read_table(text.replace("_", gap).encode())
+    assert (table.assets, date_texts(table.dates)[1]) == (("A", "B C"), "2024-01-03")
+    np.testing.assert_array_equal(table.values, [[100.5, 300.5], [np.nan, 301], [99.5, 302.5]])

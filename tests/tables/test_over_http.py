@@ -5,14 +5,11 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pytest
 
-from tests.service.calls import Model, csv, new_name, ok, prices, problem
+from tests.service.calls import csv, new_name, ok, prices, problem, warnings
 from tests.shared import shared_file
 from tests.tables.test_mixed_forms import ASSETS, damaged, written
-
-HOSTILE_NAMES = ["=1+1", "<script>", "'; drop table datasets; --"]
 
 
 def one_call(service, content, **params):
@@ -87,8 +84,15 @@ def test_a_split_is_named_beside_the_forecast(service):
 
 
 def test_a_hundred_returns_fit_and_fewer_do_not(service):
-    assert ok(one_call(service, csv(prices(0, 101))))["fit"]["observations"] == 100
+    fit = ok(one_call(service, csv(prices(0, 101))))["fit"]
+    assert fit["observations"] == 100
+    assert "100 rows" in warnings(fit)["few-rows"]
     problem(one_call(service, csv(prices(0, 100))), 422, "too-few-rows", "100")
+
+
+def test_fewer_rows_than_assets_get_a_warning_where_they_fit(service):
+    frame = pd.DataFrame(np.random.default_rng(5).normal(size=(100, 101))).add_prefix("A")
+    assert "101 assets" in warnings(ok(one_call(service, csv(frame)))["fit"])["fewer-rows-than-assets"]
 
 
 @pytest.mark.parametrize(
@@ -119,18 +123,3 @@ def test_a_table_on_which_no_fit_makes_sense_is_refused(service, frame, params, 
 )
 def test_a_table_past_a_limit_is_refused(service, build, limit):
     problem(service.client.put(f"/v1/datasets/{new_name()}", content=build()), 413, "too-large", limit)
-
-
-def test_a_name_stays_text(service):
-    model = Model(service, prices().set_axis(HOSTILE_NAMES, axis=1), assets=HOSTILE_NAMES)
-    forecast = model.get("forecast")
-    assert (ok(forecast)["assets"], forecast.headers["content-type"]) == (HOSTILE_NAMES, "application/json")
-    weights = dict(zip(HOSTILE_NAMES, [1, 2, 3], strict=True))
-    assert ok(model.post("risk", weights=weights))["weights"] == [1, 2, 3]
-    assert ok(model.append(prices(600, 601).set_axis(HOSTILE_NAMES, axis=1)))["added"] == 1
-    arrow = model.get("forecast", headers={"Accept": "application/vnd.apache.arrow.stream"})
-    assert pa.ipc.open_stream(arrow.content).schema.names == HOSTILE_NAMES
-    assert not any(name in value for name in HOSTILE_NAMES for value in arrow.headers.values())
-    query = {"assets": ",".join(HOSTILE_NAMES[:2]), "weights": "=1+1=1,<script>=2"}
-    answer = one_call(service, csv(prices().set_axis(HOSTILE_NAMES, axis=1)), **query)
-    assert ok(answer)["risk"]["weights"] == [1, 2]

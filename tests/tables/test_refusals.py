@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from densecast.errors import InputError
-from densecast.tables import read_table
+from densecast.tables import Limits, read_table
 
 SERIALS = "t,A\n" + "".join(f"{45000 + 7 * week},{100.5 + week}\n" for week in range(30))
 
@@ -42,10 +42,10 @@ REFUSALS = {
     "both orders": (b"date,A\n13/01/2024,1.5\n01/14/2024,1.6\n", "bad-date", "line 3"),
     "date in parts": (b"year,month,A\n2024,1,1.5\n", "bad-date", "spread over"),
     "long with no dates": (b"symbol,price\nA,1.5\nB,20.5\n", "bad-date", "long table"),
-    "dates across": (
-        pd.DataFrame(1.5, range(6), pd.date_range("2024", periods=6)).to_csv().encode(),
+    "json with dates for names": (
+        {"assets": ["2024-01-02", "2024-01-03", "2024-01-04"], "values": [[1.5, 1.6, 1.7]]},
         "bad-date",
-        "across",
+        "Transpose",
     ),
     "two calendars of serials": (
         b"Date,A,Date,B\n45000,1.5,45003,2.5\n",
@@ -53,6 +53,10 @@ REFUSALS = {
         "different dates",
     ),
     "spaces for commas": (b"A B\n100 300.5\n", "ambiguous-number", "one number or two"),
+    "a gap between spaces": (b"A   B\n1.5 2.5\n    2.6 \n1.7 2.7\n", "ragged-row", "Line 3"),
+    "spaces in thousands": (b"Close Price\n1 234.5\n1 235.5\n", "ambiguous-number", "one number or two"),
+    "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "not-a-table", r"\.xls.*as CSV or xlsx"),
+    "xz": (b"\xfd7zXZ\0", "not-a-table", "xz archive"),
     "no close": (b"Open,High,Low\n1,2,1\n", "quote-fields", "field="),
     "long with a clash": (b"ticker,date,p\nA,2024-01-02,1.5\nA,2024-01-02,1.6\n", "repeated-date", "'A'"),
     "frame day first": (pd.DataFrame({"A": [1.5]}, index=["01/02/2024"]), "ambiguous-date", "date_order"),
@@ -95,6 +99,7 @@ REFUSALS = {
     "cube": (np.ones((2, 2, 2)), "not-a-number", "row 1"),
     "complex": (np.array([1j]), "not-a-number", "row 1"),
     "none": (None, "not-a-table", "NoneType"),
+    "no home": ("~$book.xlsx", "unreadable-file", "book.xlsx"),
     "no file": ("no-such-file.csv", "unreadable-file", "no-such-file.csv"),
 }
 
@@ -105,6 +110,24 @@ def test_bad_tables_are_refused(case):
     with pytest.raises(InputError, match=message) as refusal:
         read_table(source)
     assert refusal.value.code == code
+
+
+@pytest.mark.parametrize("corner", ["", "ticker", "date"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%m/%d/%Y", "%Y%m%d", "%Y%m", "%Y"])
+@pytest.mark.parametrize("count", [6, 30])
+def test_a_transposed_table_is_refused_as_such(corner, form, count):
+    dates = pd.date_range("1990", periods=count, freq="YE").strftime(form)
+    content = pd.DataFrame(1.5, pd.Index(["A", "B"], name=corner), dates).to_csv().encode()
+    with pytest.raises(InputError, match=r"run across the table\. Transpose it"):
+        read_table(content, limits=Limits(assets=20))
+
+
+@pytest.mark.parametrize(
+    "names", [["2024-03", "2024-06", "2024-09"], ["1301", "1332", "1333", "1605", "1721"]]
+)
+def test_assets_may_be_named_like_dates(names):
+    frame = pd.DataFrame(1.5, pd.date_range("2024", periods=3, name="date"), names)
+    assert read_table(frame.to_csv().encode()).assets == tuple(names)
 
 
 @pytest.mark.parametrize("price", [0, -3])

@@ -1,4 +1,4 @@
-"""A table inside a gzip or zip file."""
+"""Packed files, and the table inside a gzip or zip file."""
 
 import gzip
 import io
@@ -10,8 +10,19 @@ from densecast.tables.limits import Limits
 from densecast.tables.wording import listed
 
 ZIP = b"PK\x03\x04"
+_PARQUET = b"PAR1"
 _GZIP = b"\x1f\x8b"
 _DAMAGED = (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile)
+
+
+def is_parquet(content: bytes) -> bool:
+    """A header may begin with PAR1 too."""
+    return content.startswith(_PARQUET) and not content[:8].decode(errors="replace").isprintable()
+
+
+def is_text(content: bytes) -> bool:
+    """Of what `unpack` gives, all but a workbook and Parquet."""
+    return not (content.startswith(ZIP) or is_parquet(content))
 
 
 def unpack(content: bytes, limits: Limits) -> bytes:

@@ -14,6 +14,10 @@ _GAP_CODES = (-99.99, -999, -9999)
 _FAR_BELOW = -90
 
 
+def empty_table() -> InputError:
+    return InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
+
+
 def tidy(columns: Columns, notes: list[str]) -> Columns:
     """Check names and values, and put the rows in order of time, one a date."""
     columns = replace(columns, assets=tuple(" ".join(name.split()) for name in columns.assets))

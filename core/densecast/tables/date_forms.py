@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.dates import DATE_TYPE, bad_date, is_compact_date, parse_dates
+from densecast.tables.dates import CONVERTED_TO_UTC, DATE_TYPE, bad_date, is_compact_date, parse_dates
 from densecast.tables.reading import Column, Place, Reading
 from densecast.tables.table import DateOrder, Dates
 from densecast.tables.wording import quoted
@@ -88,7 +88,9 @@ def read_dates(column: Column, place: Place, reading: Reading) -> Dates:
         texts = _from_numbers(distinct, first_place, reading) or _from_words(distinct, first_place, reading)
         rewritten = dict(zip(distinct, texts, strict=True))
         cells = [rewritten[cell] for cell in cells]
-    dates, notes = parse_dates(cells, place)
+    dates, notes = parse_dates(cells, place, utc=bool(reading.habit("utc")))
+    if CONVERTED_TO_UTC in notes:
+        reading.found["utc"] = True
     reading.notes += notes
     return dates
 

@@ -11,6 +11,7 @@ from densecast.tables.table import Dates
 from densecast.tables.wording import quoted
 
 DATE_TYPE = np.dtype("datetime64[us]")
+CONVERTED_TO_UTC = "Times were converted to UTC."
 
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.])(\d{1,2})(?:\2(\d{1,2})([T ]\d.*)?)?", re.ASCII)
 _COMPACT = re.compile(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", re.ASCII)
@@ -20,8 +21,13 @@ def is_compact_date(cell: str) -> bool:
     return _COMPACT.fullmatch(cell) is not None
 
 
-def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Dates, tuple[str, ...]]:
-    """Read a column of dates; `place` names a row in an error. Returns the dates and notes on them."""
+def parse_dates(
+    cells: Sequence[str], place: Callable[[int], str], *, utc: bool = False
+) -> tuple[Dates, tuple[str, ...]]:
+    """Read a column of dates; `place` names a row in an error. Returns the dates and notes on them.
+
+    With `utc`, even local midnights are converted.
+    """
     stamps = []
     for row, cell in enumerate(cells):
         try:
@@ -37,7 +43,7 @@ def parse_dates(cells: Sequence[str], place: Callable[[int], str]) -> tuple[Date
             f"The time in {place(zoned.index(False))} has no zone, but the one in "
             f"{place(zoned.index(True))} has. Give every time a zone, or none.",
         )
-    return _without_zones(stamps)
+    return _without_zones(stamps, utc)
 
 
 def bad_date(cell: str, place: str) -> InputError:
@@ -58,12 +64,12 @@ def _parse_stamp(cell: str) -> datetime:
     return stamp
 
 
-def _without_zones(stamps: list[datetime]) -> tuple[Dates, tuple[str, ...]]:
+def _without_zones(stamps: list[datetime], utc: bool) -> tuple[Dates, tuple[str, ...]]:
     # Vendors stamp daily rows with the exchange's midnight, which in UTC may fall on the day before.
-    if all(stamp.time() == time() for stamp in stamps):
+    if not utc and all(stamp.time() == time() for stamp in stamps):
         note = "Every time is a local midnight, so each row was given its local date."
     else:
-        note = "Times were converted to UTC."
+        note = CONVERTED_TO_UTC
         stamps = [stamp.astimezone(UTC) for stamp in stamps]
     return np.array([stamp.replace(tzinfo=None) for stamp in stamps], dtype=DATE_TYPE), (note,)
 

@@ -16,9 +16,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or an encrypted one",
     b"%PDF": "a PDF document",
     b"\x1f\x8b": "an archive inside an archive",
+    b"BZh91AY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
     b"<!doctype html": "a web page",
     b"<!DOCTYPE": "a web page",
     b"<html": "a web page",

@@ -7,16 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from densecast.errors import InputError
+from densecast.tables.checks import empty_table
 from densecast.tables.dates import is_compact_date
 from densecast.tables.headings import find_header, is_date_heading
 from densecast.tables.limits import Limits
-from densecast.tables.numbers import StoredNumber
+from densecast.tables.numbers import stored_cell
 from densecast.tables.reading import Column, Sheet, cell_text, row_place
 
 if TYPE_CHECKING:
     import pandas as pd
-
-PARQUET = b"PAR1"
 
 
 def parquet_sheet(content: bytes, limits: Limits) -> Sheet:
@@ -47,7 +46,7 @@ def frame_sheet(source: "pd.DataFrame | pd.Series[Any]") -> Sheet:
 
     frame = source.to_frame() if isinstance(source, pd.Series) else source
     if frame.empty:
-        raise InputError("not-a-table", "The frame is empty. Give one row a date and one column an asset.")
+        raise empty_table()
     columns = _columns(frame)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = [Column(cell_text(level.name), _cells(level.to_series())) for level in levels]
@@ -89,8 +88,4 @@ def _cells(column: "pd.Series[Any]") -> list[str] | np.ndarray[Any, Any]:
     if (stored := column.to_numpy()).dtype.kind == "M":
         return stored
     gaps = column.isna().to_numpy()
-    return ["" if gap else _cell(cell) for cell, gap in zip(stored, gaps, strict=True)]
-
-
-def _cell(value: object) -> str:
-    return StoredNumber(value) if isinstance(value, float) else cell_text(value)
+    return ["" if gap else stored_cell(cell) for cell, gap in zip(stored, gaps, strict=True)]

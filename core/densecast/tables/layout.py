@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from operator import itemgetter
 
 from densecast.errors import InputError
+from densecast.tables.checks import empty_table
 from densecast.tables.date_forms import looks_like_date
 from densecast.tables.grid import Grid
 from densecast.tables.headings import Header, find_header, is_date_heading
@@ -62,7 +63,7 @@ class _Pattern:
 def find_table(grid: Grid, reading: Reading, *, even: bool = True) -> Sheet:
     """With `even`, rows must be of one width. A workbook's rows end at their last value."""
     if not grid.rows:
-        raise InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
+        raise empty_table()
     if not even:
         width = max(map(len, grid.rows))
         reading.limits.check(cells=width * len(grid.rows))

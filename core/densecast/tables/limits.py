@@ -21,6 +21,11 @@ class Limits:
         """Refuse what must hold too many assets, whatever its columns turn out to mean."""
         self.check(assets=columns // _MOST_FIELDS)
 
+    def check_line(self, line: str, delimiter: str) -> None:
+        """The same for a line of text, without making all of its cells."""
+        enough = min((self.assets + 1) * _MOST_FIELDS, len(line))
+        self.check_width(len(line.split(None if delimiter == " " else delimiter, enough)))
+
     def check(self, **sizes: int) -> None:
         for name, size in sizes.items():
             if size > (limit := getattr(self, name)):

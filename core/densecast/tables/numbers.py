@@ -10,7 +10,7 @@ import orjson
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.tables.reading import Column, Place, Reading, Sheet
+from densecast.tables.reading import Column, Place, Reading, Sheet, cell_text
 from densecast.tables.table import DecimalMark
 from densecast.tables.wording import quoted
 
@@ -41,6 +41,11 @@ class StoredNumber(str):
     """A number that its file held as a number, so that no decimal mark applies to it."""
 
     __slots__ = ()
+
+
+def stored_cell(value: object) -> str:
+    """The cell for a value of a format that has types."""
+    return StoredNumber(value) if type(value) is int or isinstance(value, float) else cell_text(value)
 
 
 def is_gap(cell: str) -> bool:

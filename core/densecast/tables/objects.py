@@ -11,7 +11,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables.limits import Limits
-from densecast.tables.numbers import StoredNumber, not_a_number
+from densecast.tables.numbers import not_a_number, stored_cell
 from densecast.tables.reading import Column, Sheet, cell_text, row_place
 from densecast.tables.shapes import default_names
 from densecast.tables.wording import counted, listed, quoted
@@ -39,12 +39,8 @@ def _records_sheet(records: list[dict[str, Any]], limits: Limits) -> Sheet:
     names = dict.fromkeys(name for record in records for name in record)
     limits.check_width(len(names))
     limits.check(cells=len(names) * len(records))
-    columns = [Column(name, [_record_cell(record.get(name)) for record in records]) for name in names]
+    columns = [Column(name, [stored_cell(record.get(name)) for record in records]) for name in names]
     return Sheet(columns, row_place, from_file=True)
-
-
-def _record_cell(value: object) -> str:
-    return StoredNumber(value) if type(value) in (int, float) else cell_text(value)
 
 
 def mapping_sheet(document: Mapping[str, Any], limits: Limits) -> Sheet:

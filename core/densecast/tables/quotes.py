@@ -55,7 +55,7 @@ class _Quote:
     field: str
 
 
-def split_heading(heading: str) -> tuple[str, str]:
+def _split_heading(heading: str) -> tuple[str, str]:
     """The ticker and the field in 'SPY.Close', 'Close_SPY' or '<CLOSE>'. Either may be empty."""
     if len(heading) > _LONGEST_HEADING:
         return heading, ""
@@ -67,19 +67,19 @@ def split_heading(heading: str) -> tuple[str, str]:
 
 
 def is_price_field(heading: str) -> bool:
-    ticker, field = split_heading(heading)
+    ticker, field = _split_heading(heading)
     return not ticker and field in _PRICES
 
 
 def mentions_price_field(headings: Iterable[str]) -> bool:
-    return any(split_heading(heading)[1] in _PRICES for heading in headings if not heading[-1:].isdigit())
+    return any(_split_heading(heading)[1] in _PRICES for heading in headings if not heading[-1:].isdigit())
 
 
 def choose_prices(columns: Sequence[Column], reading: Reading) -> list[Column] | None:
     """One column a ticker, named after it; or None, if the columns are not the fields of quotes."""
     tickers: dict[str, list[_Quote]] = {}
     for column in columns:
-        ticker, field = split_heading(column.name)
+        ticker, field = _split_heading(column.name)
         if column.ticker:
             ticker, field = column.ticker, "" if ticker else field
         tickers.setdefault(ticker, []).append(_Quote(column, ticker, field))
@@ -146,7 +146,7 @@ def _are_quotes(tickers: dict[str, list[_Quote]], columns: Sequence[Column]) -> 
 def _best(quotes: list[_Quote], reading: Reading) -> list[_Quote]:
     """More than one only if a heading is repeated, which is refused later."""
     if wanted := reading.hints.get("field") or reading.habit("field"):
-        field = split_heading(wanted)[1]
+        field = _split_heading(wanted)[1]
         return [q for q in quotes if q.column.name.casefold() == wanted.casefold() or q.field == field != ""]
     for field in ("return", *_PRICES) if reading.kind == "returns" else _PRICES:
         if found := [quote for quote in quotes if quote.field == field]:

@@ -11,10 +11,10 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast, get_args
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.archives import ZIP, unpack
-from densecast.tables.checks import check_prices, tidy, without_gap_codes
+from densecast.tables.archives import ZIP, is_parquet, unpack
+from densecast.tables.checks import check_prices, empty_table, tidy, without_gap_codes
 from densecast.tables.decoding import decode
-from densecast.tables.frames import PARQUET, frame_sheet, parquet_sheet
+from densecast.tables.frames import frame_sheet, parquet_sheet
 from densecast.tables.grid import split_cells
 from densecast.tables.kinds import settle_kind
 from densecast.tables.layout import find_table
@@ -62,7 +62,7 @@ def read_table(
     reading = Reading(kind, hints, limits or Limits(), conventions)
     sheet = _read_sheet(source, reading)
     if not (sheet.columns and len(sheet.columns[0].cells)):
-        raise InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
+        raise empty_table()
     reading.limits.check(rows=len(sheet.columns[0].cells))
     columns = arrange(sheet, reading)
     if sheet.from_file:
@@ -132,7 +132,7 @@ def _read_sheet(source: Any, reading: Reading) -> Sheet:
 
 
 def _file_sheet(content: bytes, reading: Reading) -> Sheet:
-    if content.startswith(PARQUET) and not content[:8].decode(errors="replace").isprintable():
+    if is_parquet(content):
         return parquet_sheet(content, reading.limits)
     if content.startswith(ZIP):
         return find_table(workbook_grid(content, reading), reading, even=False)
@@ -144,7 +144,7 @@ def _file_sheet(content: bytes, reading: Reading) -> Sheet:
 
 def _read_file(path: Path, limits: Limits) -> bytes:
     try:
-        with path.expanduser().open("rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             limits.check(bytes=os.fstat(file.fileno()).st_size)
             return _read_stream(file, limits)
     except OSError as error:

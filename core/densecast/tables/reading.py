@@ -40,7 +40,7 @@ class Reading:
     found: Conventions = field(default_factory=lambda: Conventions())
     notes: list[str] = field(default_factory=list)
 
-    def habit(self, name: Literal["encoding", "date_order", "decimal", "thousands", "field"]) -> Any:
+    def habit(self, name: Literal["encoding", "date_order", "decimal", "thousands", "field", "utc"]) -> Any:
         return self.inherited.get(name) if self.inherited else None
 
 

@@ -14,6 +14,7 @@ from densecast.tables.numbers import is_gap, is_number, read_numbers
 from densecast.tables.quotes import choose_prices, refuse_unnamed_quotes
 from densecast.tables.reading import Column, Reading, Sheet
 from densecast.tables.table import Columns, Dates
+from densecast.tables.transposed import refuse_dates_as_names
 from densecast.tables.wording import listed, quoted
 
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?", re.IGNORECASE)
@@ -33,7 +34,7 @@ def arrange(sheet: Sheet, reading: Reading) -> Columns:
     dates, columns = _take_dates(sheet, reading)
     if not reading.hints.get("columns"):
         if dates is None:
-            _refuse_dates_across(columns)
+            refuse_dates_as_names([column.name for column in columns])
         columns = _without_row_numbers(columns, dates is not None, reading)
     if not sheet.named:
         columns = [
@@ -53,16 +54,6 @@ def arrange(sheet: Sheet, reading: Reading) -> Columns:
     if sheet.from_file and not reading.hints.get("columns"):
         refuse_unnamed_quotes(names, values)
     return Columns(dates, names, values)
-
-
-def _refuse_dates_across(columns: list[Column]) -> None:
-    dates = [column.name for column in columns[:_SAMPLE_CELLS] if looks_like_date(column.name)]
-    if len(dates) >= _TELLING_ROWS:
-        raise InputError(
-            "bad-date",
-            f"The dates run across the header, from {quoted(dates[0])}. Turn the table, to one row a date. "
-            "If these are assets, name them with columns=.",
-        )
 
 
 def _take_dates(sheet: Sheet, reading: Reading) -> tuple[Dates | None, list[Column]]:

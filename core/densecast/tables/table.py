@@ -28,6 +28,7 @@ class Conventions(TypedDict, total=False):
     thousands: bool
     percent: bool
     field: str
+    utc: bool
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import Any
 
 from densecast.errors import InputError
 from densecast.tables.grid import Grid, gather_rows
-from densecast.tables.numbers import StoredNumber
-from densecast.tables.reading import Reading, cell_text
+from densecast.tables.numbers import StoredNumber, stored_cell
+from densecast.tables.reading import Reading
 from densecast.tables.wording import listed, quoted
 
 _OPENING_ROWS = 100
@@ -59,4 +59,4 @@ def _holds_numbers(sheet: Any) -> bool:
 def _rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs write a wrong size, which would cut the sheet short
     for row in sheet.iter_rows(values_only=True):
-        yield [StoredNumber(cell) if type(cell) in (int, float) else cell_text(cell) for cell in row]
+        yield list(map(stored_cell, row))

@@ -1,15 +1,22 @@
 """A table's bytes, from the body of a request or from a form."""
 
+import io
+from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
 from pydantic import BaseModel, Field
-from starlette.datastructures import UploadFile
+from starlette.concurrency import run_in_threadpool
 
-from densecast.errors import InputError
-from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, Table, Unit, read_table
+from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, Table, Unit
+from densecast_service.datasets.forms import file_of_form, is_form
+from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.options import parse_assets
+from densecast_service.platform.parsing import SMALL_BYTES, parse_table, too_many_uploads
 from densecast_service.platform.settings import Settings
+
+# One API process holds at most so many times the largest body.
+_BODIES_AT_ONCE = 4
 
 _CSV = "date,USD,GBP\n2026-01-02,1.1721,0.8719\n2026-01-05,1.1664,0.8676\n"
 _FILE = {"type": "string", "format": "binary"}
@@ -58,7 +65,7 @@ class FileOptions(BaseModel):
             "columns": parse_assets(self.columns),
         }
         limits = Limits(settings.max_body_bytes, settings.max_rows, settings.max_assets, settings.max_cells)
-        return read_table(content, limits=limits, **meaning, **hints)
+        return parse_table(content, limits, **meaning, **hints)
 
 
 class TableOptions(FileOptions):
@@ -70,22 +77,27 @@ class TableOptions(FileOptions):
         return self.read_as(content, settings, kind=self.kind, unit=self.unit, returns=self.returns)
 
 
-async def _upload(request: Request) -> bytes:
-    body = await request.body()
-    labelled_as_form = request.headers.get("content-type", "").lower().startswith("multipart/form-data")
-    if not (labelled_as_form and body.lstrip().startswith(b"--")):
-        return body
-    async with request.form() as form:
-        parts = form.multi_items()
-        if len(parts) != 1:
-            names = ", ".join(repr(name) for name, _ in parts) or "none"
-            raise InputError(
-                "bad-form",
-                f"A form must hold one file and nothing else, but its parts are: {names}. "
-                "Give options in the query, as in ?kind=prices.",
-            )
-        [(_, part)] = parts
-        return await part.read() if isinstance(part, UploadFile) else part.encode()
+class _Uploads:
+    """Counts bytes as they arrive, so that a slow sender holds no more room than it has filled."""
+
+    def __init__(self) -> None:
+        self._held = 0
+
+    async def receive(self, request: Request, backend: UseBackend) -> AsyncIterator[bytes]:
+        room, size = _BODIES_AT_ONCE * backend.settings.max_body_bytes, 0
+        try:
+            with io.BytesIO() as file:  # it grows in place, where a join would copy all at once
+                async for piece in request.stream():
+                    size += file.write(piece)
+                    self._held += len(piece)
+                    if self._held > room and size > SMALL_BYTES:
+                        raise too_many_uploads()
+                content = file.getvalue()
+            if is_form(content, content_type := request.headers.get("content-type", "")):
+                content = await run_in_threadpool(file_of_form, content, content_type)
+            yield content
+        finally:
+            self._held -= size
 
 
-Upload = Annotated[bytes, Depends(_upload)]
+Upload = Annotated[bytes, Depends(_Uploads().receive, scope="function")]

@@ -8,15 +8,9 @@ from numba.core import event
 from threadpoolctl import threadpool_limits
 
 from densecast.compilation import Stage, is_warm, warm_up
-from densecast_service.platform import logs
 from densecast_service.platform.compiling import CompilationNotice
-from densecast_service.platform.settings import Settings
 
 _log = logging.getLogger(__name__)
-
-
-def start_logging() -> None:
-    logs.start_logging(Settings())
 
 
 def starting_state(stage: Stage) -> str:
