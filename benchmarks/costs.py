@@ -27,8 +27,8 @@ def main() -> None:
 
 def _cost(preset: str, std_errors: bool, returns: Array) -> Sequence[object]:
     own, base = best_seconds(
-        lambda: densecast.fit(returns, preset, std_errors),
-        lambda: densecast.fit(returns, "dcc", False),
+        lambda: densecast.fit(returns, preset, std_errors=std_errors),
+        lambda: densecast.fit(returns, "dcc", std_errors=False),
         budget=2,
     )
     return preset, "yes" if std_errors else "no", *returns.shape[::-1], ms(own), f"{own / base:.1f}"

@@ -109,7 +109,8 @@ def _run_panel(name: str) -> dict[str, list[Case]]:
             for start in (row for row in periods if refit <= row < refit + REFIT_EVERY):
                 live = fit.append(block[: start - refit])
                 for label in TEN_DAY_PORTFOLIOS:
-                    simulated[model, label].append(live.risk(held[label], 0.99, HORIZON, PATHS, start).var[0])
+                    risk = live.risk(held[label], 0.99, horizon=HORIZON, paths=PATHS, seed=start)
+                    simulated[model, label].append(risk.var[0])
             for label in held if model == "default" else ():
                 historical[label].append(_historical(fit.append(block)._track.uncalibrated, held[label]))
     for label, blocks in historical.items():

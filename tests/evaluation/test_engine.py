@@ -107,6 +107,12 @@ def test_dated_weights_hold_from_their_date_on(preset):
     assert rows["json"] == rows["frame"] == rows["before"][:8] + rows["after"][8:]
 
 
+def test_a_file_of_weights_in_percent_means_shares(tmp_path):
+    (tmp_path / "book.csv").write_text("date,A,C\n2020-06-01,75%,25%\n")
+    result = run(panel(280), portfolios={"file": tmp_path / "book.csv", "list": [0.75, 0, 0.25]})
+    assert result.series(portfolio="file").rows() == result.series(portfolio="list").rows()
+
+
 def test_the_censoring_threshold_is_a_quantile_of_earlier_rows():
     returns, weights = panel(400).to_numpy(), np.array(WEIGHTS)
     expected = [np.sort(returns[row - 250 : row] @ weights)[25] for row in range(300, 400)]

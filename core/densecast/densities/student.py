@@ -27,9 +27,8 @@ def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
     def pull_back(bar: Array) -> tuple[Array, Array]:
         distance_bar = bar * power / (spread + squares)
         of_constant = dimension / spread + digamma(0.5 * freedom) - digamma(0.5 * power)
-        return np.vdot(bar, logs) - np.vdot(
-            distance_bar, squares
-        ) / spread + bar.sum() * of_constant, distance_bar
+        nu_bar = np.vdot(bar, logs) - np.vdot(distance_bar, squares) / spread + bar.sum() * of_constant
+        return nu_bar, distance_bar
 
     return record(power * logs + constant, (nu, distance), pull_back)
 

@@ -63,9 +63,8 @@ class StudentMixtureJoint(MixtureJoint):
         crossings = np.divide(-x, lines, out=np.zeros(lines.shape), where=np.abs(lines) > 1e-9)
         cuts = np.sort(np.column_stack([crossings, -(lines * x).sum(axis=1), np.zeros(self.size)]), axis=1)
         gaps = np.diff(cuts, axis=1, prepend=-np.inf, append=np.inf)
-        spans = np.arcsinh(np.minimum(0.5 * np.stack([gaps[:, :-1], gaps[:, 1:]], axis=2), _FARTHEST))[
-            ..., None
-        ]
+        halves = 0.5 * np.stack([gaps[:, :-1], gaps[:, 1:]], axis=2)
+        spans = np.arcsinh(np.minimum(halves, _FARTHEST))[..., None]
         angles = 0.5 * spans * (_NODES + 1.0)
         moves = (cuts[:, :, None, None] + [[-1.0], [1.0]] * np.sinh(angles)).reshape(self.size, -1)
         logs = self.whitened_log_density(x + moves[:, :, None] * lines[:, None, :])

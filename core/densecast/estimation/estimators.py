@@ -13,9 +13,7 @@ from densecast.estimation.window import Window
 class Estimator(NamedTuple):
     solve: Callable[[Window], Solution]
     moves_margins: bool = False  # its search holds the margins' parameters too
-    pairwise: bool = (
-        False  # it fits pairs of assets to a shrunk target, and so needs no more rows than assets
-    )
+    pairwise: bool = False  # it fits pairs to a shrunk target, and so needs no more rows than assets
 
 
 ESTIMATORS: dict[str, Estimator] = {

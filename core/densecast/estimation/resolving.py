@@ -10,7 +10,7 @@ from densecast.dynamics import DYNAMICS
 from densecast.errors import InputError
 from densecast.estimation.estimators import ESTIMATORS
 from densecast.margins import MEANS, VOLATILITIES
-from densecast.model import structure_for
+from densecast.model import Structure, structure_for
 from densecast.spec import Spec, SpecLike, advise, parse_spec
 
 Entry = TypeVar("Entry")
@@ -27,10 +27,8 @@ def resolve_spec(spec: SpecLike = None, assets: Sequence[str] | None = None) -> 
 @lru_cache(maxsize=256)
 def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
     _look_up("mean", spec.mean, MEANS)
-    dynamics, density = (
-        _look_up("dynamics", spec.dynamics, DYNAMICS),
-        _look_up("density", spec.density, DENSITIES),
-    )
+    dynamics = _look_up("dynamics", spec.dynamics, DYNAMICS)
+    density = _look_up("density", spec.density, DENSITIES)
     if spec.estimator is not None:
         _look_up("estimator", spec.estimator, ESTIMATORS)
     spec = _settle_volatility(spec)
@@ -111,19 +109,24 @@ def _settle_estimator(spec: Spec, assets: tuple[str, ...]) -> Spec:
         _refuse(
             f"The estimator {name!r} works on pairs of assets, and {cause}. Use the estimator 'two_step'."
         )
-    later = len(structure.dynamics.space) + len(structure.density.space)
-    count = later + (structure.margin_count if ESTIMATORS[name].moves_margins else 0)
-    if count > _MOST_SEARCHED:
-        if later <= _MOST_SEARCHED:
-            remedy = "leave 'estimator' out"
-        elif len(structure.density.space) > len(structure.dynamics.space):
-            remedy = "use the density 't'"
-        else:
-            remedy = (
-                "set 'targeting'" if "targeting" in structure.dynamics.options else "use the preset 'dcc'"
-            )
-        _refuse(
-            f"With {len(assets)} assets this spec needs a search over {count} parameters at once, and the "
-            f"most is {_MOST_SEARCHED}. Use fewer assets, or {remedy}."
-        )
+    _check_search(structure, ESTIMATORS[name].moves_margins)
     return replace(spec, estimator=name)
+
+
+def _check_search(structure: Structure, moves_margins: bool) -> None:
+    of_dynamics, of_density = len(structure.dynamics.space), len(structure.density.space)
+    count = of_dynamics + of_density + (structure.margin_count if moves_margins else 0)
+    if count <= _MOST_SEARCHED:
+        return
+    if of_dynamics + of_density <= _MOST_SEARCHED:
+        remedy = "leave 'estimator' out"
+    elif of_density > of_dynamics:
+        remedy = "use the density 't'"
+    elif "targeting" in structure.dynamics.options:
+        remedy = "set 'targeting'"
+    else:
+        remedy = "use the preset 'dcc'"
+    _refuse(
+        f"With {len(structure.assets)} assets this spec needs a search over {count} parameters at once, and "
+        f"the most is {_MOST_SEARCHED}. Use fewer assets, or {remedy}."
+    )

@@ -36,7 +36,7 @@ class Seen:
 
     def after(self, dates: Dates | None) -> "Seen":
         if dates is None:
-            return replace(self, dates=None)
+            return self if self.dates is None else replace(self, dates=None)
         joined = None if self.dates is None else np.concatenate([self.dates, dates])
         return replace(self, dates=joined, latest=dates[-1])
 
@@ -109,13 +109,12 @@ def _columns_for(table: Table, assets: tuple[str, ...]) -> Table:
 
 def _check_size(scaled: Array) -> None:
     """One row may be a crash, so only what no market does is refused."""
-    if len(scaled) > 2:
-        bound = _IMPLAUSIBLE
-    elif scaled.min() > 0.0:
-        bound = _PRICE_LIKE
-    else:
+    several = len(scaled) > 2
+    if not (several or scaled.min() > 0.0):
         return
-    if (size := np.median(np.abs(scaled))) > bound:
+    sizes, bound = np.abs(scaled), _IMPLAUSIBLE if several else _PRICE_LIKE
+    # The median alone would take as long as the append.
+    if sizes.max() > bound and (size := np.median(sizes)) > bound:
         raise InputError(
             "prices-as-returns",
             f"These rows are about {size:.3g} standard deviations large, so they look like prices or another "

@@ -81,9 +81,8 @@ def _calibrating(
             )
             deviation = np.sqrt(np.vecdot(exposures, slopes))
             own, shares = np.vecdot(exposures, shocks) / deviation, np.empty(count)
-            shares[np.argsort(own)] = np.clip(
-                (np.arange(count) + rng.random(count)) / count, 1e-12, 1 - 1e-12
-            )
+            stratified = (np.arange(count) + rng.random(count)) / count
+            shares[np.argsort(own)] = np.clip(stratified, 1e-12, 1 - 1e-12)
             calibrated = np.sqrt(variances) * (shape.mean + shape.deviation * shape.quantile(shares[None])[0])
             variances[:] = track_scale(calibrated[:, None] / standing.spreads[which], variances)[:, 1]
             return np.asarray(shocks + slopes * ((calibrated - own) / deviation)[:, None])
@@ -106,10 +105,8 @@ def _summarise(parts: Array, levels: Array) -> tuple[Array, ...]:
     of_variance = (totals - totals.mean()) @ parts / (count * totals.var())
     for k, rank in enumerate(np.rint(tails * count).astype(int)):
         # The mean of the paths near the quantile, or beyond it, moved along the regression to the total.
-        near, beyond = (
-            -parts[order[rank // 2 : rank + rank // 2]].mean(axis=0),
-            -parts[order[:rank]].mean(axis=0),
-        )
+        near = -parts[order[rank // 2 : rank + rank // 2]].mean(axis=0)
+        beyond = -parts[order[:rank]].mean(axis=0)
         var_parts[k] = near + of_variance * (var[k] - near.sum())
         es_parts[k] = beyond + of_variance * (es[k] - beyond.sum())
     es_error = excesses.std(axis=1) / (tails * math.sqrt(count))

@@ -30,7 +30,8 @@ class Rows:
     def extend(self, values: Array, state: Filter) -> "Rows":
         """`state` is the filter after the rows so far."""
         # A filter holds a matrix, so with many assets one for every short batch would add up.
-        if self.earlier is not None and len(self.values) < max(_SHORT, values.shape[1]) > len(values):
+        short = max(_SHORT, values.shape[1])
+        if self.earlier is not None and len(self.values) < short and len(values) < short:
             return replace(self, values=np.concatenate([self.values, values]))
         return Rows(values, state, len(self), self)
 
@@ -44,14 +45,20 @@ class Rows:
 
     def surprises(self, first: int, weights: Array) -> Array:
         """Each portfolio's standardised return in the rows from `first` on."""
-        parts, window = [], self
-        while not first and window.earlier is not None:
-            window = window.earlier
-        if not first and window._kept is not None:
-            parts, first = [tiles.surprises(weights) for tiles in window._kept], len(window)
+        parts = []
+        if first == 0 and (kept := self._window._kept) is not None:
+            parts, first = [tiles.surprises(weights) for tiles in kept], len(self._window)
         if first < len(self):
             parts += [stretch.tiles().surprises(weights) for stretch in self.stretches(first)]
         return np.hstack(parts)
+
+    @property
+    def _window(self) -> "Rows":
+        """The first batch of the chain."""
+        batch = self
+        while batch.earlier is not None:
+            batch = batch.earlier
+        return batch
 
     @cached_property
     def _kept(self) -> list[Tiles] | None:

@@ -69,11 +69,7 @@ class Simulation:
 
     def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[Step]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start
-        dynamics, density, mean = (
-            model.structure.dynamics,
-            model.structure.density,
-            model.structure.margin.mean,
-        )
+        dynamics, density = model.structure.dynamics, model.structure.density
         coefficients, regressor, residual, variance, carry = (
             np.tile(each, count)
             for each in (model.coefficients, first.regressor, first.residual, first.variance, first.carry)
@@ -85,18 +81,13 @@ class Simulation:
             volatility = spread.volatility if dynamics.models_covariance else np.sqrt(variances)
             volatility, correlation = np.broadcast_to(volatility, variances.shape), spread.correlation(model)
             shocks = density.joint(model.density_point, correlation).draw(count, rng)
+            in_unit = volatility * model.scales
             if adjust is not None:
-                shocks = adjust(volatility * model.scales, correlation, shocks)
+                shocks = adjust(in_unit, correlation, shocks)
             returns = conditional_means(coefficients, regressor, residual)
             residual = (volatility * shocks).ravel()
             returns += residual
-            yield Step(
-                paths,
-                ahead,
-                returns.reshape(count, -1) * model.scales,
-                volatility * model.scales,
-                correlation,
-            )
+            yield Step(paths, ahead, returns.reshape(count, -1) * model.scales, in_unit, correlation)
             if ahead + 1 == self._horizon:
                 return
             if self.shares_correlation:
@@ -107,6 +98,7 @@ class Simulation:
                 states = dynamics.scanner.step(
                     model.table, states, np.hstack([d.reshape(count, -1) for d in drivers])
                 )
+            mean = model.structure.margin.mean
             regressor = mean.regressor(model.mean_constants, regressor, returns[None])[1]
             variance = filter_variances(coefficients, residual[None], variance)[1]
 

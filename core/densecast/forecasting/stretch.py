@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint
+from densecast.densities.laws import Joint, Projection
 from densecast.errors import InputError
 from densecast.forecasting.portfolio import ModelPortfolios
 from densecast.forecasting.surprises import Tiles
@@ -72,6 +72,10 @@ class Stretch:
         except np.linalg.LinAlgError:
             raise too_extreme() from None
 
+    @cached_property
+    def marginals(self) -> Projection:
+        return self.joint.marginals()
+
     def portfolios(self, weights: Array) -> ModelPortfolios:
         """One portfolio under each row's forecast. `weights` has one row, or one for each."""
         return ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self.joint)
@@ -91,7 +95,7 @@ class Stretch:
         portfolio = None
         if weights is not None:
             portfolio = self.portfolios(weights).cdf((weights * self.returns).sum(axis=1))
-        marginal = self.joint.marginals().cdf(self.shocks[:, :, None])[:, :, 0]
+        marginal = self.marginals.cdf(self.shocks[:, :, None])[:, :, 0]
         return Scores(marginal, conditional, log_score, portfolio)
 
 

@@ -83,7 +83,7 @@ def warnings(specs: Sequence[SpecResult]) -> Iterator[str]:
                 "they stood, as a live model's are."
             )
         for warning in refits.warnings:
-            if "calibrat" in warning.code:
+            if warning.code == "not-calibrated":
                 yield f"In {warning.refits} of {refits.count} fits of {label}: {warning.message}"
 
 

@@ -47,10 +47,10 @@ def _from_table(table: Table, sample: Returns, rows: range) -> Array:
             f"{row_name(sample.dates, rows.start)}. Add earlier weights, or set start.",
         )
     used, places = np.unique(in_force, return_inverse=True)
-    vectors = []
+    values, vectors = table.values / (100.0 if table.unit == "percent" else 1.0), []
     for row in used:
         try:
-            named = dict(zip(table.assets, table.values[row], strict=True))
+            named = dict(zip(table.assets, values[row], strict=True))
             vectors.append(weight_vector(named, sample.assets))
         except InputError as error:
             raise InputError(

@@ -35,10 +35,8 @@ class Backtest:
     def series(self, spec: str | None = None, portfolio: str | None = None) -> PortfolioSeries:
         """A label may be left out where there is only one."""
         record = self._record
-        spec, portfolio = (
-            _pick("spec", spec, list(record.runs)),
-            _pick("portfolio", portfolio, record.portfolios),
-        )
+        spec = _pick("spec", spec, list(record.runs))
+        portfolio = _pick("portfolio", portfolio, record.portfolios)
         columns, index = record.runs[spec].columns, record.portfolios.index(portfolio)
         names = ("returns", "mean", "volatility", "pit", "log_density", "var", "es")
         arrays = {name: columns[name][:, index] for name in names}

@@ -100,15 +100,15 @@ def _forecasts(plan: Plan, track: Track, rows: range) -> dict[str, Array]:
 def _assets(track: Track, first: int) -> dict[str, Array]:
     parts = []
     for stretch in track.path(first):
-        joint, shocks, log_scales = stretch.joint, stretch.shocks, np.log(stretch.volatility)
-        marginals = joint.marginals()
+        scores, shocks = stretch.scores(None), stretch.shocks
+        marginal = stretch.marginals.log_pdf(shocks[:, :, None])[:, :, 0] - np.log(stretch.volatility)
         parts.append(
             {
-                "log_score": joint.log_density(shocks) - log_scales.sum(axis=1),
+                "log_score": scores.log_score,
                 "shocks": shocks,
-                "marginal_log_score": marginals.log_pdf(shocks[:, :, None])[:, :, 0] - log_scales,
-                "marginal_pit": marginals.cdf(shocks[:, :, None])[:, :, 0],
-                "conditional_pit": joint.conditional_pits(shocks),
+                "marginal_log_score": marginal,
+                "marginal_pit": scores.marginal,
+                "conditional_pit": scores.conditional,
             }
         )
     return join_columns(parts)

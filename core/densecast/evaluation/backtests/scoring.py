@@ -11,6 +11,8 @@ from densecast.evaluation.statistics.comparison import amisano_giacomini
 from densecast.evaluation.statistics.scores import censored, pinball, tail_weighted
 from densecast.tables.wording import quoted
 
+_OF_PORTFOLIOS = ("returns", "log_density", "mean", "volatility", "threshold", "below_threshold", "var")
+
 
 class Rule(NamedTuple):
     """A scoring rule, and what it is applied to."""
@@ -70,23 +72,14 @@ def _scores(record: Record, columns: Mapping[str, Array]) -> Iterator[tuple[Rule
     joint = columns["log_score"]
     yield Rule("joint"), joint
     for index, portfolio in enumerate(record.portfolios):
-        returns, log_score, mean, volatility, thresholds, below, var = (
-            columns[name][:, index]
-            for name in (
-                "returns",
-                "log_density",
-                "mean",
-                "volatility",
-                "threshold",
-                "below_threshold",
-                "var",
-            )
-        )
+        own = {name: columns[name][:, index] for name in _OF_PORTFOLIOS}
+        returns, log_score = own["returns"], own["log_density"]
         yield Rule("portfolio", None, portfolio), log_score
-        yield Rule("censored", None, portfolio), censored(log_score, returns, thresholds, below)
-        for level, losses in zip(record.levels, var.T, strict=True):
+        in_tail = censored(log_score, returns, own["threshold"], own["below_threshold"])
+        yield Rule("censored", None, portfolio), in_tail
+        for level, losses in zip(record.levels, own["var"].T, strict=True):
             yield Rule("pinball", None, portfolio, level), pinball(returns, losses, level)
-        weighted = tail_weighted(log_score, (returns - mean) / volatility)
+        weighted = tail_weighted(log_score, (returns - own["mean"]) / own["volatility"])
         yield Rule("weighted_portfolio", None, portfolio), weighted
     for index, asset in enumerate(record.assets):
         marginal = columns["marginal_log_score"][:, index]

@@ -19,13 +19,8 @@ Trace = dict[str, Any]
 
 # The first six are Okabe and Ito's, which stay apart for colour-blind readers.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#7b4fa3", "#8c6d31")
-_LEVEL_COLOURS = (
-    "#b2182b",
-    "#e08214",
-    "#0072b2",
-    *_COLOURS[2:4],
-    *_COLOURS[5:],
-)  # from the highest level down
+# From the highest level down.
+_LEVEL_COLOURS = ("#b2182b", "#e08214", "#0072b2", *_COLOURS[2:4], *_COLOURS[5:])
 _GREY, _BAND = "#a9b0b8", "rgba(120, 130, 140, 0.18)"
 _BINS = 20
 _TAIL_END = 0.05

@@ -32,13 +32,8 @@ class CalibratedPortfolios(Portfolios):
         recent: Array | None = None,
         appended: int = 0,
     ) -> None:
-        self.weights, self.law, self._own, self._recent, self._appended = (
-            own.weights,
-            shapes,
-            own,
-            recent,
-            appended,
-        )
+        self.weights, self.law = own.weights, shapes
+        self._own, self._recent, self._appended = own, recent, appended
         self._scale = scale = own.volatility * np.sqrt(variances)
         self.mean, self.volatility = own.mean + scale * shapes.mean, scale * shapes.deviation
 
@@ -52,16 +47,8 @@ class CalibratedPortfolios(Portfolios):
         own, (var, es) = self._own.risks(levels), self.losses(levels)
         var_parts = var[..., None] * self._shares(own.var_contributions, own.var)
         es_parts = es[..., None] * self._shares(own.es_contributions, own.es)
-        return Risks(
-            self.weights,
-            self.mean,
-            self.volatility,
-            var,
-            es,
-            var_parts,
-            es_parts,
-            self._record(var, 1.0 - levels),
-        )
+        record = self._record(var, 1.0 - levels)
+        return Risks(self.weights, self.mean, self.volatility, var, es, var_parts, es_parts, record)
 
     def _shares(self, parts: Array, totals: Array) -> Array:
         """Of a total near 0, as at the level 0.5, shares mean nothing. Those of the variance stand in."""

@@ -161,9 +161,5 @@ class Shapes(Projection):
         value, slope, bend = self._coefficients(piece)
         climb = (inner - value) / self._step
         reached = np.sqrt(np.maximum(slope * slope + 2.0 * bend * climb, _TINY**2))
-        return (
-            side,
-            log_survival,
-            self._edge + self._step * (piece + 2.0 * climb / (slope + reached)),
-            reached,
-        )
+        score = self._edge + self._step * (piece + 2.0 * climb / (slope + reached))
+        return side, log_survival, score, reached

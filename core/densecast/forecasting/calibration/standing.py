@@ -77,22 +77,22 @@ class Memory:
         with self._lock:
             known = [self._known.get(key) for key in keys]
         found: dict[int, Standing] = {}
-        by_length: dict[int, list[int]] = defaultdict(list)
+        behind: dict[int, list[int]] = defaultdict(list)  # portfolios, by the rows that they have taken in
         for index, entry in enumerate(known):
-            usable = entry is not None and entry[0] <= len(rows)
-            by_length[entry[0] if entry and usable else 0].append(index)
-            if entry and usable:
-                found[index] = entry[1]
-        for length, members in by_length.items():
-            for batch in batches(len(members), len(rows)) if length < len(rows) else ():
+            length = 0
+            if entry is not None and entry[0] <= len(rows):
+                length, found[index] = entry
+            if length < len(rows):
+                behind[length].append(index)
+        for length, members in behind.items():
+            for batch in batches(len(members), len(rows)):
                 chosen = members[batch]
                 if length:
                     before = _joined([found[index] for index in chosen])
                     now = _advance(before, rows.surprises(length, directions[chosen]))
                 else:
                     now = replay(rows, window, directions[chosen])[0]
-                for place, index in enumerate(chosen):
-                    found[index] = Standing(*(field[place : place + 1].copy() for field in now))
+                found |= {index: _one_of(now, place) for place, index in enumerate(chosen)}
         self._remember(len(rows), {key: found[index] for index, key in enumerate(keys)})
         return _joined([found[index] for index in range(len(keys))])
 
@@ -112,7 +112,12 @@ def _advance(before: Standing, surprises: Array) -> Standing:
     return before._replace(variances=variances[:, -1], recent=recent)
 
 
+def _one_of(standing: Standing, place: int) -> Standing:
+    """A copy, so that remembering one portfolio does not hold on to the others."""
+    return Standing(*(field[place : place + 1].copy() for field in standing))
+
+
 def _joined(standings: list[Standing]) -> Standing:
-    return (
-        standings[0] if len(standings) == 1 else Standing(*map(np.concatenate, zip(*standings, strict=True)))
-    )
+    if len(standings) == 1:
+        return standings[0]
+    return Standing(*map(np.concatenate, zip(*standings, strict=True)))
