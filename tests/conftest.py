@@ -6,7 +6,7 @@ from tests.running import Service
 
 
 @contextlib.contextmanager
-def _starter(tmp_path_factory):
+def starter(tmp_path_factory):
     with contextlib.ExitStack() as stack:
 
         def start(*options, data_dir=None, env=None):
@@ -21,12 +21,12 @@ def _starter(tmp_path_factory):
 @pytest.fixture(scope="session")
 def service(tmp_path_factory):
     """One running service for every test that leaves its processes alone. Use names of your own in it."""
-    with _starter(tmp_path_factory) as start:
+    with starter(tmp_path_factory) as start:
         yield start()
 
 
 @pytest.fixture
 def start_service(tmp_path_factory):
     """Start a service for this test alone: `start_service(*options, data_dir=None, env=None)`."""
-    with _starter(tmp_path_factory) as start:
+    with starter(tmp_path_factory) as start:
         yield start

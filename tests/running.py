@@ -48,10 +48,11 @@ def is_alive(process):
 class Service:
     """Runs on a free loopback port with one worker, unless `options` say otherwise."""
 
-    def __init__(self, data_dir, log, options=(), env=None):
+    def __init__(self, data_dir, log, options=(), env=None, wrapper=()):
         self.data_dir = data_dir
         self._log = log
         self._command = [
+            *wrapper,
             DENSECAST,
             "serve",
             "--port",
@@ -119,6 +120,25 @@ class Service:
 
     def _setting(self, name):
         return self._env.get(name) or json.loads((self.data_dir / "servers.json").read_text())[name]
+
+
+class Api:
+    """A further API process on a service's Postgres and Redis."""
+
+    def __init__(self, service, log, port=0):
+        urls = {"DENSECAST_DATABASE_URL": service.database_url, "DENSECAST_REDIS_URL": service.redis_url}
+        self._log = log
+        with log.open("ab") as output:
+            command = [DENSECAST, "api", "--port", str(port)]
+            self.process = subprocess.Popen(command, env=environment(urls), stdout=output, stderr=output)
+
+    def connect(self):
+        port = wait_for(lambda: re.search(r"port (\d+)", self._log.read_text()))[1]
+        return httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
 
 
 def _is_named(process, name):

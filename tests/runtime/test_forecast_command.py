@@ -7,7 +7,7 @@ import pytest
 from densecast_service.demo import PRICES
 from tests.running import DENSECAST, environment, run_densecast
 
-OPTIONS = {"assets": "USD,GBP", "weights": "USD=1,GBP=-0.5", "levels": "0.99"}
+OPTIONS = {"assets": "USD,GBP", "weights": "USD=1,GBP=-0.5", "levels": "0.99", "horizon": 2, "value": 1e6}
 FLAGS = [f"--{name}={value}" for name, value in OPTIONS.items()]
 
 
@@ -25,9 +25,18 @@ def test_the_table_shows_the_same_risk_and_keeps_names_as_text(answer):
     plain = run_densecast("forecast", "-", *FLAGS, input=content, check=True).stdout
     [risk] = answer["risk"]["risk"]
     [own], [record] = answer["risk"]["uncalibrated"]["risk"], answer["risk"]["record"]["levels"]
-    figures = [f"{row[name]:.3%}" for row in (risk, own) for name in ("var", "es")]
-    line = ["99%", *figures, str(record["breaches"]), "2.5", record["zone"]]
-    assert line in [line.split() for line in plain.splitlines()]
+    lines = [line.split() for line in plain.splitlines()]
+    figures = [f"{risk[name]:.3%}" for name in ("var", "es", "var_error", "es_error")]
+    assert ["99%", *figures, f"{risk['var_amount']:,.0f}", f"{risk['es_amount']:,.0f}"] in lines
+    assert [
+        "99%",
+        f"{own['var']:.3%}",
+        f"{own['es']:.3%}",
+        str(record["breaches"]),
+        "2.5",
+        record["zone"],
+    ] in lines
+    assert "over the next 2 steps together" in plain
     assert "are calibrated" in plain
     assert "use --kind returns" in plain
     assert "\n[bold]:x: " in run_densecast("forecast", "-", input=content, check=True).stdout
@@ -42,6 +51,7 @@ def test_the_table_shows_the_same_risk_and_keeps_names_as_text(answer):
         ([PRICES, "--spec", "best"], "", "best"),
         ([PRICES, "--weights", "XAU=1"], "", "XAU"),
         ([PRICES, "--levels", "99"], "", "0.99"),
+        ([PRICES, "--returns=difference", "--value=100"], "", "--value needs the unit"),
     ],
 )
 def test_bad_input_is_refused_in_one_line(arguments, content, words):

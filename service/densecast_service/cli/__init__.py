@@ -1,60 +1,53 @@
-"""The `densecast` command. Each command imports what it needs when it runs, to keep the others quick."""
+"""The `densecast` command: how it starts and how it ends. `commands` lists what it can do."""
 
 import atexit
 import gc
-from typing import Annotated
-
-import typer
+import io
+import os
+import sys
 
 from densecast.errors import InputError
-from densecast_service.cli import backtest, forecast, servers
-from densecast_service.cli.output import BAD_INPUT, fail, with_flags
+from densecast_service.cli.output import BAD_INPUT, FAILURE, ending_on_interrupt, fail, with_flags
 
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-
-app = typer.Typer(
-    help="On-demand density forecasts of asset returns: covariance, VaR, ES and PIT.",
-    no_args_is_help=True,
-    add_completion=False,
-    # Typer's own tracebacks can show local variables, and with them a database's password.
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-for command in (
-    servers.serve,
-    forecast.forecast,
-    backtest.backtest,
-    servers.api,
-    servers.worker,
-    servers.migrate,
-):
-    app.command()(command)
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        from importlib.metadata import version
-
-        print(f"densecast {version('densecast')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _common_options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True),
-    ] = False,
-) -> None:
-    pass
 
 
 def main() -> None:
     # The libraries load many objects and leave little garbage. Walking them takes a fifth of a start.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     atexit.register(gc.freeze)
+    _prepare_streams()
+    with ending_on_interrupt():
+        from densecast_service.cli.commands import build
+
+        command = build()
     try:
-        app()
+        try:
+            command()
+        finally:
+            _flush()
     except InputError as error:
         fail(with_flags(error.message), BAD_INPUT)
+    except BrokenPipeError:
+        sys.exit(FAILURE)  # The reader has gone, as `head` does, and needs no message.
+    except OSError as error:
+        fail(f"{error.strerror or error}{f': {error.filename}' if error.filename else ''}.")
+    except MemoryError:
+        fail("There is not enough memory for this. Use fewer assets or rows.")
+
+
+def _prepare_streams() -> None:
+    for name in ("stdin", "stdout", "stderr"):
+        if getattr(sys, name) is None:  # The caller closed it.
+            setattr(sys, name, open(os.devnull, "r+"))  # noqa: SIM115
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the locale cannot spell
+
+
+def _flush() -> None:
+    """Left to the interpreter's exit, a failure would be shown as an ignored exception."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise

@@ -34,7 +34,10 @@ DataDir = Annotated[
 def data_directory(given: Path | None) -> Path:
     import platformdirs
 
-    return (given or platformdirs.user_data_path("densecast")).expanduser().resolve()
+    path = Path(os.path.realpath(os.path.expanduser(given or platformdirs.user_data_path("densecast"))))
+    if os.path.exists(path) and not os.path.isdir(path):
+        fail(f"{path} is not a directory. Choose another with --data-dir.", BAD_INPUT)
+    return path
 
 
 @contextlib.contextmanager
@@ -149,7 +152,7 @@ def _started_database(path: Path, create: bool) -> Iterator[str]:
     from densecast_service.embedded.postgres import start_postgres
     from densecast_service.embedded.supervisor import Stopped, Supervisor
 
-    if not (path / "postgres").exists():
+    if not os.path.exists(path / "postgres"):
         if not create:
             fail(f"There is no database in {path}. Set --data-dir or DENSECAST_DATABASE_URL.", BAD_INPUT)
         say(f"Making a new database in {path}")

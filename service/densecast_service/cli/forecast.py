@@ -1,39 +1,50 @@
-"""`densecast forecast`: a file in, the next step's forecast out, with no server."""
+"""`densecast forecast`: a file in, its forecast out, with no server."""
 
+import math
 from typing import Annotated
 
 import typer
 
+from densecast.errors import InputError
 from densecast.tables import Table
-from densecast_service.cli.table_file import reads_table
+from densecast_service.cli.output import print_json
+from densecast_service.cli.report import print_report
+from densecast_service.cli.table_file import Assets, Levels, option, reads_table
 
 
 @reads_table
 def forecast(
     table: Table,
-    spec: Annotated[str, typer.Option(help="A preset's name, or a spec as a JSON object.")] = "default",
-    assets: Annotated[str | None, typer.Option(help="Those to fit, as in USD,JPY.  [default: all]")] = None,
+    spec: Annotated[str, option("SPEC", "A preset's name, or a spec as a JSON object.")] = "default",
+    assets: Assets = None,
     weights: Annotated[
-        str | None, typer.Option(help="The portfolio, as in 0.6,0.4 or USD=1,JPY=-1.  [default: equal]")
+        str | None, option("WEIGHTS", "The portfolio, as in 0.6,0.4 or USD=1,JPY=-1.  [default: equal]")
     ] = None,
-    levels: Annotated[str | None, typer.Option(help="Levels of VaR and ES, as in 0.95,0.99.")] = None,
+    levels: Levels = None,
+    horizon: Annotated[int, option("ROWS", "Give the risk of the sum of so many rows' returns.")] = 1,
+    value: Annotated[float | None, option("AMOUNT", "The money that a weight of 1 stands for.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the JSON of POST /v1/forecasts.")] = False,
 ) -> None:
-    """Fit a model to a file and forecast the next step, with no server."""
-    import orjson
+    """Fit a model to a file and forecast it, with no server."""
     from threadpoolctl import threadpool_limits
 
-    from densecast_service.cli.compiling import telling_of_compilation
+    from densecast.forecasting.simulation import MOST_HORIZON
+    from densecast_service.cli.progress import showing_progress
     from densecast_service.forecasts.one_call import one_call
     from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
 
+    if not 1 <= horizon <= MOST_HORIZON:
+        raise InputError("bad-option", f"--horizon counts rows. Give 1 to {MOST_HORIZON}.")
+    if value is not None and not 0 < value < math.inf:
+        raise InputError("bad-option", "--value must be above 0. For a short position, use negative weights.")
+    if value is not None and table.unit is None:
+        raise InputError(
+            "unknown-unit",
+            "--value needs the unit of the returns: add --unit decimal or --unit percent. With price "
+            "differences, leave it out and give holdings as weights: the risk is then in money.",
+        )
     request = (parse_spec(spec), parse_levels(levels), parse_weights(weights), parse_assets(assets))
     # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
-    with telling_of_compilation(), threadpool_limits(1, user_api="blas"):
-        answer = one_call(table, *request)
-    if as_json:
-        print(orjson.dumps(answer).decode())
-    else:
-        from densecast_service.cli.report import print_report
-
-        print_report(answer)
+    with showing_progress("Fitting") as progress, threadpool_limits(1, user_api="blas"):
+        answer = one_call(table, *request, horizon=horizon, value=value, progress=progress)
+    (print_json if as_json else print_report)(answer)

@@ -187,7 +187,7 @@ def _has_keys(settings: "Settings", data_dir: Path) -> bool:
 
     if settings.database_url:
         return _may_have_keys(settings)
-    if not (data_dir / "postgres").exists():
+    if not os.path.exists(data_dir / "postgres"):
         return False
     with transaction(data_dir) as connection:
         return has_keys(connection)

@@ -7,7 +7,17 @@ from typing import Annotated, Any
 
 import typer
 
+from densecast.errors import InputError
 from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, Table, Unit, read_table
+from densecast_service.cli.output import ending_on_interrupt
+
+
+def option(placeholder: str, text: str, **checks: Any) -> Any:
+    return typer.Option(metavar=placeholder, help=text, **checks)
+
+
+Assets = Annotated[str | None, option("NAMES", "Those to fit, as in USD,JPY.  [default: all]")]
+Levels = Annotated[str | None, option("LEVELS", "Of VaR and ES.  [default: 0.95,0.975,0.99]")]
 
 
 def reads_table(command: Callable[..., None]) -> Callable[..., None]:
@@ -16,8 +26,9 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
     _, *own = inspect.signature(command).parameters.values()
 
     def run(**given: Any) -> None:
-        table = _read(**{each.name: given.pop(each.name) for each in (file, *options)})
-        command(table, **given)
+        with ending_on_interrupt():
+            table = _read(**{each.name: given.pop(each.name) for each in (file, *options)})
+            command(table, **given)
 
     vars(run)["__signature__"] = inspect.Signature([file, *own, *options])
     run.__name__, run.__doc__, run.__annotations__ = command.__name__, command.__doc__, {}
@@ -31,17 +42,19 @@ def _read(
     unit: Annotated[Unit | None, typer.Option(help="The unit of returns.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="What 01/02/03 means.")] = None,
     decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,
-    date_column: Annotated[str | None, typer.Option(help="The heading of the dates.")] = None,
-    asset_column: Annotated[str | None, typer.Option(help="The heading of a long table's symbols.")] = None,
-    field: Annotated[str | None, typer.Option(help="The field of a quote to use, as in Close.")] = None,
-    columns: Annotated[str | None, typer.Option(help="The only columns to read, as in USD,JPY.")] = None,
-    first_line: Annotated[int | None, typer.Option(help="The line on which the header starts.")] = None,
-    last_line: Annotated[int | None, typer.Option(help="The line on which the values end.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet of a workbook.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The text's encoding, as in cp1250.")] = None,
+    date_column: Annotated[str | None, option("NAME", "The heading of the dates.")] = None,
+    asset_column: Annotated[str | None, option("NAME", "The heading of a long table's symbols.")] = None,
+    field: Annotated[str | None, option("NAME", "The field of a quote to use, as in Close.")] = None,
+    columns: Annotated[str | None, option("NAMES", "The only columns to read, as in USD,JPY.")] = None,
+    first_line: Annotated[int | None, option("LINE", "The line on which the header starts.")] = None,
+    last_line: Annotated[int | None, option("LINE", "The line on which the values end.")] = None,
+    sheet: Annotated[str | None, option("NAME", "The sheet of a workbook.")] = None,
+    encoding: Annotated[str | None, option("NAME", "The text's encoding, as in cp1250.")] = None,
 ) -> Table:
     from densecast_service.platform.options import parse_assets
 
+    if file == "-" and sys.stdin.isatty():
+        raise InputError("unreadable-file", "Nothing is piped to standard input. Name a file in place of -.")
     return read_table(
         sys.stdin.buffer if file == "-" else file,
         kind=kind,

@@ -95,7 +95,7 @@ def table(source: TableSource) -> bytes:
     if isinstance(source, bytes):
         return source
     if isinstance(source, str | os.PathLike):
-        return Path(source).expanduser().read_bytes()
+        return Path(os.path.expanduser(source)).read_bytes()
     raise InputError("not-a-table", f"Give a DataFrame, a path or bytes, not a {type(source).__name__}.")
 
 

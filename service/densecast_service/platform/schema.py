@@ -92,7 +92,7 @@ models = Table(
     _now("updated_at"),
 )
 
-# A name's fits go on counting after a deletion, so that a name, a version and a date never mean two forecasts.
+# A name's fits go on counting after a deletion, so a name, a version and a date never mean two forecasts.
 deleted_models = Table(
     "deleted_models",
     metadata,

@@ -1,0 +1,1 @@
+"""Backups: every table of one moment, in one file."""
