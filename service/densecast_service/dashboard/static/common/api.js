@@ -8,6 +8,7 @@ export class Problem extends Error {
     super(detail);
     this.code = type.split(":").at(-1);
     this.status = status;
+    this.mayPass = status === 0 || status === 429 || status >= 500;
   }
 }
 

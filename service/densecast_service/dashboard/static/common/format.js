@@ -10,7 +10,8 @@ const AGES = [
 ];
 // The mean gap between rows, in days, that each name stands for.
 const STEPS = [
-  ["day", 0.99, 1.8],
+  ["day", 0.99, 1.15],
+  ["trading day", 1.15, 1.8],
   ["week", 6.9, 7.5],
   ["month", 29, 32],
   ["quarter", 89, 94],
@@ -34,7 +35,7 @@ function figure(value, digits) {
 // Returns are shown in percent where their unit is known, and are never rescaled where it is not.
 export function unitOf(unit) {
   const [scale, suffix] = [unit === "decimal" ? 100 : 1, unit ? "%" : ""];
-  const name = unit ? "percent" : "the file's own";
+  const name = unit ? "Percent of value" : "The file's own";
   return { known: Boolean(unit), scale, suffix, name, show: (value) => figure(value * scale, 3) + suffix };
 }
 

@@ -29,7 +29,7 @@ export function chart(description, traces, { xaxis, yaxis, height = 260, ...layo
   const node = el("div", { className: "chart", role: "img", "aria-label": description });
   node.style.height = `${height}px`;
   // Fixed axes leave a drag to scroll the page.
-  const axis = { gridcolor: COLORS.rule, zeroline: false, fixedrange: true, automargin: true, exponentformat: "e" };
+  const axis = { gridcolor: COLORS.rule, zeroline: false, fixedrange: true, automargin: true, exponentformat: "e", ticklabelstandoff: 5 };
   const whole = {
     margin: { l: 8, r: 8, t: 8, b: 8 },
     font: { family: "system-ui, sans-serif", size: 12, color: COLORS.quiet },

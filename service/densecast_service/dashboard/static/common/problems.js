@@ -17,8 +17,7 @@ export function problemNotice(error, retry) {
       button("Use another key", async () => (await askForKey()) && retry()),
     );
   }
-  const mayPass = error.status === 0 || error.status === 429 || error.status >= 500;
-  return alert(error.message, mayPass && retry && button("Try again", retry));
+  return alert(error.message, error.mayPass && retry && button("Try again", retry));
 }
 
 export function alert(text, ...buttons) {

@@ -29,7 +29,7 @@ export function portfolioForm(modelName, assets, onChange) {
     const held = assets.map((asset, index) => [asset, numbers[index]]).filter(([, weight]) => weight !== 0);
     if (!held.length) throw new Problem({ status: 422, detail: "Give at least one asset a weight." });
     const sum = Number(numbers.reduce((a, b) => a + b).toFixed(9));
-    total.textContent = `${count(held.length, "asset")} held. The weights add up to ${number(sum, 4)}.`;
+    total.textContent = `${count(held.length, "asset")} held, adding up to ${number(sum, 4)}.`;
     // By name, so that they still hold if the model is redefined. `fromEntries` keeps even `__proto__`.
     return { weights: Object.fromEntries(held), levels: [level()], value: amount };
   }

@@ -31,7 +31,7 @@ export function readingForm({ given, first, onSubmit }) {
       ? el("input", { value: given[name] ?? "", autocomplete: "off" })
       : select([["", "Tell from the file"], ...Object.entries(help)], given[name]);
     controls.set(name, control);
-    (first.includes(name) || name in given ? open : folded).push(field(label, control, isText && help));
+    (first.includes(name) || name in given ? open : folded).push(field(label, control, [el("code", {}, `${name}=`), isText && ` ${help}`]));
   }
   const grid = (fields) => fields.length > 0 && el("div", { className: "fields" }, fields);
   const chosen = () => [...controls].map(([name, control]) => [name, control.value.trim()]).filter(([, value]) => value);

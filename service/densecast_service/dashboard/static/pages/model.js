@@ -1,6 +1,6 @@
 // A model's page. It follows the model through fits and appended rows.
 
-import { call, get, pause, Problem } from "../common/api.js";
+import { call, get, pause } from "../common/api.js";
 import { button, el, fill, link, notice, p, row } from "../common/dom.js";
 import { watchJob } from "../common/jobs.js";
 import { loadPlotly } from "../common/plot.js";
@@ -24,29 +24,36 @@ export async function modelPage({ name, body, signal, reload }) {
   fill(body, status, contact, bench, outlet, row(button("Refit now", refit), deleteButton("model", path, outlet, signal)));
 
   let [shown, shownState] = [null, null];
-  for (;;) {
-    if (model.fit && stateOf(model) !== shownState) {
-      shownState = stateOf(model);
-      if (shown?.suits(model)) shown.update(model);
-      else {
-        shown?.close();
-        shown = workbench(model, presets, signal);
-        fill(bench, shown.nodes);
-      }
-    }
+
+  function present() {
     if (model.status === "failed") fill(status, failure(model));
+    if (stateOf(model) === shownState) return;
+    shownState = stateOf(model);
+    if (model.fit && shown?.suits(model)) return shown.update(model);
+    shown?.close();
+    shown = model.fit && workbench(model, presets, recheck, signal);
+    fill(bench, shown?.nodes);
+  }
+
+  async function recheck() {
+    model = await get(path, { signal });
+    fill(contact);
+    present();
+  }
+
+  present();
+  for (;;) {
     try {
       if (model.status === "fitting") await watchJob(model.job.id, "Fitting the model", status, signal);
       else await nextPoll(signal);
-      model = await get(path, { signal });
-      fill(contact);
+      await recheck();
     } catch (error) {
-      const mayPass = error instanceof Problem && (error.status === 0 || error.status >= 429);
-      if (!mayPass) {
+      if (!error.mayPass) {
         shown?.close();
         throw error;
       }
-      fill(contact, notice("warn", el("p", { role: "status" }, `${error.message} There may be newer figures than these. This page keeps trying.`)));
+      const words = `${error.message} There may be newer figures than these. This page keeps trying.`;
+      if (contact.textContent !== words) fill(contact, notice("warn", el("p", { role: "status" }, words)));
       await pause(POLL_MILLISECONDS / 5, signal);
     }
   }

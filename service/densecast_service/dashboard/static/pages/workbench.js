@@ -3,8 +3,8 @@
 // Any change empties the panels at once and abandons the requests under way. So the numbers on the page
 // always belong to the inputs on the page, and all to one fit and one `as_of`.
 
-import { call, pause } from "../common/api.js";
-import { el, fill } from "../common/dom.js";
+import { call, pause, Problem } from "../common/api.js";
+import { el, fill, quiet } from "../common/dom.js";
 import { stepOf, unitOf } from "../common/format.js";
 import { problemNotice } from "../common/problems.js";
 import { backtestForm } from "../forms/backtest.js";
@@ -24,7 +24,8 @@ const MANY_ASSETS = 100; // beyond this, a pass over the history takes seconds
 
 const definitionOf = (model) => JSON.stringify([model.dataset, model.fit.assets, model.fit.spec]);
 
-export function workbench(model, presets, pageSignal) {
+// `recheck` reads the model again, and calls `update` or `close` if it has changed.
+export function workbench(model, presets, recheck, pageSignal) {
   const [about, details] = [el("div", { className: "stack" }), el("div")];
   const portfolio = portfolioForm(model.name, model.fit.assets, () => refresh(TYPING_MILLISECONDS));
   const headline = panel("Your risk", risk, { announced: true });
@@ -42,13 +43,15 @@ export function workbench(model, presets, pageSignal) {
     round?.abort();
     round = new AbortController();
     const signal = AbortSignal.any([pageSignal, round.signal]);
-    for (const each of [headline, ...others]) each.clear("Working…");
+    for (const each of [headline, ...others]) each.clear();
     try {
       await pause(delay, signal);
       const asked = portfolio.read();
       const answer = await call("POST", `models/${model.name}/risk`, { json: asked, signal });
-      if (answer.fit !== model.fit.version) update(await call("GET", `models/${model.name}`, { signal }));
-      signal.throwIfAborted();
+      if (answer.fit !== model.fit.version) {
+        await recheck();
+        throw new Problem({ detail: "The model has just changed." });
+      }
       fill(about, provenance(model, presets, answer));
       const view = {
         asked,
@@ -61,9 +64,9 @@ export function workbench(model, presets, pageSignal) {
       };
       for (const each of [headline, ...others]) each.show(view, signal);
     } catch (error) {
-      if (signal.aborted) return;
-      headline.fail(problemNotice(error, () => refresh()));
-      for (const each of others) each.clear("Nothing to show yet.");
+      if (signal.aborted) return; // A later round has the panels.
+      headline.put(problemNotice(error, () => refresh()));
+      for (const each of others) each.put(quiet("Nothing to show until the risk is known."));
     }
   }
 

@@ -6,7 +6,8 @@ import { chart, plain } from "../common/plot.js";
 import { onRequest } from "./panel.js";
 
 const [MOST_NUMBERED, MOST_NAMED, LONGEST_LABEL] = [10, 30, 12];
-const SCALE = [[0, "#b45309"], [0.5, "#fafafa"], [1, "#14608f"]];
+// Light enough at both ends for dark numbers.
+const SCALE = [[0, "#e08a3c"], [0.5, "#fafafa"], [1, "#4a9ad0"]];
 
 export function correlation(view, signal) {
   const render = () => heatMap(view);
@@ -30,7 +31,7 @@ async function heatMap({ step, read }) {
     showscale: false,
     text: names.map((first) => names.map((second) => `${first}<br>${second}`)),
     hovertemplate: "%{text}<br>%{z:.2f}<extra></extra>",
-    ...(isSmall && { texttemplate: "%{z:.2f}", xgap: 2, ygap: 2 }),
+    ...(isSmall && { texttemplate: "%{z:.2f}", textfont: { color: "#1c232b" }, xgap: 2, ygap: 2 }),
   };
   const height = Math.min(70 + 40 * assets.length, 560);
   return [

@@ -7,7 +7,7 @@ import { chart, COLORS, title } from "../common/plot.js";
 const POINTS = 160;
 
 export async function density({ asked, answer, level, unit, step, read }) {
-  const reach = Math.max(1.5 * (answer.mean + level.es), 4 * answer.volatility);
+  const reach = Math.max(1.6 * (answer.mean + level.es), 4 * answer.volatility);
   const grid = Array.from({ length: POINTS + 1 }, (_, index) => answer.mean + reach * ((2 * index) / POINTS - 1));
   const points = [...grid, -level.var].sort((a, b) => a - b);
   const { pdf, cdf } = await read("density", { json: { weights: asked.weights, points } });
@@ -40,7 +40,7 @@ export async function density({ asked, answer, level, unit, step, read }) {
       type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: height, line: { color, width: 1.5, dash: "dot" },
     })),
     annotations: marks.map(({ name, loss, at, color, height }) => ({
-      text: `${name}<br>${unit.show(loss)}`, x: at, yref: "paper", y: height, yanchor: "bottom", showarrow: false, font: { color },
+      text: `${name}<br>${unit.show(loss)}`, x: at, yref: "paper", y: height, yanchor: "bottom", xanchor: "right", xshift: 8, align: "right", showarrow: false, font: { color },
     })),
   };
   return [

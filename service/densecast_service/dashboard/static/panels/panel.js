@@ -13,12 +13,12 @@ export function panel(title, render, { announced = false } = {}) {
   };
   return {
     node: card(title, content),
-    fail: put,
-    clear(words) {
+    put,
+    clear() {
       // Its height is held, so that the page does not jump at each key.
       content.style.minHeight = `${content.offsetHeight}px`;
       content.setAttribute("aria-busy", "true");
-      fill(content, quiet(words));
+      fill(content, quiet("Working…"));
     },
     show: (view, signal) => attempt(() => render(view, signal), put, signal),
   };

@@ -76,7 +76,7 @@ function timeline(rows, isBreach) {
     hovertemplate: "%{x}: %{y:.2%}<extra></extra>",
   };
   const yaxis = { title: title("PIT"), range: [-0.05, 1.05], tickformat: ".0%" };
-  return chart("The PIT of each row, over time", [trace], { height: 220, xaxis: { showgrid: false, nticks: 5 }, yaxis });
+  return chart("The PIT of each row, over time", [trace], { height: 220, xaxis: { showgrid: false, nticks: 4 }, yaxis });
 }
 
 function histogram(bins, even, noise, step) {
