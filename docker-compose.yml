@@ -1,4 +1,6 @@
-# Put POSTGRES_PASSWORD=<a secret of yours> in .env, then: docker compose up --build --scale worker=2
+# Put POSTGRES_PASSWORD=<a secret of yours> in .env. The API does not start until it has a key:
+#   docker compose run --build --rm api densecast keys create --scope write
+#   docker compose up --build --scale worker=2
 
 x-densecast: &densecast
   build:
@@ -10,6 +12,7 @@ x-densecast: &densecast
   environment:
     DENSECAST_DATABASE_URL: postgresql://densecast@postgres:5432/densecast
     DENSECAST_REDIS_URL: redis://redis:6379/0
+    DENSECAST_REQUIRE_KEYS: "true"
     # Kept out of the URL, so that it needs no escaping.
     PGPASSWORD: &password ${POSTGRES_PASSWORD:?Put POSTGRES_PASSWORD in .env}
 

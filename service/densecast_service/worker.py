@@ -18,7 +18,8 @@ from densecast_service.ledger.editions import drop_unused_editions
 from densecast_service.models.tasks import fit_model, note_failure
 from densecast_service.platform.database import connection_info, open_engine
 from densecast_service.platform.idempotency import expire_keys
-from densecast_service.platform.process import load_kernels, start_logging, starting_state
+from densecast_service.platform.logs import start_logging
+from densecast_service.platform.process import load_kernels, starting_state
 from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
 from densecast_service.platform.settings import Settings
 from densecast_service.platform.tallies import fold_tallies
@@ -33,7 +34,7 @@ _TASKS = {
 
 def run_worker(settings: Settings) -> NoReturn:
     """Work until SIGTERM or SIGINT, and then end the process. An unfinished job goes back to the queue."""
-    start_logging()
+    start_logging(settings)
     engine = open_engine(settings)
     with starting_worker(engine, starting_state("fit")):
         load_kernels("fit")

@@ -2,13 +2,12 @@
 
 import contextlib
 import socket
-import subprocess
 import time
 
 import psutil
 import redis
 
-from tests.running import DENSECAST, Service, environment, is_alive, wait_for
+from tests.running import Api, Service, is_alive, wait_for
 
 # How often each kind of process is killed, against the others.
 KILLS = {
@@ -47,8 +46,7 @@ class Cluster:
 
     def __exit__(self, *_):
         if self._second_api:
-            self._second_api.kill()
-            self._second_api.wait()
+            self._second_api.stop()
         self.service.stop()
 
     def logs(self):
@@ -69,7 +67,7 @@ class Cluster:
             wait_for(lambda: not any(map(is_alive, family)))
             self._start_serve()
         elif kind == "second api":
-            self._second_api.wait()
+            self._second_api.stop()
             self._start_second_api()
         return True
 
@@ -99,7 +97,7 @@ class Cluster:
             with contextlib.suppress(psutil.NoSuchProcess):
                 return [child for server in self._processes("postgres") for child in server.children()]
             return []
-        return [psutil.Process((self.service.process if kind == "serve" else self._second_api).pid)]
+        return [psutil.Process((self.service if kind == "serve" else self._second_api).process.pid)]
 
     def _start_serve(self):
         self._starts += 1
@@ -108,13 +106,7 @@ class Cluster:
         self.service.start()
 
     def _start_second_api(self):
-        urls = {
-            "DENSECAST_DATABASE_URL": self.service.database_url,
-            "DENSECAST_REDIS_URL": self.service.redis_url,
-        }
-        with (self._folder / "second-api.log").open("ab") as log:
-            command = [DENSECAST, "api", "--port", str(self._ports[1])]
-            self._second_api = subprocess.Popen(command, env=environment(urls), stdout=log, stderr=log)
+        self._second_api = Api(self.service, self._folder / "second-api.log", self._ports[1])
 
 
 def _hang(processes, seconds):

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -18,6 +19,7 @@ from tests.running import START_SECONDS, environment, wait_for
 
 ROOT = Path(__file__).resolve().parents[2]
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+[KEY_COMMAND] = re.findall("densecast keys create.*", (ROOT / "docker-compose.yml").read_text())
 PASSWORD = "p@ss/w:rd %41"
 
 
@@ -47,6 +49,7 @@ def test_nothing_runs_as_root_unchecked_or_open_to_the_network():
     assert "\nUSER densecast\n" in (ROOT / "docker" / "Dockerfile").read_text()
     for name, service in SERVICES.items():
         assert "build" in service or service["user"] == name
+        assert "anonymous" not in str(service).lower()
         assert "healthcheck" in service or name == "migrate"
         assert all(port.startswith("127.0.0.1:") and name == "api" for port in service.get("ports", []))
 
@@ -121,10 +124,13 @@ def test_its_commands_serve_a_forecast(tmp_path):
         assert not stack.is_healthy("api")
         stack.start(SERVICES["api"]["command"], "--processes", "2")
         wait_for(lambda: stack.is_healthy("api"), START_SECONDS)
+        creating = stack.start(KEY_COMMAND.split(), stdout=subprocess.PIPE, text=True)
 
         with httpx.Client(
             base_url=f"http://127.0.0.1:{stack.ports['api']}", trust_env=False, timeout=120
         ) as api:
+            assert api.get("/v1/models").status_code == 401
+            api.headers["Authorization"] = f"Bearer {creating.communicate()[0].split()[-1]}"
             api.put("/v1/datasets/fx", content=PRICES.read_bytes()).raise_for_status()
             api.put(
                 "/v1/models/fx", json={"dataset": "fx"}, headers={"Prefer": "wait=100"}

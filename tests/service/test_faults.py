@@ -1,14 +1,31 @@
 """The service's own processes are paused or killed, and its answers stay right."""
 
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
+
+import psycopg
+import pytest
 import redis
 
-from tests.running import wait_for
-from tests.service.calls import Model, finished, holding_dataset, ok, paused, prices, sql
+from densecast_service.jobs.running import MAX_ATTEMPTS
+from tests.conftest import starter
+from tests.running import is_alive, wait_for
+from tests.service.calls import finished, holding_dataset, ok, paused, prices, problem, sql, warnings
 
 
-def test_reads_stay_right_whatever_happens_to_redis(start_service):
-    service = start_service()
-    model, [valkey] = Model(service), service.children("valkey")
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with starter(tmp_path_factory) as start:
+        yield start()
+
+
+@pytest.fixture(autouse=True)
+def _recovered(service):
+    service.wait_until_ready()
+
+
+def test_reads_stay_right_whatever_happens_to_redis(service, model):
+    [valkey] = service.children("valkey")
 
     def append_and_read(row):
         [appended] = ok(model.append(prices(row, row + 1)))["models"]
@@ -37,18 +54,86 @@ def test_reads_stay_right_whatever_happens_to_redis(start_service):
     wait_for(lambda: model.get("forecast").headers["x-cache"] == "hit")
 
 
-def test_a_job_outlives_its_worker_and_its_connections(start_service):
-    service = start_service()
-    model = Model(service)
+def test_old_content_in_redis_is_never_served(service, model):
+    wait_for(lambda: model.get("forecast").headers["x-cache"] == "hit")
+    ok(model.get("pit", last=1))
+    with redis.Redis.from_url(service.redis_url) as cache:
+        old = {key: cache.dump(key) for key in cache.scan_iter()}
+        [appended] = ok(model.append(prices(600, 601)))["models"]
+        cache.flushall()
+        for key, value in old.items():
+            cache.restore(key, 0, value)
+    assert old
+    assert ok(model.get("forecast"))["as_of"] == appended["as_of"]
+    assert ok(model.get("pit", last=1))["rows"] == appended["rows"]
 
-    def cut_connections():
-        ours = "application_name = 'densecast'"
-        sql(service, f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE {ours}")
 
-    for version, fault in enumerate([lambda: service.children("worker")[0].kill(), cut_connections], start=2):
-        with holding_dataset(model) as wait_for_waiters:
-            job = ok(model.refit(headers=None), 202)
-            wait_for_waiters(1)
-            fault()
-        assert finished(service, job["id"])["result"] == {"model": model.name, "fit": version}
-    assert len(ok(model.get("fits"))["items"]) == 3
+@pytest.mark.parametrize("fault", ["killed", "hung"])
+def test_without_postgres_requests_get_503_and_then_all_recovers(service, model, fault):
+    ok(model.get("forecast"))
+    [postgres] = service.children("postgres")
+    family = [postgres, *postgres.children()]
+    with contextlib.ExitStack() as stack:
+        if fault == "killed":
+            stack.enter_context(paused(postgres.parent()))
+            postgres.kill()
+            wait_for(lambda: not any(map(is_alive, family)))
+        for process in family if fault == "hung" else []:
+            stack.enter_context(paused(process))
+        with ThreadPoolExecutor() as pool:
+            calls = lambda: model.append(prices(600, 601)), model.refit, lambda: model.get("forecast")
+            for answer in pool.map(lambda call: call(), calls):
+                problem(answer, 503, "database-unavailable")
+                assert answer.headers["retry-after"] == "1"
+    service.wait_until_ready()
+    wait_for(lambda: model.get().is_success)
+    assert ok(model.append(prices(600, 601)))["added"] == 1
+    assert ok(model.refit(), 201)["version"] == 2
+
+
+def _kill_worker(service):
+    service.children("densecast worker")[0].kill()
+
+
+def _cut_connections(service):
+    sql(
+        service, "SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'densecast'"
+    )
+
+
+@pytest.mark.parametrize("fault", [_kill_worker, _cut_connections])
+def test_a_job_outlives_its_worker_and_its_connections(service, model, fault):
+    with holding_dataset(model) as wait_for_waiters:
+        job = ok(model.refit(headers=None), 202)
+        wait_for_waiters(1)
+        fault(service)
+    assert finished(service, job["id"])["result"] == {"model": model.name, "fit": 2}
+    assert len(ok(model.get("fits"))["items"]) == 2
+
+
+def test_a_job_that_keeps_killing_workers_is_given_up(service, model):
+    with holding_dataset(model) as wait_for_waiters:
+        job = ok(model.refit(headers=None), 202)
+        wait_for_waiters(1)
+        sql(service, "UPDATE jobs SET attempts = %s WHERE id = %s", MAX_ATTEMPTS, job["id"])
+        _kill_worker(service)
+        ended = finished(service, job["id"])
+    assert (ended["status"], ended["error"]["type"]) == ("failed", "urn:densecast:problem:worker-lost")
+    assert "given up" in warnings(ok(model.get("forecast")))["refit-failed"]
+    assert ok(model.refit(), 201)["version"] == 2
+
+
+def test_a_shutdown_answers_those_who_wait_and_keeps_their_jobs(service, model):
+    with (
+        ThreadPoolExecutor() as pool,
+        contextlib.suppress(psycopg.OperationalError),
+        holding_dataset(model) as wait_for_waiters,
+    ):
+        waiting = pool.submit(model.refit)
+        wait_for_waiters(1)
+        service.process.terminate()
+        waiting.exception()
+        service.process.wait(60)
+    job = ok(waiting.result(), 202)
+    assert service.process.returncode == 0
+    assert finished(service.restart(), job["id"])["result"] == {"model": model.name, "fit": 2}

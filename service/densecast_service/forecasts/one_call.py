@@ -27,6 +27,7 @@ def one_call(
     assets: Sequence[str] | None = None,
     *,
     horizon: int = 1,
+    value: float | None = None,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def one_call(
     return {
         "fit": fit,
         "forecast": describe_forecast(later_row(source, horizon)),
-        "risk": describe_risk(source, weights, Terms(levels, horizon=horizon)),
+        "risk": describe_risk(source, weights, Terms(levels, value, horizon)),
     }
 
 

@@ -50,7 +50,7 @@ async def post_forecast(
         "assets": parse_assets(query.assets),
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
-    arguments, payload = await run_in_threadpool(prepare_job, table, query.horizon, **choices)
+    arguments, payload = await run_in_threadpool(prepare_job, table, query.horizon, query.value, **choices)
     create = partial(create_job, kind="forecast", arguments=arguments, payload=payload)
     job = await submit_job(backend, FITS, once, content, create)
 

@@ -27,6 +27,7 @@ def _form_of_weights(weights: Any) -> str | None:
 
 Horizon = Annotated[int, Field(ge=1, le=MOST_HORIZON, description="Rows ahead.")]
 NextRow = Annotated[int, AfterValidator(_check_next_row), Field(description="Rows ahead. It must be 1.")]
+Money = Annotated[float, Field(gt=0, allow_inf_nan=False, description="What a weight of 1 is worth.")]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1, description="The same seed gives the same draws.")]
 Weights = Annotated[
     Annotated[list[float], Tag("list")] | Annotated[dict[str, float], Tag("object")],
@@ -61,6 +62,7 @@ class OneCallQuery(TableOptions):
     weights: str | None = Field(None, description="`0.6,0.4` or `USD=1,JPY=-1`. Unless told, equal.")
     levels: list[str] = Field([], description="As in `0.95,0.99`. Unless told, 0.95, 0.975 and 0.99.")
     horizon: Horizon = 1
+    value: Money | None = None
 
 
 class RiskRequest(Body):
@@ -75,7 +77,7 @@ class RiskRequest(Body):
     )
     levels: list[float] = Field(list(DEFAULT_LEVELS), description="0.99 is the worst 1% of returns.")
     horizon: Horizon = 1
-    value: float | None = Field(None, gt=0, description="The money that a weight of 1 stands for.")
+    value: Money | None = None
     paths: int = Field(DEFAULT_PATHS, ge=100, le=10**6, description="How many to simulate, beyond one row.")
     seed: Seed = 0
 

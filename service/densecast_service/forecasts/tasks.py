@@ -10,7 +10,9 @@ from densecast_service.ledger.rows import Layout, Rows
 _KEY_BYTES = 8
 
 
-def prepare_job(table: Table, horizon: int, **choices: Any) -> tuple[dict[str, Any], bytes]:
+def prepare_job(
+    table: Table, horizon: int, value: float | None, **choices: Any
+) -> tuple[dict[str, Any], bytes]:
     """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
     plan, levels, weights = plan_call(table, **choices)
     call = {
@@ -19,6 +21,7 @@ def prepare_job(table: Table, horizon: int, **choices: Any) -> tuple[dict[str, A
         "weights": weights,
         "assets": plan.sample.returns.assets,
         "horizon": horizon,
+        "value": value,
     }
     described = {"layout": plan.layout.to_dict(), "rows": len(table.values), "notes": table.notes}
     return {"call": call, **described}, b"".join(Rows.of(table).pack())
