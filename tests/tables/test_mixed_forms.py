@@ -4,11 +4,13 @@ import csv
 import gzip
 import io
 import random
+import warnings
 import zipfile
 from datetime import date, timedelta
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 from densecast.errors import InputError
@@ -40,6 +42,8 @@ def lay_out(chance, stamps, cells):
         [
             ([["Date", *ASSETS]], [[day, *row] for day, row in rows]),
             ([["", "date", *ASSETS]], [[count, day, *row] for count, (day, row) in enumerate(rows)]),
+            ([["Date", *ASSETS, "Seq"]], [[day, *row, 500 + n] for n, (day, row) in enumerate(rows)]),
+            ([["Date", *(str(pair[::-1]) for pair in pairs)]], quotes),
             ([["Date", *ASSETS, "Retired", "Source"]], [[day, *row, "N/A", "feed"] for day, row in rows]),
             ([["Date", *(f"{asset}.{field}" for asset, field in pairs)]], quotes),
             ([["Ticker", *(a for a, _ in pairs)], ["Price", *(f for _, f in pairs)], ["Date"]], quotes),
@@ -99,6 +103,17 @@ def as_workbook(chance, days, prices):
     return content.getvalue()
 
 
+def as_typed(chance, days, prices):
+    frame = pd.DataFrame(prices, pd.DatetimeIndex(days, name="date"), ASSETS)[:: chance.choice([1, -1])]
+    stamps = chance.choice(["iso", "epoch"]) if days[0].year > 2001 else "iso"
+    form = chance.choice(["parquet", "columns", "records", "table"])
+    if form == "parquet":
+        return chance.choice([frame, frame.reset_index()]).to_parquet()
+    frame = frame.reset_index() if form == "records" else frame
+    with warnings.catch_warnings(action="ignore"):  # pandas still writes Unix times, but warns of them
+        return frame.to_json(orient=form, date_format="iso" if form == "table" else stamps).encode()
+
+
 def zipped(content):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -109,7 +124,7 @@ def zipped(content):
 def written(seed):
     chance = random.Random(seed)
     days, prices = clean_table(chance)
-    content = (as_workbook if chance.random() < 0.1 else as_text)(chance, days, prices)
+    content = chance.choices([as_text, as_workbook, as_typed], [8, 1, 1])[0](chance, days, prices)
     return chance.choice([bytes, bytes, bytes, gzip.compress, zipped])(content), days, prices
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.service.calls import csv, new_name, ok, prices, problem, warnings
+from tests.service.calls import WAIT, csv, new_name, ok, prices, problem, warnings
 from tests.shared import shared_file
 from tests.tables.test_mixed_forms import ASSETS, damaged, written
 
@@ -29,6 +29,9 @@ def one_call(service, content, **params):
         ("brooks_sp500_spot_futures_monthly_prices.csv", 2),
         ("crypto_daily_prices.csv", 9),
         ("dem2gbp_returns.csv", 1),
+        ("dji30_daily_returns.csv", 30),
+        ("ecb_fx_demo_prices.csv", 8),
+        ("stata_stocks_returns.csv", 3),
         ("dji30_weekly_returns.csv", 30),
         ("multiasset_qrmdata_prices.csv", 12),
     ],
@@ -73,6 +76,21 @@ def test_an_option_settles_a_doubt_and_appends_follow_it(service):
     assert ok(service.client.post(f"{path}/observations", content=row))["last_date"] == "2024-02-01"
     plain = b"date,Schluss\n2024-02-01,1236\n"
     assert ok(service.client.post(f"{path}/observations", content=plain))["unchanged"] == 1
+
+
+def test_an_undated_append_keeps_the_row_order_and_gap_code_of_its_dataset(service):
+    frame, options = prices(0, 153).iloc[:, :2], {"row_order": "newest_first", "gap_code": 0}
+    frame.iloc[[5, 150], 0] = 0
+    parts = [part[::-1].to_csv(index=False) for part in (frame[:150], frame[150:])]
+    ok(service.client.put(f"/v1/datasets/{(name := new_name())}", content=parts[0], params=options), 201)
+    ok(
+        service.client.put(f"/v1/models/{name}", json={"dataset": name, "spec": "riskmetrics"}, headers=WAIT),
+        201,
+    )
+    ok(service.client.post(f"/v1/datasets/{name}/observations", content=parts[1], headers=WAIT))
+    plain = ok(one_call(service, frame.replace(0, np.nan).to_csv(index=False), spec="riskmetrics"))
+    served = ok(service.client.get(f"/v1/models/{name}/forecast"))
+    np.testing.assert_allclose(served["covariance"], plain["forecast"]["covariance"], rtol=1e-4)
 
 
 def test_a_split_is_named_beside_the_forecast(service):

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densecast.tables import read_table
+from densecast.tables import read_table, to_returns
 
 DAYS = pd.date_range("2024-01-01", periods=200)
 RETURNS = pd.DataFrame(np.random.default_rng(3).normal(0, 0.01, (200, 2)), DAYS, ["A", "B"])
@@ -18,6 +18,16 @@ CASES = {
     "split": (with_b(PRICES, LATER, PRICES.B / 2), "'B' leaps from .* on 2024-04-01. Check for a split"),
     "misplaced point": (with_b(PRICES, DAYS == "2024-04-01", PRICES.B * 10), "'B' leaps .* on 2024-04-01"),
     "a price among returns": (with_b(RETURNS, DAYS == "2024-04-01", 1.5), "'B' moves by 1.5 on 2024-04-01"),
+    "a split among returns": (
+        with_b(RETURNS, DAYS == "2024-04-01", -0.46),
+        "'B' moves by -0.46 on 2024-04-01",
+    ),
+    "missing rows": (PRICES[DAYS.month != 4], "no rows between 2024-03-31 and 2024-05-01"),
+    "a mistyped year": (
+        PRICES.rename({DAYS[91]: pd.Timestamp("2042-04-01")}),
+        "out of order.* 2024-04-02 came after 2042-04-01",
+    ),
+    "weeks, then days": (PRICES[LATER | (DAYS.day_of_week == 0)], "not of one frequency: between 2024-01-01"),
     "stale": (
         with_b(PRICES, DAYS.month == 4, PRICES.B["2024-03-31"]),
         "'B' .* 30 rows running, first on 2024-04-01",
@@ -42,6 +52,18 @@ def test_suspect_values_are_noted_with_asset_and_date(case):
 @pytest.mark.parametrize(("frame", "kind"), [(PRICES, "prices"), (RETURNS, "returns")])
 def test_clean_values_get_no_note(frame, kind):
     assert read_table(frame, kind=kind).notes == ()
+
+
+@pytest.mark.parametrize("pace", ["B", "W", "ME", "QE", "YE", "bh"])
+def test_an_even_calendar_gets_no_note(pace):
+    assert (
+        read_table(PRICES.set_axis(pd.date_range("1900", periods=200, freq=pace)), kind="prices").notes == ()
+    )
+
+
+def test_a_return_across_a_long_gap_is_noted():
+    notes = to_returns(read_table(with_b(PRICES, DAYS.month == 4, np.nan))).notes
+    assert "The return on 2024-05-01 spans 31 rows, because of a gap in 'B'" in notes[-1]
 
 
 def test_two_spellings_of_a_symbol_are_noted():

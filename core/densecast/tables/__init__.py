@@ -1,8 +1,9 @@
 """Tables of prices or returns: reading them, and turning them into the returns that a model takes.
 
 A file passes through `archives`, then `decoding` and `grid` or `workbook` (bytes to cells), and `layout` with
-`headings` (cells to a sheet of named columns). `objects` and `frames` make a sheet directly. `shapes`, with
-`quotes`, `date_forms` and `numbers`, gives it meaning, and `checks`, `kinds` and `suspects` judge it.
+`headings` (cells to a sheet of named columns). `json_forms`, `objects` and `frames` make a sheet directly.
+`shapes` gives it meaning: `time_columns` and `date_forms` its dates, `long`, `selection` and `quotes` its
+assets, and `numbers` its values. `checks`, `kinds` and `suspects` judge the result.
 """
 
 from densecast.tables.dates import date_texts
@@ -10,7 +11,17 @@ from densecast.tables.limits import Limits
 from densecast.tables.reader import Source, read_table
 from densecast.tables.reading import Hints
 from densecast.tables.returns import Returns, to_returns
-from densecast.tables.table import Conventions, DateOrder, Dates, DecimalMark, Kind, ReturnType, Table, Unit
+from densecast.tables.table import (
+    Conventions,
+    DateOrder,
+    Dates,
+    DecimalMark,
+    Kind,
+    ReturnType,
+    RowOrder,
+    Table,
+    Unit,
+)
 
 __all__ = [
     "Conventions",
@@ -22,6 +33,7 @@ __all__ = [
     "Limits",
     "ReturnType",
     "Returns",
+    "RowOrder",
     "Source",
     "Table",
     "Unit",

@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.dates import row_name
+from densecast.tables.dates import date_texts, row_name
 from densecast.tables.table import Columns, Table
 from densecast.tables.wording import counted, listed, quoted
-
-_GAP_CODES = (-99.99, -999, -9999)
-_FAR_BELOW = -90
 
 
 def empty_table() -> InputError:
@@ -35,7 +32,8 @@ def check_prices(table: Table) -> None:
             "non-positive-price",
             f"The price of {quoted(table.assets[column])} {row_name(table.dates, row)} is "
             f"{table.values[row, column]:g}, and {table.returns} returns need prices above zero. Correct it, "
-            "leave it empty, or use returns=difference. If these are returns, use kind=returns.",
+            "leave it empty, or use returns=difference. If these are returns, use kind=returns."
+            + (" If 0 stands for a gap, use gap_code=0." if table.values[row, column] == 0 else ""),
         )
 
 
@@ -50,23 +48,6 @@ def _check_names(assets: tuple[str, ...]) -> None:
         raise InputError(
             "repeated-asset", f"More than one column is named {listed(repeated)}. Give each its own name."
         )
-
-
-def without_gap_codes(columns: Columns, notes: list[str]) -> Columns:
-    """Research files write -99.99 or -999 for a gap. It counts as one where no other value comes near."""
-    far = columns.values < _FAR_BELOW
-    if not far.any():
-        return columns
-    codes = np.isin(columns.values, _GAP_CODES)
-    codes &= ~(far & ~codes).any(axis=0)
-    if not codes.any():
-        return columns
-    row, column = np.argwhere(codes)[0]
-    notes.append(
-        f"{columns.values[row, column]:g} was taken to mean a missing value, first for "
-        f"{quoted(columns.assets[column])} {row_name(columns.dates, row)}."
-    )
-    return replace(columns, values=np.where(codes, np.nan, columns.values))
 
 
 def _check_values(columns: Columns) -> None:
@@ -85,9 +66,14 @@ def _oldest_first(columns: Columns, notes: list[str]) -> Columns:
     dates = columns.dates
     if dates is None or (dates[1:] >= dates[:-1]).all():
         return columns
-    problem = "came newest first" if (dates[1:] <= dates[:-1]).all() else "were out of order"
+    rises, falls = np.flatnonzero(dates[1:] > dates[:-1]), np.flatnonzero(dates[1:] < dates[:-1])
+    if rises.size:
+        row = min(falls, rises, key=len)[0]
+        before, after = date_texts(dates[row : row + 2])
+        notes.append(f"The rows were out of order, and were sorted by date. {after} came after {before}.")
+    else:
+        notes.append("The rows came newest first, and were sorted by date.")
     order = np.argsort(dates, kind="stable")
-    notes.append(f"The rows {problem}, and were sorted by date.")
     return Columns(dates[order], columns.assets, columns.values[order])
 
 

@@ -13,19 +13,20 @@ from densecast.tables.reading import Column, Place, Reading
 from densecast.tables.table import DateOrder, Dates
 from densecast.tables.wording import quoted
 
+# English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (
-    "jan january januar",
-    "feb february februar",
-    "mar march mär mrz märz",
-    "apr april",
-    "may mai",
-    "jun june juni",
-    "jul july juli",
-    "aug august",
-    "sep sept september",
-    "oct october okt oktober",
-    "nov november",
-    "dec december dez dezember",
+    "jan january januar janv janvier ene enero gen gennaio janeiro januari",
+    "feb february februar févr février fév febrero febbraio fev fevereiro februari",
+    "mar march mär mrz märz mars marzo março mrt maart",
+    "apr april avr avril abr abril aprile",
+    "may mai mayo mag maggio maio mei",
+    "jun june juni juin junio giu giugno junho",
+    "jul july juli juil juillet julio lug luglio julho",
+    "aug august août ago agosto augustus",
+    "sep sept september septembre septiembre set settembre setembro",
+    "oct october okt oktober octobre octubre ott ottobre out outubro",
+    "nov november novembre noviembre novembro",
+    "dec december dez dezember déc décembre dic diciembre dicembre dezembro",
 )
 _MONTHS = {name: str(number) for number, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 _MONTH = rf"(?P<m>{'|'.join(_MONTHS)})\.?"
@@ -34,7 +35,7 @@ _YEAR = r"(?P<y>\d{4}|\d\d)"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _CLOCK = (
     r"(?:(?:T|,? +)(?P<hour>\d\d?)(?P<rest>:\d\d(?::\d\d(?:[.,]\d+)?)?) ?(?P<half>[ap]m)?"
-    r" ?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
+    r" ?(?:(?:utc|gmt)(?=[-+]\d{4}))?(?P<zone>z|utc|gmt|[-+]\d\d(?::?\d\d)?)?)?"
 )
 _FORMS = [
     re.compile(_WEEKDAY + form + _CLOCK, re.IGNORECASE | re.ASCII)
@@ -98,7 +99,7 @@ def read_dates(column: Column, place: Place, reading: Reading) -> Dates:
 def _from_numbers(cells: list[str], place: Place, reading: Reading) -> list[str] | None:
     """Years, yyyymm, Excel's serials and Unix times, told apart by their number of digits."""
     if re.fullmatch(r"(1[6-9]|2[01])\d\d(0[1-9]|1[0-2])?", cells[0]):
-        _require_all(rf"\d{{{len(cells[0])}}}", cells, place)
+        _require_all(r"\d{4}" if len(cells[0]) == 4 else r"\d{4}(0[1-9]|1[0-2])", cells, place)
         return [f"{cell[:4]}-{cell[4:] or '01'}-01" for cell in cells]
     counts = (
         (r"[1-7]\d{4}([.,]\d+)?", _EXCEL_EPOCH, 86400, "Excel's serial numbers"),
@@ -148,6 +149,8 @@ def _from_words(cells: list[str], place: Place, reading: Reading) -> list[str]:
             f"The dates are written in two ways: {quoted(cells[0])} in {place(0)} and {quoted(cells[odd])} "
             f"in {place(odd)}. Write all as in 2024-01-31, and check that day and month were not swapped.",
         )
+    elif all(len(part["y"]) == 2 for part in parts):
+        days = _with_short_years(parts, cells, place, reading)
     else:
         days = _calendar_days(parts)
     if None in days:
@@ -155,6 +158,40 @@ def _from_words(cells: list[str], place: Place, reading: Reading) -> list[str]:
     if len(parts[0].get("y") or parts[0]["c"]) == 2:
         reading.notes.append(f"The years have two digits: {quoted(cells[0])} was read as {days[0]}.")
     return [f"{day}{_clock(part)}" for day, part in zip(days, parts, strict=True)]
+
+
+def _with_short_years(
+    parts: list[_Parts], cells: list[str], place: Place, reading: Reading
+) -> list[date | None]:
+    """Beside a month's name, two digits may be a day or a year. Taken wrongly, they scramble the rows."""
+    days = _calendar_days(parts)
+    if not all("d" in part for part in parts):
+        in_a_leap_year = _calendar_days([part | {"d": part["y"], "y": "2000"} for part in parts])
+        if _is_more_orderly(in_a_leap_year, days):
+            raise InputError(
+                "bad-date", f"In {place(0)}, {quoted(cells[0])} has no year. Write it as in 2024-01-31."
+            )
+        return days
+    swapped = _calendar_days([part | {"d": part["y"], "y": part["d"].zfill(2)} for part in parts])
+    stated = reading.hints.get("date_order") or reading.habit("date_order")
+    if stated == "ymd" and all(cell[0].isdigit() for cell in cells):
+        reading.found["date_order"] = "ymd"
+        return swapped
+    if not stated and _is_more_orderly(swapped, days):
+        raise InputError(
+            "ambiguous-date",
+            f"In {place(0)}, {quoted(cells[0])} could be {days[0] or 'mistyped'} or {swapped[0]}. Name the "
+            "order with date_order=dmy or date_order=ymd.",
+        )
+    return days
+
+
+def _is_more_orderly(days: list[date | None], rivals: list[date | None]) -> bool:
+    def turns(dates: list[date | None]) -> int:
+        rises = [later > earlier for earlier, later in pairwise(day for day in dates if day)]
+        return sum(one != other for one, other in pairwise(rises))
+
+    return None not in days and 2 * turns(days) < turns(rivals)
 
 
 def _calendar_days(parts: list[_Parts]) -> list[date | None]:

@@ -10,7 +10,7 @@ from densecast.tables.date_forms import looks_like_date
 from densecast.tables.limits import Limits
 from densecast.tables.numbers import is_gap, is_number
 from densecast.tables.quotes import mentions_price_field
-from densecast.tables.reading import Reading
+from densecast.tables.reading import SAMPLE_CELLS, Reading
 from densecast.tables.transposed import refuse_dates_across
 
 # The comma comes last, because beside any other delimiter it is part of a number or a name.
@@ -21,7 +21,6 @@ _QUOTED_CELL = re.compile(r'"[^"]*"')
 _TWO_DIGITS = re.compile(r"\d.*\d")
 _SPACED_THOUSANDS = re.compile(r"(?<![\d./-])-?\d{1,3}\s\d{3}(?!\d)")
 _SAMPLE_CHARACTERS = 1 << 17
-_SAMPLE_CELLS = 20
 # Room beyond the limits for a header, titles and footers, and for dates and row numbers.
 _SPARE_LINES = 100
 _SPARE_COLUMNS = 5
@@ -117,7 +116,7 @@ def _are_parted_by_spaces(lines: list[str]) -> bool:
     """Most lines hold two values or more, and no space that could part thousands or a date's words."""
 
     def is_parted(line: str) -> bool:
-        filled = [cell for cell in line.split(maxsplit=_SAMPLE_CELLS)[:_SAMPLE_CELLS] if not is_gap(cell)]
+        filled = [cell for cell in line.split(maxsplit=SAMPLE_CELLS)[:SAMPLE_CELLS] if not is_gap(cell)]
         if "," in line or len(filled) < 2 or _SPACED_THOUSANDS.search(line):
             return False
         return all(is_number(cell) or looks_like_date(cell) for cell in filled)

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from densecast.tables.quotes import is_price_field
 
 _DATE_HEADING = re.compile(
-    r"(?:(?:trade|trading|observation|value|as[ _]?of)[ _]?)?"
+    r"(?:(?:trade|trading|observation|value|open|as[ _]?of)[ _]?)?"
     r"(?:dates?|date[ _/]?time|timestamp|time|year|month|week|period|datum|fecha|日付|日期)",
     re.IGNORECASE,
 )
 _ASSET_HEADING = re.compile(
-    r"symbol|sym|ticker|tic|asset|instrument|security|stock|name|series|variable|code|id|isin|cusip|ric|permno",
+    r"symbol|sym|ticker|tic|asset|instrument|security|stock|name|series|variable|code|id|isin|cusip|ric|permno"
+    r"|pair|contract|company|aktie|wertpapier",
     re.IGNORECASE,
 )
 _MOST_HEADER_ROWS = 5

@@ -12,8 +12,8 @@ _TELLING_ROWS = 20
 _STEADY = 0.25
 
 
-def settle_kind(columns: Columns, stated: Kind | None) -> tuple[Kind, tuple[str, ...]]:
-    """The stated kind, or else the one that the values show, with notes for the user."""
+def settle_kind(columns: Columns, stated: Kind | None, *, percent: bool) -> tuple[Kind, tuple[str, ...]]:
+    """The stated kind, or else the one that the values show, with notes. `percent`: they had that sign."""
     if stated == "prices":
         return stated, ()
     series = [column[~np.isnan(column)] for column in columns.values.T]
@@ -28,13 +28,19 @@ def settle_kind(columns: Columns, stated: Kind | None) -> tuple[Kind, tuple[str,
     if stated == "returns":
         doubt = f"The values of {listed(prices)} look like prices, but were taken as returns, as asked."
         return stated, (doubt,) if prices else on_rates
+    if prices and percent:
+        raise InputError(
+            "ambiguous-kind",
+            f"{quoted(prices[0])} has percent signs but is steady, as a yield or a cumulative return is. For "
+            "its changes, use kind=prices with returns=difference. If these are returns, use kind=returns.",
+        )
     if prices and returns:
         raise _ambiguous(f"{quoted(prices[0])} looks like prices but {quoted(returns[0])} like returns.")
     if prices and all(map(_looks_like_gross_returns, series)):
         raise _ambiguous("The values scatter around 1 like gross returns; if they are, subtract 1 from each.")
     if not prices and not returns and len(columns.values) >= _TELLING_ROWS and any(map(_varies, series)):
         raise _ambiguous("The values do not show whether they are prices or returns.")
-    if prices or not (returns or (columns.values <= 0).any()):
+    if prices or not (returns or percent or (columns.values <= 0).any()):
         return "prices", ("The values were taken as prices. If they are returns, use kind=returns.",)
     return "returns", ("The values were taken as returns. If they are prices, use kind=prices.", *on_rates)
 

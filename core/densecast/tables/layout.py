@@ -6,6 +6,7 @@ A row is left out only where it cannot be data. One that may be data stays, and 
 import re
 from collections import Counter
 from dataclasses import dataclass
+from itertools import takewhile
 from operator import itemgetter
 
 from densecast.errors import InputError
@@ -70,7 +71,8 @@ def find_table(grid: Grid, reading: Reading, *, even: bool = True) -> Sheet:
         for row in grid.rows:
             row += [""] * (width - len(row))
     pattern = _Pattern.of(grid.rows)
-    start = _find_start(grid, pattern)
+    _complete_short_header(grid, pattern)
+    start = _find_start(grid, pattern, reading)
     stop = _find_stop(grid, pattern, start, reading)
     if start >= stop:
         raise InputError(
@@ -103,14 +105,24 @@ def find_table(grid: Grid, reading: Reading, *, even: bool = True) -> Sheet:
     )
 
 
-def _find_start(grid: Grid, pattern: _Pattern) -> int:
+def _complete_short_header(grid: Grid, pattern: _Pattern) -> None:
+    """R gives the dates no heading, not even an empty one. The points show that no comma split a number."""
+    names, below = grid.rows[0], grid.rows[1:2]
+    short = pattern.date == 0 and below and len(below[0]) == len(names) + 1 == pattern.width
+    if short and all(_is_word(name) and not (_is_data(name) or is_date_heading(name)) for name in names):
+        pointed = all(any("." in "".join(row[c : c + 1]) for row in grid.rows[1:]) for c in pattern.values)
+        if pointed and len(pattern.values) == len(names):
+            names.insert(0, "")
+
+
+def _find_start(grid: Grid, pattern: _Pattern, reading: Reading) -> int:
     rows = grid.rows[:_MOST_HEAD_ROWS]
     start = next((index for index, row in enumerate(rows) if pattern.is_surely_data(row)), None)
     if start is None:  # the opening rows are all gaps, or there is no table
         dated = (index for index, row in enumerate(rows) if looks_like_date(pattern.label(row)))
         return next(dated, 1)
     if start == 0:
-        return int(pattern.date is None and _has_numbers_for_names(rows))
+        return int(pattern.date is None and _has_numbers_for_names(rows, grid.lines[0], reading))
     while start and _may_be_data(rows, start - 1, pattern):
         start -= 1
     if pattern.date is None and pattern.width == 1:
@@ -139,6 +151,11 @@ def _find_stop(grid: Grid, pattern: _Pattern, start: int, reading: Reading) -> i
     stop = len(grid.rows)
     while stop > start and not reading.hints.get("last_line") and _is_footer(grid.rows[stop - 1], pattern):
         stop -= 1
+    if pattern.date is not None and not reading.hints.get("last_line"):
+        # Below a mean, Sharpe is a summary too.
+        above = reversed(range(start, stop))
+        undated = takewhile(lambda index: not re.search(r"\d", pattern.label(grid.rows[index])), above)
+        stop = min((index for index in undated if _is_summary(grid.rows[index])), default=stop)
     if start < stop < len(grid.rows):
         reading.notes.append(
             f"Left out {counted(len(grid.rows) - stop, 'line')} below the table, "
@@ -147,11 +164,15 @@ def _find_stop(grid: Grid, pattern: _Pattern, start: int, reading: Reading) -> i
     return stop
 
 
+def _is_summary(row: list[str]) -> bool:
+    return _SUMMARY.fullmatch(row[0].strip(" :")) is not None
+
+
 def _is_footer(row: list[str], pattern: _Pattern) -> bool:
     label = pattern.label(row)
     if pattern.width == 1 or looks_like_date(label):
         return False
-    if _SUMMARY.fullmatch(row[0].strip(" :")):
+    if _is_summary(row):
         return True
     if pattern.date is None:
         return _is_word(label) and not pattern.numbers(row) and not all(_padded(row, pattern.width))
@@ -198,7 +219,7 @@ def _check_widths(body: list[list[str]], lines: list[int], first: list[str], fir
     return width
 
 
-def _has_numbers_for_names(rows: list[list[str]]) -> bool:
+def _has_numbers_for_names(rows: list[list[str]], line: int, reading: Reading) -> bool:
     """Tell names such as 0, 1, 2 or Tokyo's 7203 from a first row of values."""
     if len(rows) < 2:
         return False
@@ -209,13 +230,16 @@ def _has_numbers_for_names(rows: list[list[str]]) -> bool:
         return False
     if len(first) > 1 and names == [str(number) for number in range(len(names))]:
         return True
+    numbered = len(names) > 2 and names == [str(number + 1) for number in range(len(names))]  # as deciles are
     for name, cell in zip(names, below, strict=True):
         size, digits = abs(int(name)), re.match(r"[-+]?(\d{1,15})", cell)
-        if size > 50 and not (digits and size / 2 <= int(digits[1]) <= size * 2):
+        if (size > 50 or (numbered and size > 1)) and not (digits and size / 2 <= int(digits[1]) <= size * 2):
+            if reading.hints.get("first_line") == line:
+                return True
             raise InputError(
                 "ambiguous-header",
-                f"The first row, {_excerpt(first)}, could be asset names or values. Add a date column "
-                "headed 'date', or begin with a header whose names hold a letter.",
+                f"The first row, {_excerpt(first)}, could be asset names or values. If it holds names, use "
+                f"first_line={line}. If not, begin with a header whose names hold a letter.",
             )
     return False
 

@@ -52,6 +52,11 @@ def is_gap(cell: str) -> bool:
     return cell.strip().lower() in _MISSING
 
 
+def is_empty(column: Column) -> bool:
+    cells = column.cells
+    return bool(np.isnan(cells).all()) if isinstance(cells, np.ndarray) else all(map(is_gap, cells))
+
+
 def is_number(cell: str) -> bool:
     return _undress(cell) is not None
 

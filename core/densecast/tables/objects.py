@@ -1,17 +1,16 @@
-"""Tables that come already parsed: JSON and arrays."""
+"""Tables that come as Python objects: arrays, lists of rows, and the mapping of dates, assets and values."""
 
-import json
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables.limits import Limits
-from densecast.tables.numbers import not_a_number, stored_cell
+from densecast.tables.numbers import not_a_number
 from densecast.tables.reading import Column, Sheet, cell_text, row_place
 from densecast.tables.shapes import default_names
 from densecast.tables.wording import counted, listed, quoted
@@ -20,35 +19,12 @@ _JSON_FORM = 'Use {"dates": [...], "assets": [...], "values": [[...], ...]}; "da
 _PLAIN_CELLS = {float, int, type(None)}
 
 
-def json_sheet(text: str, limits: Limits) -> Sheet:
-    limits.check(cells=text.count(","), rows=max(text.count("["), text.count("{")) - 4)
-    try:
-        document = json.loads(text, parse_constant=_refuse_constant, object_pairs_hook=_refuse_repeated_keys)
-    except InputError:
-        raise
-    except (ValueError, RecursionError) as error:
-        raise _not_the_form(f"The JSON is not valid ({error}).") from None
-    if isinstance(document, list) and document and all(isinstance(record, dict) for record in document):
-        return _records_sheet(document, limits)
-    if not isinstance(document, dict):
-        raise _not_the_form("The JSON is not an object.")
-    return mapping_sheet(document, limits)
-
-
-def _records_sheet(records: list[dict[str, Any]], limits: Limits) -> Sheet:
-    names = dict.fromkeys(name for record in records for name in record)
-    limits.check_width(len(names))
-    limits.check(cells=len(names) * len(records))
-    columns = [Column(name, [stored_cell(record.get(name)) for record in records]) for name in names]
-    return Sheet(columns, row_place, from_file=True)
-
-
 def mapping_sheet(document: Mapping[str, Any], limits: Limits) -> Sheet:
     if unknown := [key for key in document if key not in ("dates", "assets", "values")]:
-        raise _not_the_form(f"A table has no field {listed(unknown)}.")
+        raise not_the_form(f"A table has no field {listed(unknown)}.")
     rows = _as_list(document.get("values"), "values")
     if not rows:
-        raise _not_the_form('"values" has no rows.')
+        raise not_the_form('"values" has no rows.')
     if not any(map(_is_list, rows)):
         rows = [[cell] for cell in rows]
     width = len(_as_list(rows[0], "values[0]"))
@@ -62,7 +38,7 @@ def mapping_sheet(document: Mapping[str, Any], limits: Limits) -> Sheet:
         return Sheet(columns, row_place)
     cells = _as_list(document["dates"], "dates")
     if len(cells) != len(rows):
-        raise _not_the_form(f"There are {counted(len(cells), 'date')} for {counted(len(rows), 'row')}.")
+        raise not_the_form(f"There are {counted(len(cells), 'date')} for {counted(len(rows), 'row')}.")
     return Sheet(columns, row_place, Column("dates", list(map(cell_text, cells))))
 
 
@@ -84,7 +60,7 @@ def array_sheet(source: object, limits: Limits) -> Sheet:
 def _read_names(names: Sequence[object]) -> list[str]:
     for name in names:
         if not isinstance(name, str):
-            raise _not_the_form(f'"assets" holds {quoted(name)}, which is not text.')
+            raise not_the_form(f'"assets" holds {quoted(name)}, which is not text.')
     return list(map(str, names))
 
 
@@ -115,20 +91,9 @@ def _is_list(value: object) -> bool:
 
 def _as_list(value: Any, field: str) -> list[Any]:
     if not _is_list(value):
-        raise _not_the_form(f'"{field}" must be a list.')
+        raise not_the_form(f'"{field}" must be a list.')
     return list(value)
 
 
-def _not_the_form(problem: str) -> InputError:
+def not_the_form(problem: str) -> InputError:
     return InputError("not-a-table", f"{problem} {_JSON_FORM}")
-
-
-def _refuse_constant(name: str) -> NoReturn:
-    raise InputError("not-finite", f"The JSON holds {name}, which is not a number. Write null for a gap.")
-
-
-def _refuse_repeated_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    document = dict(pairs)
-    if len(document) < len(pairs):
-        raise _not_the_form("The JSON gives a field twice.")
-    return document

@@ -4,25 +4,26 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.tables.numbers import is_empty
 from densecast.tables.reading import Column, Reading
 from densecast.tables.wording import listed, quoted
 
 # The prices, best first, and then what else a quote holds.
 _PRICES = {
-    "adjusted close": r"adj(?:usted)?[ ._]*close|close[ ._]*adj(?:usted)?|adjusted|adj[ ._]*price",
+    "adjusted close": (
+        r"adj(?:usted)?[ ._]*(?:close|closing|price)|close[ ._]*adj(?:usted)?|adjusted|調整後終値"
+    ),
     "close": r"clos(?:e|ing)(?:/last)?|schluss(?:kurs)?|cl[oô]ture|cierre|chiusura|fechamento|終値|收盘价?",
     "last": r"last|settle(?:ment)?|zuletzt|dernier|[uú]ltimo",
-    "price": r"price|prc|nav",
+    "price": r"price|prc|nav(?: per share)?|kurs|cours",
 }
 _FIELDS = _PRICES | {
     "open": r"open(?:ing)?|er[oö]ffn(?:ung)?|erster|ouv(?:erture)?|apertura|abertura|始値|开盘价?",
     "high": r"high|hoch|(?:plus )?haut|m[aá]xim[oa]|massimo|高値|最高价?",
     "low": r"low|tief|(?:plus )?bas|m[ií]nim[oa]|安値|最低价?",
-    "volume": r"volumen?|出来高|成交量",
+    "volume": r"[vw]olumen?|turnover|umsatz|出来高|成交量",
+    "size": r"shares[ _]outstanding|market[ _]?cap|(?:total )?net assets|open[ _]interest",
     "vol": r"vol",
     "bid": r"bid",
     "ask": r"ask",
@@ -41,11 +42,15 @@ _SHAPES = [
     )
 ]
 _ORNAMENTS = re.compile(r"\([^()]*\)$")
+# Other spellings of the shapes above: Close (adjusted), pandas' ('Close', 'SPY'), and SPYClose.
+_RESPELLINGS = (
+    (re.compile(r"\((adj)(?:usted|\.)?\)$", re.IGNORECASE), r"\1"),
+    (re.compile(r"^\('([^']*)', '([^']*)'\)$"), r"\1 \2"),
+    (re.compile(r"(?<=[A-Z]{2})(?<!ADJ)(?=(?:Open|High|Low|Close|AdjClose|Volume)$)"), " "),
+)
 # Beyond so many other columns, LOW and LAST are more likely tickers than fields.
 _MOST_EXTRAS = 10
 _LONGEST_HEADING = 200
-_TELLING_ROWS = 20
-_OFTEN, _NARROW = 0.2, 0.75
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,10 @@ def _split_heading(heading: str) -> tuple[str, str]:
     """The ticker and the field in 'SPY.Close', 'Close_SPY' or '<CLOSE>'. Either may be empty."""
     if len(heading) > _LONGEST_HEADING:
         return heading, ""
-    heading = _ORNAMENTS.sub("", " ".join(heading.split())).strip(" <>*.%")
+    heading = " ".join(heading.split())
+    for spelling, plain in _RESPELLINGS:
+        heading = spelling.sub(plain, heading)
+    heading = _ORNAMENTS.sub("", heading).strip(" <>*.%")
     for shape in _SHAPES:
         if match := shape.fullmatch(heading):
             return match["ticker"], next(name for i, name in enumerate(_FIELDS) if match[f"f{i}"])
@@ -104,36 +112,28 @@ def choose_prices(columns: Sequence[Column], reading: Reading) -> list[Column] |
     return [replace(quote.column, name=quote.ticker or quote.column.name) for quote in chosen]
 
 
-def refuse_unnamed_quotes(names: Sequence[str], values: Array) -> None:
-    """In any language, open and close keep changing places, in a narrow band between low and high."""
-    if not 4 <= len(names) <= _MOST_EXTRAS:
-        return
-    rows = values[: _TELLING_ROWS * 10]
-    for start in range(len(names) - 3):
-        four = rows[:, start : start + 4]
-        four = four[(four > 0).all(axis=1)]
-        highs, lows = ((four == edge(four, axis=1, keepdims=True)).all(axis=0) for edge in (np.max, np.min))
-        if len(four) < _TELLING_ROWS or highs.sum() != 1 or lows.sum() != 1 or (highs & lows).any():
-            continue
-        one, other = four[:, ~(highs | lows)].T
-        swaps = np.diff(one > other).mean()
-        if swaps > _OFTEN and np.median(four[:, lows] / four[:, highs]) > _NARROW:
-            raise InputError(
-                "quote-fields",
-                f"The columns {listed(names[start : start + 4])} behave like the open, high, low and close "
-                "of one asset. Name the close, or the columns that are assets, with columns=.",
-            )
+def are_fields(names: Sequence[str]) -> bool:
+    """Whether the symbols of a long table are mostly the fields of one quote."""
+    fields = {field for ticker, field in map(_split_heading, names) if not ticker} - {""}
+    return _describe_a_quote(fields) and 2 * len(fields) > len(names)
+
+
+def _describe_a_quote(fields: set[str]) -> bool:
+    """OPEN and LOW are also tickers, and sorted portfolios are called high and low."""
+    return (
+        "volume" in fields
+        or {"open", "high"} <= fields
+        or (len(fields) > 1 and bool(fields & _PRICES.keys()))
+    )
 
 
 def _are_quotes(tickers: dict[str, list[_Quote]], columns: Sequence[Column]) -> bool:
     fields = [{quote.field for quote in quotes} - {""} for quotes in tickers.values()]
-    # OPEN and LOW are also tickers, and sorted portfolios are called high and low.
-    telling = any(
-        "volume" in own or {"open", "high"} <= own or (len(own) > 1 and own & _PRICES.keys())
-        for own in fields
-    )
+    telling = any(map(_describe_a_quote, fields))
     extras = len(columns) - sum(map(len, fields))
     if telling and extras > max(_MOST_EXTRAS, 2 * sum(map(len, fields))):
+        if not any(own & {"volume", "close", "adjusted close"} for own in fields):
+            return False  # LOW and NAV, among a market's stocks
         names = [quote.column.name for quotes in tickers.values() for quote in quotes if quote.field]
         raise InputError(
             "quote-fields",
@@ -148,10 +148,11 @@ def _best(quotes: list[_Quote], reading: Reading) -> list[_Quote]:
     if wanted := reading.hints.get("field") or reading.habit("field"):
         field = _split_heading(wanted)[1]
         return [q for q in quotes if q.column.name.casefold() == wanted.casefold() or q.field == field != ""]
-    for field in ("return", *_PRICES) if reading.kind == "returns" else _PRICES:
-        if found := [quote for quote in quotes if quote.field == field]:
-            return found
-    return []
+    ranks = ("return", *_PRICES) if reading.kind == "returns" else _PRICES
+    ranked = [found for field in ranks if (found := [quote for quote in quotes if quote.field == field])]
+    # Some vendors leave the adjusted close of an index empty. In an append, an empty cell is only a gap.
+    filled = (found for found in ranked if reading.inherited is not None or not is_empty(found[0].column))
+    return next(filled, ranked[0] if ranked else [])
 
 
 def _record(chosen: list[_Quote], columns: Sequence[Column], reading: Reading) -> None:
@@ -162,7 +163,9 @@ def _record(chosen: list[_Quote], columns: Sequence[Column], reading: Reading) -
         used = list(dict.fromkeys(quote.column.name for quote in chosen))
         unused = list(dict.fromkeys(column.name for column in columns if column.name not in used))
         rest = f", not {listed(unused)}" if unused else ""
-        reading.notes.append(f"The values are those of {listed(used)}{rest}. For another field, use field=.")
+        reading.notes.append(
+            f"The values are those of {listed(used)}{rest}. For others, use field= or columns=."
+        )
     tickers = dict.fromkeys(column.ticker for column in columns if column.ticker)
     if lost := [ticker for ticker in tickers if all(quote.ticker != ticker for quote in chosen)]:
         reading.notes.append(f"Left out {listed(lost)}, for want of that field.")

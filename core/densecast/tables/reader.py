@@ -1,5 +1,6 @@
 """The one way in for every table."""
 
+import math
 import os
 import re
 import sys
@@ -12,18 +13,29 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.tables.archives import ZIP, is_parquet, unpack
-from densecast.tables.checks import check_prices, empty_table, tidy, without_gap_codes
+from densecast.tables.checks import check_prices, empty_table, tidy
 from densecast.tables.decoding import decode
 from densecast.tables.frames import frame_sheet, parquet_sheet
+from densecast.tables.gap_codes import without_gap_codes
 from densecast.tables.grid import split_cells
+from densecast.tables.json_forms import json_sheet
 from densecast.tables.kinds import settle_kind
 from densecast.tables.layout import find_table
 from densecast.tables.limits import Limits
-from densecast.tables.objects import array_sheet, json_sheet, mapping_sheet
+from densecast.tables.objects import array_sheet, mapping_sheet
 from densecast.tables.reading import Hints, Reading, Sheet
 from densecast.tables.shapes import arrange
 from densecast.tables.suspects import describe_suspects
-from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, ReturnType, Table, Unit
+from densecast.tables.table import (
+    Conventions,
+    DateOrder,
+    DecimalMark,
+    Kind,
+    ReturnType,
+    RowOrder,
+    Table,
+    Unit,
+)
 from densecast.tables.wording import quoted
 from densecast.tables.workbook import workbook_grid
 
@@ -64,11 +76,8 @@ def read_table(
     if not (sheet.columns and len(sheet.columns[0].cells)):
         raise empty_table()
     reading.limits.check(rows=len(sheet.columns[0].cells))
-    columns = arrange(sheet, reading)
-    if sheet.from_file:
-        columns = without_gap_codes(columns, reading.notes)
-    columns = tidy(columns, reading.notes)
-    kind, notes = settle_kind(columns, kind)
+    columns = tidy(without_gap_codes(arrange(sheet, reading), sheet, reading), reading.notes)
+    kind, notes = settle_kind(columns, kind, percent=bool(reading.found.get("percent")))
     unit = _unit_from_prices(unit, returns) if kind == "prices" else _unit_of_returns(unit, reading)
     table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
     check_prices(table)
@@ -85,6 +94,9 @@ def _check_hints(hints: Hints) -> None:
     if unknown := hints.keys() - Hints.__annotations__.keys():
         raise TypeError(f"read_table() got an unexpected keyword argument {min(unknown)!r}")
     _check_choice("date_order", hints.get("date_order"), (*get_args(DateOrder), None))
+    _check_choice("row_order", hints.get("row_order"), (*get_args(RowOrder), None))
+    if not math.isfinite(hints.get("gap_code") or 0):
+        raise InputError("bad-option", "gap_code must be a finite number, such as -99.")
     _check_choice("decimal", hints.get("decimal"), (*get_args(DecimalMark), None))
     if any(line is not None and line < 1 for line in (hints.get("first_line"), hints.get("last_line"))):
         raise InputError("bad-option", "first_line and last_line count from 1.")

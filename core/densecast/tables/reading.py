@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypedDict
+from typing import Any, TypedDict
 
 import numpy as np
 
 from densecast.tables.limits import Limits
-from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind
+from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder
 
 # Names a row of the body in a message: 'line 7'.
 Place = Callable[[int], str]
+
+# So many cells show what a column, or a row, holds.
+SAMPLE_CELLS = 20
 
 _LONGEST_CELL = 200
 
@@ -24,7 +27,9 @@ class Hints(TypedDict, total=False):
     last_line: int | None
     date_column: str | None
     date_order: DateOrder | None
+    row_order: RowOrder | None
     decimal: DecimalMark | None
+    gap_code: float | None
     asset_column: str | None
     field: str | None
     columns: Sequence[str] | None
@@ -40,7 +45,8 @@ class Reading:
     found: Conventions = field(default_factory=lambda: Conventions())
     notes: list[str] = field(default_factory=list)
 
-    def habit(self, name: Literal["encoding", "date_order", "decimal", "thousands", "field", "utc"]) -> Any:
+    def habit(self, name: str) -> Any:
+        """One of the inherited conventions."""
         return self.inherited.get(name) if self.inherited else None
 
 

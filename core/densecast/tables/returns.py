@@ -14,6 +14,8 @@ from densecast.tables.dates import row_name
 from densecast.tables.table import Dates, Table
 from densecast.tables.wording import counted, listed, quoted
 
+_LONG_GAP = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Returns:
@@ -109,5 +111,12 @@ def _describe_gaps(table: Table, present: NDArray[np.bool_], whole: Indices) -> 
         early = table.assets[ends.argmin()]
         notes.append(
             f"{quoted(early)} ends first, {row_name(table.dates, ends.min())}; later rows are unused."
+        )
+    if table.kind == "prices" and (steps := np.diff(whole)).max(initial=0) > _LONG_GAP:
+        before, after = whole[steps.argmax() :][:2]
+        absent = table.assets[present[before:after].sum(axis=0).argmin()]
+        notes.append(
+            f"The return {row_name(table.dates, after)} spans {after - before} rows, because of a gap in "
+            f"{quoted(absent)}. It counts as one period's."
         )
     return tuple(notes)

@@ -6,6 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.tables.dates import row_name
+from densecast.tables.spacing import describe_spacing
 from densecast.tables.table import Table
 from densecast.tables.wording import listed, quoted
 
@@ -17,6 +18,8 @@ _TWO_FOR_ONE = np.log(1.9)
 _THREE_FOR_TWO, _CLOSELY = np.log(2 / 3), 0.01
 _SPLIT_SIZE = 12  # in mean moves
 _WILD_SIZE = 60
+# Among returns, a halving needs to stand out less.
+_HALVING, _HALVING_SIZE = -0.45, 25
 _STALE_ROWS = 10
 _TWINS = 0.999
 _TWIN_ROWS = 500
@@ -29,7 +32,7 @@ _Test = Callable[[Table, int, Indices, Array], str | None]
 def describe_suspects(table: Table) -> list[str]:
     with np.errstate(all="ignore"):
         moves = [_moves(table, column) for column in range(len(table.assets))]
-        notes = []
+        notes = [] if table.dates is None else describe_spacing(table.dates)
         for test, advice in _TESTS:
             found = {
                 asset: finding
@@ -64,7 +67,8 @@ def _leap(table: Table, column: int, rows: Indices, moves: Array) -> str | None:
     usual = (sizes.sum() - sizes[largest]) / len(sizes) if len(sizes) >= _TELLING_ROWS else np.inf
     name, values = quoted(table.assets[column]), table.values[:, column]
     if not _is_logged(table):
-        if not sizes[largest] > _WILD_SIZE * usual > 0:
+        halves = table.kind == "returns" and -1 < moves[largest] < _HALVING
+        if not sizes[largest] > (_HALVING_SIZE if halves else _WILD_SIZE) * usual > 0:
             return None
         when, times = row_name(table.dates, rows[largest]), sizes[largest] / usual
         return f"{name} moves by {moves[largest]:g} {when}, {times:.0f} times its usual move."

@@ -17,6 +17,7 @@ Unit = Literal["decimal", "percent"]
 ReturnType = Literal["log", "simple", "difference"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+RowOrder = Literal["oldest_first", "newest_first"]
 
 
 class Conventions(TypedDict, total=False):
@@ -29,6 +30,8 @@ class Conventions(TypedDict, total=False):
     percent: bool
     field: str
     utc: bool
+    row_order: RowOrder
+    gap_code: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,15 +6,15 @@ from itertools import takewhile
 from densecast.errors import InputError
 from densecast.tables.date_forms import looks_like_date
 from densecast.tables.numbers import is_gap, is_number
+from densecast.tables.reading import SAMPLE_CELLS
 from densecast.tables.wording import quoted
 
-_SAMPLE_CELLS = 20
 _TELLING_DATES, _TELLING_COUNTS = 3, 5
 
 
 def refuse_dates_as_names(names: Sequence[str]) -> None:
     """For a table with no dates of its own."""
-    dates = [name for name in names[:_SAMPLE_CELLS] if looks_like_date(name)]
+    dates = [name for name in names[:SAMPLE_CELLS] if looks_like_date(name)]
     if len(dates) >= _TELLING_DATES:
         raise _transposed(dates[0])
 
@@ -25,7 +25,7 @@ def refuse_dates_across(above: list[str], row: list[str]) -> None:
         return
     if any(map(looks_like_date, (above[0], *row[:_TELLING_DATES]))):
         return
-    last = [cell.strip() for cell in above[1:][-_SAMPLE_CELLS:] if cell.strip()][::-1]
+    last = [cell.strip() for cell in above[1:][-SAMPLE_CELLS:] if cell.strip()][::-1]
     dates = list(takewhile(looks_like_date, last))
     # Years, yyyymm and Excel's serials.
     counts = list(takewhile(lambda cell: cell.isdecimal() and 4 <= len(cell) == len(last[0]), last))

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from densecast.errors import InputError
-from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, Table, Unit, read_table
+from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, RowOrder, Table, Unit, read_table
 from densecast_service.cli.output import ending_on_interrupt
 
 
@@ -42,6 +42,8 @@ def _read(
     unit: Annotated[Unit | None, typer.Option(help="The unit of returns.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="What 01/02/03 means.")] = None,
     decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,
+    row_order: Annotated[RowOrder | None, typer.Option(help="The order of rows with no dates.")] = None,
+    gap_code: Annotated[float | None, option("NUMBER", "The number that stands for a gap.")] = None,
     date_column: Annotated[str | None, option("NAME", "The heading of the dates.")] = None,
     asset_column: Annotated[str | None, option("NAME", "The heading of a long table's symbols.")] = None,
     field: Annotated[str | None, option("NAME", "The field of a quote to use, as in Close.")] = None,
@@ -62,6 +64,8 @@ def _read(
         returns=returns,
         date_order=date_order,
         decimal=decimal,
+        row_order=row_order,
+        gap_code=gap_code,
         date_column=date_column,
         asset_column=asset_column,
         field=field,
