@@ -2,31 +2,24 @@
 
 import contextlib
 import statistics
-import tempfile
 import time
-from pathlib import Path
 from typing import Any
 
 import httpx
 
 from benchmarks.common import frame, print_table
-from tests.running import Service
+from benchmarks.serving import ASSETS, WAIT, keyed_service, store
 
-ASSETS, WINDOW, REFIT_EVERY, ROUNDS = 10, 2000, 7, 3
-WAIT = {"Prefer": "wait=600"}
+WINDOW, REFIT_EVERY, ROUNDS = 2000, 7, 3
 
 
 def main() -> None:
-    table = frame("dji30_daily_returns").iloc[:, :ASSETS].to_csv(index=False)
-    with tempfile.TemporaryDirectory() as name, contextlib.ExitStack() as stack:
+    returns = frame("dji30_daily_returns").iloc[:, :ASSETS]
+    with contextlib.ExitStack() as stack:
         clients = {}
         for workers in (1, 2):
-            service = Service(
-                Path(name, f"{workers}"), Path(name, f"{workers}.log"), ["--workers", f"{workers}"]
-            )
-            stack.callback(service.stop)
-            client = clients[workers] = service.start().client
-            client.put("/v1/datasets/dow?kind=returns", content=table).raise_for_status()
+            client = clients[workers] = stack.enter_context(keyed_service(workers)).client
+            store(client, "dow", returns)
             # Each worker loads its libraries in its first backtest.
             for _ in range(2 * workers):
                 _run(client, 20 * REFIT_EVERY)
@@ -53,7 +46,7 @@ def main() -> None:
 def _run(client: httpx.Client, refit_every: int) -> tuple[float, dict[str, Any]]:
     asked = {"dataset": "dow", "specs": ["dcc"], "window": WINDOW, "refit_every": refit_every}
     started = time.perf_counter()
-    answer = client.post("/v1/backtests", json=asked, headers=WAIT, timeout=660).raise_for_status()
+    answer = client.post("/v1/backtests", json=asked, headers=WAIT).raise_for_status()
     return time.perf_counter() - started, answer.json()["summary"]
 
 

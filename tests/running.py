@@ -123,22 +123,39 @@ class Service:
 
 
 class Api:
-    """A further API process on a service's Postgres and Redis."""
+    """`densecast api` beside a service, on its Postgres and Redis unless `settings` name others."""
 
-    def __init__(self, service, log, port=0):
-        urls = {"DENSECAST_DATABASE_URL": service.database_url, "DENSECAST_REDIS_URL": service.redis_url}
-        self._log = log
+    def __init__(self, service, log, *options, **settings):
+        settings = {"database_url": service.database_url, "redis_url": service.redis_url, **settings}
+        self.database_url, self._log = settings["database_url"], log
+        env = environment({f"DENSECAST_{name.upper()}": value for name, value in settings.items()})
         with log.open("ab") as output:
-            command = [DENSECAST, "api", "--port", str(port)]
-            self.process = subprocess.Popen(command, env=environment(urls), stdout=output, stderr=output)
+            command = [DENSECAST, "api", "--port", "0", *options]
+            self.process = subprocess.Popen(command, env=env, stdout=output, stderr=output)
 
-    def connect(self):
-        port = wait_for(lambda: re.search(r"port (\d+)", self._log.read_text()))[1]
-        return httpx.Client(base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=120)
+    def __enter__(self):
+        """Each request has a new connection, which any of its processes may take."""
+        try:
+            port = wait_for(lambda: re.search(r"port (\d+)", self.output()), START_SECONDS)[1]
+        except AssertionError:
+            self.kill()
+            raise
+        self.client = httpx.Client(
+            base_url=f"http://127.0.0.1:{port}", headers={"Connection": "close"}, trust_env=False, timeout=120
+        )
+        return self
 
-    def stop(self):
+    def __exit__(self, *_):
+        self.client.close()
+        self.process.terminate()
+        self.process.wait(60)
+
+    def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def output(self):
+        return self._log.read_text()
 
 
 def _is_named(process, name):

@@ -3,9 +3,7 @@
 import contextlib
 import json
 import re
-import subprocess
 
-import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from psycopg.conninfo import make_conninfo
 
@@ -13,7 +11,6 @@ from densecast_service.access.keys import create_key, revoke_key
 from densecast_service.platform.database import open_engine
 from densecast_service.platform.migrate import migrate
 from densecast_service.platform.settings import Settings
-from tests.running import DENSECAST, START_SECONDS, environment, wait_for
 from tests.service.calls import new_name, sql
 
 
@@ -67,34 +64,3 @@ class Scrape:
 
     def total(self, name, **labels):
         return sum(sample.value for sample in self.find(name, **labels))
-
-
-class Api:
-    """`densecast api` on a free port. Each request has a new connection, which any process may take."""
-
-    def __init__(self, log, database_url, redis_url, *options, **settings):
-        self.database_url, self._log = database_url, log
-        settings |= {"database_url": database_url, "redis_url": redis_url}
-        self._env = environment({f"DENSECAST_{name.upper()}": value for name, value in settings.items()})
-        self._command = [DENSECAST, "api", "--port", "0", *options]
-
-    def __enter__(self):
-        with self._log.open("wb") as log:
-            self.process = subprocess.Popen(self._command, env=self._env, stderr=log)
-        try:
-            port = wait_for(lambda: re.search(r"port (\d+)", self.output()), START_SECONDS)[1]
-        except AssertionError:
-            self.process.kill()
-            raise
-        self.client = httpx.Client(
-            base_url=f"http://127.0.0.1:{port}", headers={"Connection": "close"}, trust_env=False, timeout=120
-        )
-        return self
-
-    def __exit__(self, *_):
-        self.client.close()
-        self.process.terminate()
-        self.process.wait(60)
-
-    def output(self):
-        return self._log.read_text()

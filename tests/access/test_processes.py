@@ -9,8 +9,8 @@ from redis.asyncio import Redis
 
 from densecast_service.access.allowances import Allowances
 from densecast_service.platform.problems import Problem
-from tests.access.callers import Api, Scrape, bearer, logged, new_database, new_key, revoke
-from tests.running import wait_for
+from tests.access.callers import Scrape, bearer, logged, new_database, new_key, revoke
+from tests.running import Api, is_alive, wait_for
 from tests.service.calls import new_name, ok, paused, problem
 
 LIMIT = 4
@@ -21,10 +21,11 @@ def pair(service, tmp_path_factory):
     """Two processes on an empty database, with no Redis. They log every request."""
     folder = tmp_path_factory.mktemp("pair")
     with Api(
+        service,
         folder / "api.log",
-        new_database(service),
-        f"unix://{folder}/none",
         *["--processes", "2"],
+        database_url=new_database(service),
+        redis_url=f"unix://{folder}/none",
         key_requests_per_minute=str(LIMIT),
         allowed_hosts="risk.example.com",
         cors_origins="*,https://desk.example.com",
@@ -114,3 +115,10 @@ def test_processes_share_an_allowance_and_a_flush_does_not_renew_it(service):
     asyncio.run(overdraw())
     # Two requests too many, and the one that is asked for, at 15 s each.
     assert all(30 < wait_of(process) <= 45 for process in (first, second))
+
+
+def test_killing_the_command_leaves_none_of_its_processes(pair):
+    family = psutil.Process(pair.process.pid).children()
+    assert pair.pids <= {process.pid for process in family}
+    pair.kill()
+    wait_for(lambda: not any(map(is_alive, family)))

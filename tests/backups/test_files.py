@@ -117,7 +117,7 @@ def test_a_backup_that_fails_leaves_the_last_one(new_database, tmp_path):
     sql(database, "UPDATE alembic_version SET version_num = '9999'")
     with pytest.raises(InputError, match="later release"):
         write_backup(database, file)
-    with pytest.raises(InputError, match="no densecast tables"):
+    with pytest.raises(InputError, match="not densecast's"):
         write_backup(new_database(), file)
     assert (list(tmp_path.iterdir()), file.read_bytes()) == ([file], last)
 

@@ -46,7 +46,7 @@ class Cluster:
 
     def __exit__(self, *_):
         if self._second_api:
-            self._second_api.stop()
+            self._second_api.kill()
         self.service.stop()
 
     def logs(self):
@@ -67,7 +67,7 @@ class Cluster:
             wait_for(lambda: not any(map(is_alive, family)))
             self._start_serve()
         elif kind == "second api":
-            self._second_api.stop()
+            self._second_api.kill()
             self._start_second_api()
         return True
 
@@ -106,7 +106,7 @@ class Cluster:
         self.service.start()
 
     def _start_second_api(self):
-        self._second_api = Api(self.service, self._folder / "second-api.log", self._ports[1])
+        self._second_api = Api(self.service, self._folder / "second-api.log", "--port", str(self._ports[1]))
 
 
 def _hang(processes, seconds):

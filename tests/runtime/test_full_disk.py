@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -44,7 +45,9 @@ def test_a_full_disk_loses_nothing_that_was_acknowledged(tmp_path):
         # Postgres must also come through a crash while there is no room to recover in.
         service.children("postgres")[0].kill()
         service.wait_for_output("Postgres was ended")
-        wait_for(lambda: service.output().count("Restarting") > 1 or model.get().is_success)
+        since = len(service.output())
+        # It may fail to start, or refuse connections, or find room enough.
+        wait_for(lambda: re.search("No space|Restarting", service.output()[since:]) or model.get().is_success)
         ballast.unlink()
         wait_for(lambda: model.get().is_success)
 

@@ -63,7 +63,7 @@ def test_every_answer_has_an_example_of_its_shape(service):
     for path, methods in document["paths"].items():
         for operation in methods.values():
             for status, response in operation["responses"].items():
-                if status in ("200", "201", "202") and "text/html" not in response["content"]:
+                if status in ("200", "201", "202") and "application/json" in response["content"]:
                     names = re.findall(r"schemas/(\w+)", str(response["content"]["application/json"]))
                     assert names, path
                     for name in names:

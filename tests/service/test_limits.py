@@ -5,8 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.conftest import starter
-from tests.running import wait_for
-from tests.service.calls import backtest, csv, finished, holding_dataset, ok, prices, problem, sql
+from tests.running import Api, wait_for
+from tests.service.calls import Model, backtest, csv, finished, holding_dataset, ok, prices, problem, sql
 
 LIMITS = {"MAX_QUEUED_JOBS": 2, "MAX_JOB_SECONDS": 6, "MAX_WAITING_READS": 0, "JOB_RETENTION_HOURS": 0.001}
 
@@ -89,6 +89,17 @@ def test_long_reads_are_bounded_and_quick_ones_go_on_beside_them(model):
         assert [each for each in simulations if each.done()] == [refused]
     problem(refused.result(), 429, "too-many-long-reads")
     assert sorted(each.result().status_code for each in simulations) == [200, 200, 429]
+
+
+def test_a_process_with_room_for_one_model_gives_the_same_answers(service, model, tmp_path):
+    other = Model(service)
+    ok(model.refit(), 201)
+    paths = [f"{model.path}/risk", f"{other.path}/risk", f"{model.path}/risk?fit=1"]
+    with Api(service, tmp_path / "api.log", model_memory_bytes="1") as small:
+        for row, path in enumerate(paths * 2, 600):
+            ok(model.append(prices(row, row + 1)))
+            answers = [ok(each.client.post(path, json={"weights": [1, 2, 3]})) for each in (small, service)]
+            assert answers[0] == answers[1]
 
 
 def test_a_one_call_job_expires_with_its_answer(service, one_call):

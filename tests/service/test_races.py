@@ -20,13 +20,9 @@ WRITES = [*APPENDS, "correct", "replace", "refit", "delete model", "delete datas
 
 @pytest.fixture(scope="module")
 def clients(service, tmp_path_factory):
-    api = Api(service, tmp_path_factory.mktemp("api") / "api.log")
-    try:
-        with api.connect() as client:
-            ok(client.get("/v1/models"))
-            yield [service.client, client]
-    finally:
-        api.stop()
+    with Api(service, tmp_path_factory.mktemp("api") / "api.log") as api:
+        ok(api.client.get("/v1/models"))
+        yield [service.client, api.client]
 
 
 def through(client, model):

@@ -12,7 +12,7 @@ from densecast.forecasting.stretch import Stretch
 from densecast.forecasting.surprises import Tiles
 
 _SHORT = 64  # rows; appends join a batch until it is this long
-KEPT_BYTES = 4 << 20
+_MOST_KEPT_BYTES = 4 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +63,16 @@ class Rows:
     @cached_property
     def _kept(self) -> list[Tiles] | None:
         """With few assets, running the filter again would be most of what new weights cost."""
-        rows, size = self.values.shape
-        small = 4 * rows * size * (size + 5) <= KEPT_BYTES
-        return [stretch.tiles() for _, stretch in self.before.stretches(self.values)] if small else None
+        if not self.kept_bytes:
+            return None
+        return [stretch.tiles() for _, stretch in self.before.stretches(self.values)]
+
+    @property
+    def kept_bytes(self) -> int:
+        """What the window's tiles take once they are made. 0 if they would be too large to keep."""
+        rows, size = self._window.values.shape
+        needed = 4 * rows * size * (size + 5)
+        return needed if needed <= _MOST_KEPT_BYTES else 0
 
     def resume(self, first: int) -> tuple[Filter, Array]:
         """The filter just before row `first`, and the rows from that one on."""

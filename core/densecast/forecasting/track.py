@@ -72,9 +72,10 @@ class Track:
 
     @property
     def nbytes(self) -> int:
-        """About the most memory that it takes, once it remembers all the portfolios that it may."""
-        matrices = 12 * len(self.model.assets) ** 2
-        return 8 * (2 * len(self) * len(self.model.assets) + matrices) + self.calibrated * Memory.MOST_BYTES
+        """About the memory that it takes, which grows as it remembers portfolios."""
+        size = len(self.model.assets)
+        calibration = self._memory.nbytes + self._rows.kept_bytes if self._memory else 0
+        return 8 * (2 * len(self) * size + 12 * size**2) + calibration
 
     def append(self, rows: ArrayLike) -> "Track":
         values = return_rows(rows, self.model.assets, "rows")

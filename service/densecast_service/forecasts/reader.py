@@ -28,7 +28,6 @@ from densecast_service.platform.shelf import Shelf
 # Takes a source and then the question's own arguments.
 Describe = Callable[..., dict[str, Any]]
 
-_SNAPSHOT_BYTES = 256 * 2**20
 _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
 # Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
 _INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
@@ -49,9 +48,10 @@ class Reader:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._cache = backend.cache
-        self._snapshots: Shelf[Snapshot] = Shelf(_SNAPSHOT_BYTES)
+        memory = backend.settings.model_memory_bytes
+        self._snapshots: Shelf[Snapshot] = Shelf(memory // 3)
         self._answers: Shelf[Content] = Shelf(_ANSWER_BYTES)
-        self._trails = Trails(backend)
+        self._trails = Trails(backend, memory - memory // 3)
         self._flights = Flights()
 
     async def snapshot(self, name: str, moment: Moment) -> tuple[Snapshot, bool]:
@@ -142,18 +142,18 @@ class Reader:
         arguments: Any,
         units: int | None,
     ) -> Content:
-        trail = await self._trails.at(snapshot)
-        source = TrackedSource.of(trail, snapshot.source.provenance)
-        cells = len(trail.keys) * len(source.forecast.assets) ** 2
-        if units is not None and cells <= _MOST_INLINE_CELLS:
-            return await self.answer(snapshot, describe, units, source, *arguments)
+        async with self._trails.using(snapshot) as trail:
+            source = TrackedSource.of(trail, snapshot.source.provenance)
+            cells = len(trail.keys) * len(source.forecast.assets) ** 2
+            if units is not None and cells <= _MOST_INLINE_CELLS:
+                return await self.answer(snapshot, describe, units, source, *arguments)
 
-        def run() -> Content:
-            answer = describe(source, *arguments)
-            return answer if isinstance(answer, Content) else Content.of(encode_in_pieces(answer))
+            def run() -> Content:
+                answer = describe(source, *arguments)
+                return answer if isinstance(answer, Content) else Content.of(encode_in_pieces(answer))
 
-        quick = units is not None and cells <= _MOST_QUICK_CELLS
-        return await (run_in_threadpool(run) if quick else self._backend.compute(run))
+            quick = units is not None and cells <= _MOST_QUICK_CELLS
+            return await (run_in_threadpool(run) if quick else self._backend.compute(run))
 
     async def _fetch(self, name: str, stamp: str) -> tuple[Snapshot, bool]:
         blob = await self._cache.get(stamp)

@@ -25,6 +25,7 @@ class Place(NamedTuple):
     version: int
     key: int
     calibrate: bool
+    serving: bool  # The fit is the model's present one.
 
 
 class Snapshot:

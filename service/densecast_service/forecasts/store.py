@@ -40,11 +40,12 @@ class _Position:
 def plan_snapshot(connection: Connection, name: str, moment: Moment) -> Callable[[], Snapshot]:
     position = _locate(connection, name, moment)
     model, fit, frozen = position.model, position.fit, load_model(position.fit.model)
-    if (fit.version, position.key) == (model.fit_version, fit.last_key):
+    serving = fit.version == model.fit_version
+    if serving and position.key == fit.last_key:
         state = partial(load_filter, frozen, get_state(connection, model.id))
     else:
         state = partial(Filter.start(frozen).advance, _read_used(connection, position).returns.values)
-    place = Place(name, model.id, fit.version, position.key, frozen.spec.calibrate)
+    place = Place(name, model.id, fit.version, position.key, frozen.spec.calibrate, serving)
     about = position.provenance, position.edition.layout.unit
     return lambda: Snapshot(model.stamp, place, Source(state().forecast(), *about))
 

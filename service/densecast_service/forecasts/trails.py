@@ -6,6 +6,8 @@ returns, so a trail is checked against the stored forecast before it is used.
 """
 
 import math
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 from starlette.concurrency import run_in_threadpool
 
@@ -16,30 +18,46 @@ from densecast_service.platform.backend import Backend
 from densecast_service.platform.flights import Flights
 from densecast_service.platform.shelf import Shelf
 
-_KEPT_BYTES = 2**30
-
 
 class Trails:
-    def __init__(self, backend: Backend) -> None:
+    """A model has two places, each for a version and its trail: one for the serving fit, one for replays."""
+
+    def __init__(self, backend: Backend, most_bytes: int) -> None:
         self._backend = backend
-        self._kept: Shelf[Trail] = Shelf(_KEPT_BYTES)
+        self._kept: Shelf[tuple[int, Trail]] = Shelf(most_bytes)
         self._flights = Flights()
 
-    async def at(self, snapshot: Snapshot) -> Trail:
+    @asynccontextmanager
+    async def using(self, snapshot: Snapshot) -> AsyncIterator[Trail]:
+        """It is weighed again afterwards, for it remembers the portfolios that were priced."""
+        try:
+            yield await self._at(snapshot)
+        finally:
+            if trail := self._find(snapshot.place):
+                self._keep(snapshot.place, trail)
+
+    async def _at(self, snapshot: Snapshot) -> Trail:
         place = snapshot.place
-        fit = place.model_id, place.version
-        trail = self._kept.get(fit)
+        trail, fit = self._find(place), (place.model_id, place.version)
         # One extension at a time, for a second branch would not share the memory of portfolios.
         while trail is None or trail.keys[-1] < place.key:
-            trail = await self._flights.share(fit, lambda: self._read(place, self._kept.get(fit)))
+            trail = await self._flights.share(fit, lambda: self._read(place, self._find(place)))
         if trail.keys[-1] > place.key:
             trail = await run_in_threadpool(trail.until, place.key)
         return trail if _agrees(trail, snapshot) else await self._read(place, None)
 
     async def _read(self, place: Place, known: Trail | None) -> Trail:
         trail = await run_in_threadpool(await self._backend.read(store.plan_trail, place, known))
-        self._kept.put((place.model_id, place.version), trail, trail.track.nbytes + trail.keys.nbytes)
+        self._keep(place, trail)
         return trail
+
+    def _find(self, place: Place) -> Trail | None:
+        version, trail = self._kept.get((place.model_id, place.serving)) or (None, None)
+        return trail if version == place.version else None
+
+    def _keep(self, place: Place, trail: Trail) -> None:
+        size = trail.track.nbytes + trail.keys.nbytes
+        self._kept.put((place.model_id, place.serving), (place.version, trail), size)
 
 
 def _agrees(trail: Trail, snapshot: Snapshot) -> bool:

@@ -48,6 +48,8 @@ class Settings(BaseSettings):
     max_rows: int = Field(default=1_000_000, ge=1)
     max_assets: int = Field(default=2_000, ge=1)
     max_cells: int = Field(default=25_000_000, ge=1)
+    # What one API process keeps of models: a third for forecasts, and the rest for rows and portfolios.
+    model_memory_bytes: int = Field(default=1536 * 2**20, ge=1)
     # Long reads that may wait their turn in one API process.
     max_waiting_reads: int = Field(default=64, ge=0)
     # Work that would wait behind so many unfinished jobs is refused.

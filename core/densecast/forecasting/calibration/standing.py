@@ -9,10 +9,10 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.forecasting.calibration.scale import track_scale
 from densecast.forecasting.calibration.shape import fit_shapes
-from densecast.forecasting.rows import KEPT_BYTES, Rows
+from densecast.forecasting.rows import Rows
 
 LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
-_MOST_REMEMBERED = 2048  # portfolios
+_MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
 _CELLS_AT_ONCE = 1 << 21  # portfolios x rows
 
 
@@ -51,8 +51,6 @@ def direction(weights: Array) -> Array:
 class Memory:
     """Shared by a chain of appends, in which each set of rows is the start of the next."""
 
-    MOST_BYTES = 4000 * _MOST_REMEMBERED + KEPT_BYTES
-
     def __init__(self, length: int) -> None:
         self._length = length
         self._known: OrderedDict[bytes, tuple[int, Standing]] = OrderedDict()
@@ -61,6 +59,10 @@ class Memory:
     def __reduce__(self) -> tuple[type["Memory"], tuple[int]]:
         """A lock cannot be copied, so a copy starts with nothing remembered."""
         return Memory, (self._length,)
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES_A_PORTFOLIO * len(self._known)
 
     def after_append(self, before: int, after: int) -> "Memory":
         """Itself; or a new one, if other rows were already appended at that place."""

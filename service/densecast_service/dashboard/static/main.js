@@ -1,7 +1,7 @@
 // Shows the page that the address names.
 
 import { el, fill } from "./common/dom.js";
-import { problemNotice } from "./common/problems.js";
+import { alert, problemNotice } from "./common/problems.js";
 import { backtestPage } from "./pages/backtest.js";
 import { datasetPage } from "./pages/dataset.js";
 import { homePage } from "./pages/home.js";
@@ -32,7 +32,10 @@ async function show(droppedFiles) {
   try {
     await (page ?? homePage)({ name, title, body, signal, droppedFiles, reload: () => show() });
   } catch (error) {
-    if (!signal.aborted) fill(body, problemNotice(error, () => show()));
+    if (signal.aborted) return;
+    // The service's own words for this one name a route.
+    const isGone = error.status === 404;
+    fill(body, isGone ? alert(`There is no ${kind.slice(0, -1)} ${name}. It may have been deleted.`) : problemNotice(error, () => show()));
   }
 }
 

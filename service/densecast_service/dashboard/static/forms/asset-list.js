@@ -1,7 +1,7 @@
 // One control an asset. A long list scrolls, and can be searched and skipped.
 
 import { assetName, button, el, field } from "../common/dom.js";
-import { count } from "../common/format.js";
+import { number } from "../common/format.js";
 
 const SHORT = 12;
 
@@ -10,13 +10,13 @@ export function assetList(assets, controls, className) {
   const list = el("div", { className: `assets ${className}` }, rows);
   if (assets.length <= SHORT) return list;
 
-  const found = el("small", { role: "status", tabIndex: -1 }, count(assets.length, "asset"));
+  const found = el("small", { role: "status", tabIndex: -1 }, `Listing all ${number(assets.length)}.`);
   const search = el("input", { type: "search", autocomplete: "off" });
   search.oninput = (event) => {
     event.stopPropagation(); // A search changes nothing in the form.
     const wanted = search.value.trim().toLowerCase();
     rows.forEach((row, index) => (row.hidden = !assets[index].toLowerCase().includes(wanted)));
-    found.textContent = `${rows.filter((row) => !row.hidden).length} of ${count(assets.length, "asset")} shown`;
+    found.textContent = `Listing ${number(rows.filter((row) => !row.hidden).length)} of ${number(assets.length)}.`;
   };
   search.onkeydown = (event) => {
     if (event.key !== "Enter") return;

@@ -6,17 +6,20 @@ import { presetOf } from "../common/presets.js";
 import { action } from "../common/problems.js";
 import { LEVELS } from "./portfolio.js";
 
-const [LEAST_WINDOW, USUAL_WINDOW, USUAL_REFITS] = [100, 1000, 8];
+const [LEAST_WINDOW, USUAL_WINDOW, USUAL_REFITS, MANY_ASSETS] = [100, 1000, 8, 50];
 
 export function backtestForm(model, presets, readPortfolio, signal) {
   const { spec, assets, observations } = model.fit;
   const label = presetOf(spec, presets) ?? "this model";
   const others = presets.map(({ name }) => [name, name]).filter(([name]) => name !== label);
-  const rival = select([["", "Nothing"], ...others], label === "riskmetrics" ? "default" : "riskmetrics");
-  const rows = Math.max(Math.min(USUAL_WINDOW, Math.floor(observations / 2)), LEAST_WINDOW);
+  // Fits of many assets are slow, and not every preset takes so many. So they get few refits, and no rival.
+  const isLarge = assets.length > MANY_ASSETS;
+  const baseline = label === "riskmetrics" ? "default" : "riskmetrics";
+  const rival = select([["", "Nothing"], ...others], isLarge ? "" : baseline);
+  const history = model.window ? model.data.rows : observations;
+  const rows = Math.max(Math.min(model.window ?? USUAL_WINDOW, Math.floor(history / 2)), LEAST_WINDOW);
   const window = el("input", { type: "number", min: LEAST_WINDOW, required: true, value: rows });
-  // Fits of many assets are slow, so they get few.
-  const spacing = assets.length > 50 ? Math.ceil((observations - rows) / USUAL_REFITS) : 0;
+  const spacing = isLarge ? Math.ceil((history - rows) / USUAL_REFITS) : 0;
   const refitEvery = el("input", { type: "number", min: 1, value: Math.max(63, spacing) });
   const outlet = el("div");
 
@@ -25,7 +28,7 @@ export function backtestForm(model, presets, readPortfolio, signal) {
       dataset: model.dataset,
       assets,
       specs: { [label]: spec, ...(rival.value && { [rival.value]: rival.value }) },
-      portfolios: { "your portfolio": readPortfolio().weights },
+      portfolios: { "your weights": readPortfolio().weights },
       window: window.valueAsNumber,
       refit_every: refitEvery.value ? refitEvery.valueAsNumber : null,
       levels: LEVELS,

@@ -58,7 +58,7 @@ export function fitForm(dataset, presets, models, signal) {
       "div",
       { className: "fields" },
       field("Name of the model", name, "Letters, digits, dots, _ and -"),
-      field("Rows to fit on", window, "The latest so many"),
+      field("Rows to fit on", window, "Empty for all, or so many of the latest"),
     ),
     picker,
     outlet,

@@ -1,7 +1,7 @@
 // A backtest's progress, and then its report.
 
-import { get, Problem } from "../common/api.js";
-import { el, fill, quiet, row } from "../common/dom.js";
+import { get, listAll, Problem } from "../common/api.js";
+import { el, fill, link, p, quiet, row } from "../common/dom.js";
 import { ago } from "../common/format.js";
 import { isUnderWay, watchJob } from "../common/jobs.js";
 import { alert, deleteButton, problemNotice } from "../common/problems.js";
@@ -16,11 +16,13 @@ export async function backtestPage({ name: id, title, body, signal }) {
     await watchJob(id, "Running the backtest", body, signal);
     backtest = await get(path, { signal });
   }
+  const models = (await listAll("models", signal)).filter((model) => model.dataset === backtest.dataset);
+  const wayBack = models.length > 0 && p("Models on this dataset: ", models.map(({ name }, index) => [index > 0 && ", ", link("models", name)]));
   const outlet = el("div");
   const remove = deleteButton("backtest", path, outlet, signal);
   if (backtest.status !== "succeeded") {
     const why = backtest.error ? problemNotice(new Problem(backtest.error)) : alert("This backtest was cancelled.");
-    fill(body, why, row(remove), outlet);
+    fill(body, why, wayBack, row(remove), outlet);
     return;
   }
 
@@ -34,5 +36,5 @@ export async function backtestPage({ name: id, title, body, signal }) {
   const download = el("a", { className: "button", href: file, download: `backtest-${backtest.dataset}.html` }, "Download the report");
   const finished = quiet(`Finished ${ago(backtest.finished_at)}.`);
   finished.setAttribute("role", "status");
-  fill(body, row(download, remove, finished), outlet, frame);
+  fill(body, wayBack, row(download, remove, finished), outlet, frame);
 }

@@ -38,7 +38,8 @@ function listing(title, entries, whenEmpty) {
 }
 
 function entry(heading, details, ...more) {
-  return el("li", {}, el("h3", {}, heading), quiet(details.filter(Boolean).join(" · ")), more);
+  const phrases = details.filter(Boolean).map((text, index) => [index > 0 && " · ", el("span", {}, text)]);
+  return el("li", {}, el("h3", {}, heading), el("p", { className: "quiet phrases" }, phrases), more);
 }
 
 function modelEntry(model, presets) {

@@ -10,33 +10,34 @@ import { workbench } from "./workbench.js";
 
 const POLL_MILLISECONDS = 10_000;
 
-const stateOf = (model) => JSON.stringify([model.fit?.version, model.as_of, model.updated_at, model.warnings]);
+const stateOf = (model) =>
+  JSON.stringify([model.status === "failed", model.fit?.version, model.as_of, model.updated_at, model.warnings, model.data.notes]);
 
 export async function modelPage({ name, body, signal, reload }) {
   const path = `models/${name}`;
-  const [status, contact, bench, outlet] = [el("div"), el("div"), el("div", { className: "stack roomy" }), el("div")];
+  const [progress, contact, outlet] = [el("div"), el("div"), el("div")];
+  const bench = el("div", { className: "stack roomy" });
   loadPlotly();
-  let [model, presets] = await Promise.all([get(path, { signal }), loadPresets(signal)]);
+  let [model, presets] = await Promise.all([loadModel(path, signal), loadPresets(signal)]);
   const refit = action(outlet, signal, async () => {
     await call("POST", `${path}/fits`, { signal });
     reload();
   });
-  fill(body, status, contact, bench, outlet, row(button("Refit now", refit), deleteButton("model", path, outlet, signal)));
+  fill(body, progress, contact, bench, outlet, row(button("Refit now", refit), deleteButton("model", path, outlet, signal)));
 
   let [shown, shownState] = [null, null];
 
   function present() {
-    if (model.status === "failed") fill(status, failure(model));
     if (stateOf(model) === shownState) return;
     shownState = stateOf(model);
     if (model.fit && shown?.suits(model)) return shown.update(model);
     shown?.close();
     shown = model.fit && workbench(model, presets, recheck, signal);
-    fill(bench, shown?.nodes);
+    fill(bench, model.status === "failed" && failure(model), shown?.nodes);
   }
 
   async function recheck() {
-    model = await get(path, { signal });
+    model = await loadModel(path, signal);
     fill(contact);
     present();
   }
@@ -44,7 +45,7 @@ export async function modelPage({ name, body, signal, reload }) {
   present();
   for (;;) {
     try {
-      if (model.status === "fitting") await watchJob(model.job.id, "Fitting the model", status, signal);
+      if (model.status === "fitting") await watchJob(model.job.id, "Fitting the model", progress, signal);
       else await nextPoll(signal);
       await recheck();
     } catch (error) {
@@ -57,6 +58,12 @@ export async function modelPage({ name, body, signal, reload }) {
       await pause(POLL_MILLISECONDS / 5, signal);
     }
   }
+}
+
+// With its dataset as `data`, whose notes on suspect values bear on every figure.
+async function loadModel(path, signal) {
+  const model = await get(path, { signal });
+  return { ...model, data: await get(`datasets/${model.dataset}`, { signal }) };
 }
 
 // A hidden tab asks nothing, and asks as soon as it is seen again.

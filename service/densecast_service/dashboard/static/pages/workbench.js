@@ -14,7 +14,7 @@ import { correlation } from "../panels/correlation.js";
 import { density } from "../panels/density.js";
 import { fitDetails } from "../panels/fit-details.js";
 import { panel } from "../panels/panel.js";
-import { provenance } from "../panels/provenance.js";
+import { dataNotes, provenance } from "../panels/provenance.js";
 import { record } from "../panels/record.js";
 import { risk } from "../panels/risk.js";
 import { volatility } from "../panels/volatility.js";
@@ -22,12 +22,12 @@ import { volatility } from "../panels/volatility.js";
 const TYPING_MILLISECONDS = 300;
 const MANY_ASSETS = 100; // beyond this, a pass over the history takes seconds
 
-const definitionOf = (model) => JSON.stringify([model.dataset, model.fit.assets, model.fit.spec]);
+const definitionOf = (model) => JSON.stringify([model.dataset, model.data.unit, model.fit.assets, model.fit.spec]);
 
 // `recheck` reads the model again, and calls `update` or `close` if it has changed.
 export function workbench(model, presets, recheck, pageSignal) {
-  const [about, details] = [el("div", { className: "stack" }), el("div")];
-  const portfolio = portfolioForm(model.name, model.fit.assets, () => refresh(TYPING_MILLISECONDS));
+  const [about, notes, details] = [el("div", { className: "stack" }), el("div"), el("div")];
+  const portfolio = portfolioForm(model, () => refresh(TYPING_MILLISECONDS));
   const headline = panel("Your risk", risk, { announced: true });
   const others = [
     panel("The range of outcomes", density),
@@ -74,6 +74,7 @@ export function workbench(model, presets, recheck, pageSignal) {
     model = latest;
     kept.clear();
     fill(about, provenance(model, presets));
+    fill(notes, dataNotes(model));
     fill(details, fitDetails(model.fit));
     refresh();
   }
@@ -83,7 +84,7 @@ export function workbench(model, presets, recheck, pageSignal) {
   const results = el("div", { className: "stack roomy" }, panels, backtestForm(model, presets, portfolio.read, pageSignal), details);
   update(model);
   return {
-    nodes: [about, el("div", { className: "bench" }, portfolio.node, results)],
+    nodes: [about, notes, el("div", { className: "bench" }, portfolio.node, results)],
     suits: (latest) => definitionOf(latest) === definition,
     update,
     close: () => round.abort(),

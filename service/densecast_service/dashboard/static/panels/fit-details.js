@@ -1,6 +1,6 @@
 // The fit's spec, rows and parameters.
 
-import { assetName, bullets, card, disclosure, el, facts, fill, quiet, table } from "../common/dom.js";
+import { assetName, card, disclosure, el, facts, fill, quiet, table } from "../common/dom.js";
 import { fixed, number, rowLabel } from "../common/format.js";
 import { describeSpec } from "../common/presets.js";
 
@@ -23,7 +23,6 @@ export function fitDetails(fit) {
       ["BIC", fixed(fit.bic, 1)],
     ]),
     quiet(describeSpec(fit.spec)),
-    bullets(fit.notes),
     parameters,
   );
 }

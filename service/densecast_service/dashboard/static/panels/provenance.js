@@ -1,8 +1,9 @@
 // What the numbers stand on, and every warning about them.
 
-import { facts, link, notice, p, strong } from "../common/dom.js";
+import { bullets, disclosure, facts, link, notice, p, strong } from "../common/dom.js";
 import { asOf, count, isOld, stepOf, unitOf } from "../common/format.js";
 import { presetOf } from "../common/presets.js";
+import { optionsNamedIn } from "../forms/reading.js";
 
 // An `answer`, once there is one, is newer than the model's own record.
 export function provenance(model, presets, answer) {
@@ -22,4 +23,14 @@ export function provenance(model, presets, answer) {
     warnings.map(({ message }) => warning("warn", "Warning.", message)),
     isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];
+}
+
+// Folded away if all are the reader's guesses, which the dataset's page has shown with their options.
+export function dataNotes({ data, fit, warnings }) {
+  const isNew = (note) => !warnings.some(({ message }) => message.includes(note));
+  const notes = [...new Set([...data.notes, ...fit.notes])].filter(isNew);
+  if (!notes.length) return null;
+  const box = disclosure(`${count(notes.length, "note")} on the data`, bullets(notes));
+  box.open = fit.notes.length > 0 || notes.some((note) => !optionsNamedIn(note).length);
+  return box.open ? notice("warn", box) : box;
 }

@@ -31,7 +31,7 @@ export function risk({ asked, answer, level, unit, step }) {
     !isWhole && notice("info", p(`Your weights add up to ${number(Number(net.toFixed(9)), 4)}. They are used as typed, and not scaled to 1.`)),
     quiet(
       unit.known ? `Losses are in percent of ${base}.` : "Losses are in the file's own unit, times your weights.",
-      ` Fit ${answer.fit}. `,
+      " ",
       own
         ? `Corrected by this portfolio's own record; the model alone gives a VaR of ${unit.show(own.var)} and an ES of ${unit.show(own.es)}.`
         : "Not corrected by this portfolio's own record, so backtest it before you rely on it.",
