@@ -1,7 +1,6 @@
 """`densecast serve` and the servers that it starts."""
 
 import os
-import shutil
 import socket
 import stat
 import subprocess
@@ -10,7 +9,6 @@ import sys
 import psutil
 import pytest
 
-from densecast_service.embedded import binaries
 from tests.running import is_alive, run_densecast, wait_for
 
 CHILDREN = ("postgres", "valkey-server", "densecast api", "densecast worker")
@@ -75,10 +73,10 @@ def test_a_taken_port_is_refused_before_anything_is_made(tmp_path):
 
 def test_a_database_of_another_version_is_left_alone(tmp_path):
     (tmp_path / "postgres").mkdir()
-    (tmp_path / "postgres" / "PG_VERSION").write_text("16\n")
+    (tmp_path / "postgres" / "PG_VERSION").write_text("14\n")
     done = run_densecast("serve", "--port", 0, "--data-dir", tmp_path)
     assert done.returncode == 1
-    assert "holds a Postgres 16 database" in done.stderr
+    assert "holds a Postgres 14 database" in done.stderr
     assert os.listdir(tmp_path / "postgres") == ["PG_VERSION"]
 
 
@@ -87,14 +85,6 @@ def test_with_both_urls_nothing_embedded_starts(service, start_service):
     second = start_service("--workers", "2", env=urls)
     assert len(second.children()) == len(second.children("densecast ")) == 3
     assert not second.data_dir.exists()
-
-
-def test_a_copy_of_postgres_finds_its_libraries(tmp_path):
-    binaries._copy_postgres(binaries.postgres_binaries(None).parents[2], tmp_path / "copy")
-    [program] = (tmp_path / "copy").glob("*/*/bin/postgres")
-    version = subprocess.run([program, "--version"], capture_output=True, text=True, check=True).stdout
-    shutil.rmtree(tmp_path / "copy")
-    assert f" {binaries.POSTGRES_VERSION}." in version
 
 
 def test_the_watchdog_ends_a_child_whose_parent_is_gone():

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 from psycopg.conninfo import make_conninfo
 
-from densecast_service.embedded.binaries import POSTGRES_VERSION, postgres_binaries
+from densecast_service.embedded.binaries import postgres_binaries
 from densecast_service.embedded.directory import DataDirectory
 from densecast_service.embedded.errors import StartError
 from densecast_service.embedded.programs import Program
@@ -34,16 +34,12 @@ def start_postgres(supervisor: Supervisor, directory: DataDirectory, connections
     """Start Postgres, on a new cluster if there is none, and return its connection string once it is up."""
     cluster = directory.path / _FOLDER
     account = _account(cluster)
-    binaries = postgres_binaries(account)
-    # Root's child is started inside the cluster, and names it by that alone. So the folders above it
-    # need not be open to the child's account.
-    location = "/proc/self/cwd" if account else "."
+    binaries = postgres_binaries(account, cluster)
     options = [word for setting in (*_SETTINGS, f"max_connections={connections}") for word in ("-c", setting)]
     server = Program(
         "Postgres",
-        [binaries / "postgres", "-D", location, *options],
+        [binaries / "postgres", *options],
         environment={"PATH": os.defpath, "TZ": "UTC"},
-        directory=cluster,
         account=account,
         log=directory.path / "postgres.log",
         stop_signal=signal.SIGINT,
@@ -51,11 +47,10 @@ def start_postgres(supervisor: Supervisor, directory: DataDirectory, connections
         before_start=lambda: _remove_stale_locks(cluster),
     )
     if not cluster.exists():
-        command = [str(binaries / "initdb"), "-D", location, "-U", _ROLE, *_NEW_CLUSTER]
+        command = [str(binaries / "initdb"), "-U", _ROLE, *_NEW_CLUSTER]
         _create_cluster(supervisor, replace(server, name="initdb", command=command), cluster)
-    _check_version(cluster)
     _hand_over(cluster, account)
-    supervisor.start(server)
+    supervisor.start(_working_on(server, cluster))
     supervisor.wait_until(lambda: _is_ready(cluster))
     return make_conninfo(host=str(directory.socket_path / _FOLDER), port=_PORT, user=_ROLE, dbname="postgres")
 
@@ -76,13 +71,25 @@ def _account(cluster: Path) -> pwd.struct_passwd | None:
         ) from None
 
 
+def _working_on(program: Program, cluster: Path) -> Program:
+    """Root's child gets the cluster as an open file, so the folders above it need not be open to it.
+
+    The file stays open, for restarts.
+    """
+    if program.account is None:
+        return replace(program, command=[*program.command, "-D", "."], directory=cluster)
+    opened = os.open(cluster, os.O_RDONLY)
+    command = [*program.command, "-D", f"/proc/self/fd/{opened}"]
+    return replace(program, command=command, directory=Path("/"), shared_files=(opened,))
+
+
 def _create_cluster(supervisor: Supervisor, initdb: Program, cluster: Path) -> None:
     """Build it aside, so that an interrupted first start leaves no half-made cluster."""
     draft = cluster.with_suffix(".new")
     shutil.rmtree(draft, ignore_errors=True)
     draft.mkdir(mode=0o700)
     _hand_over(draft, initdb.account)
-    supervisor.run(replace(initdb, directory=draft))
+    supervisor.run(_working_on(initdb, draft))
     draft.rename(cluster)
 
 
@@ -92,17 +99,6 @@ def _hand_over(cluster: Path, account: pwd.struct_passwd | None) -> None:
         for path in (*cluster.rglob("*"), cluster):
             os.chown(path, account.pw_uid, account.pw_gid, follow_symlinks=False)
     cluster.chmod(0o700)
-
-
-def _check_version(cluster: Path) -> None:
-    marker = cluster / "PG_VERSION"
-    found = marker.read_text().strip() if marker.exists() else None
-    if found != POSTGRES_VERSION:
-        content = f"a Postgres {found} database" if found else "no Postgres database"
-        raise StartError(
-            f"{cluster} holds {content}, and this release runs Postgres {POSTGRES_VERSION}. "
-            "Choose another directory with --data-dir."
-        )
 
 
 def _remove_stale_locks(cluster: Path) -> None:

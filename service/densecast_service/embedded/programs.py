@@ -70,6 +70,23 @@ class Process:
         self.exit_code()
 
 
+def version_line(program: Path, account: pwd.struct_passwd | None) -> str:
+    """What `program --version` prints, or nothing if `account` cannot run it."""
+    try:
+        trial = subprocess.run(
+            [program, "--version"],
+            cwd="/",
+            capture_output=True,
+            text=True,
+            user=account.pw_uid if account else None,
+            group=account.pw_gid if account else None,
+            extra_groups=[] if account else None,
+        )
+    except OSError:
+        return ""
+    return trial.stdout if trial.returncode == 0 else ""
+
+
 def _spawn(program: Program, hook: Callable[[], None] | None) -> "subprocess.Popen[bytes]":
     account = program.account
     with program.log.open("ab") if program.log else contextlib.nullcontext() as log:
