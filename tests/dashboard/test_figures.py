@@ -100,8 +100,8 @@ def test_the_page_follows_an_appended_row_and_a_corrected_one(tab, service):
 
 
 def test_warnings_suspect_prices_and_old_data_stand_by_the_figures(tab, service):
-    frame = prices()
-    frame.iloc[300:, 0] /= 10
+    frame = prices(0, 200)
+    frame.iloc[100:, 0] /= 10
     model = Model(service, frame)
     messages = [warning["message"] for warning in ok(model.get())["warnings"]]
     assert messages

@@ -42,13 +42,14 @@ def test_assets_named_as_code_stay_text_in_every_table_and_chart(tab, service):
     expect(heat_map.locator(".xtick")).to_have_text(labels)
     expect(heat_map.locator(".ytick")).to_have_text(labels)
     paths = page.get_by_role("img", name="Each asset's volatility")
+    cells = heat_map.locator(".nsewdrag")
+    size = cells.bounding_box()
     for index, asset in enumerate(NAMES):
-        for chart, point in [(heat_map, [0, [index, index]]), (paths, [index, 0])]:
-            chart.evaluate(
-                "(chart, [curveNumber, pointNumber]) => Plotly.Fx.hover(chart, [{curveNumber, pointNumber}])",
-                point,
-            )
-            expect(chart.locator(".hovertext .line").first).to_have_text(asset)
+        along = (index + 0.5) / len(NAMES)
+        cells.hover(position={"x": along * size["width"], "y": along * size["height"]})
+        expect(heat_map.locator(".hovertext .line")).to_have_text([asset, asset, "1.00"])
+        paths.evaluate("(chart, curveNumber) => Plotly.Fx.hover(chart, [{curveNumber, pointNumber: 0}])", index)
+        expect(paths.locator(".hovertext .line").first).to_have_text(asset)
     expect(page.locator("main :is(img, script, b)")).to_have_count(0)
 
     tab.press("Start a backtest")
