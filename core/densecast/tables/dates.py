@@ -28,15 +28,18 @@ def parse_dates(
 
     With `utc`, even local midnights are converted.
     """
-    stamps = []
+    known: dict[str, datetime] = {}  # a long table has each date once for every asset
     for row, cell in enumerate(cells):
         try:
-            stamps.append(_parse_stamp(cell))
+            if cell not in known:
+                known[cell] = _parse_stamp(cell)
         except (ValueError, OverflowError):
             raise bad_date(cell, place(row)) from None
+    stamps = [known[cell] for cell in cells]
     zoned = [stamp.tzinfo is not None for stamp in stamps]
     if not any(zoned):
-        return np.array(stamps, dtype=DATE_TYPE), ()
+        index = {cell: number for number, cell in enumerate(known)}
+        return np.array([*known.values()], dtype=DATE_TYPE)[[index[cell] for cell in cells]], ()
     if not all(zoned):
         raise InputError(
             "bad-date",

@@ -34,6 +34,7 @@ _DIGITS: dict[DecimalMark, re.Pattern[str]] = {
     "point": re.compile(rf"(\d*|{_GROUPED % ','})(?:\.(\d*))?"),
     "comma": re.compile(rf"(\d*|{_GROUPED.partition('|')[0] % '.'})(?:,(\d+))?"),
 }
+_BARE_COMMA_CELLS = re.compile(r"(?:(?:-?[0-9]++(?:,[0-9]++)?)?;)*+")
 _NO_GROUPS = str.maketrans("", "", ".,' ")
 
 
@@ -115,6 +116,14 @@ def _parse_plain(cells: Sequence[str] | Array) -> Array | None:
         return None
 
 
+def _parse_bare_commas(cells: Sequence[str]) -> Array | None:
+    """The usual case with decimal commas: no groups, no symbols, and no gaps but empty cells."""
+    text = ";".join(cells)
+    if text.count(";") != len(cells) - 1 or not _BARE_COMMA_CELLS.fullmatch(text + ";"):
+        return None
+    return _parse_plain(text.replace(",", ".").split(";"))
+
+
 def _surely_points(columns: Sequence[Column], sheet: Sheet) -> bool:
     """Where commas part the cells, a point is a decimal point. Elsewhere some cell has to show it."""
     return sheet.delimiter == "," or any(
@@ -154,7 +163,11 @@ class _Parsed:
         if isinstance(column.cells, np.ndarray):
             return cls(column, dict.fromkeys(_DIGITS, column.cells))
         parsed = cls(column, {mark: np.full(len(column.cells), np.nan) for mark in _DIGITS})
+        quick = _parse_bare_commas(column.cells)
         for row, cell in enumerate(column.cells):
+            if quick is not None and "point" in parsed.misfit and parsed.symbols:
+                parsed.values["comma"] = quick  # The later cells can show nothing new.
+                break
             if isinstance(cell, StoredNumber):
                 parsed.values["point"][row] = parsed.values["comma"][row] = float(cell)
             elif parts := _undress(cell):
