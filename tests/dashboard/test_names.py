@@ -48,7 +48,9 @@ def test_assets_named_as_code_stay_text_in_every_table_and_chart(tab, service):
         along = (index + 0.5) / len(NAMES)
         cells.hover(position={"x": along * size["width"], "y": along * size["height"]})
         expect(heat_map.locator(".hovertext .line")).to_have_text([asset, asset, "1.00"])
-        paths.evaluate("(chart, curveNumber) => Plotly.Fx.hover(chart, [{curveNumber, pointNumber: 0}])", index)
+        paths.evaluate(
+            "(chart, curveNumber) => Plotly.Fx.hover(chart, [{curveNumber, pointNumber: 0}])", index
+        )
         expect(paths.locator(".hovertext .line").first).to_have_text(asset)
     expect(page.locator("main :is(img, script, b)")).to_have_count(0)
 

@@ -135,6 +135,14 @@ def test_the_report_leads_with_the_verdict_fetches_nothing_and_keeps_text_as_tex
     assert "b" not in {tag for tag, _ in page.tags}
 
 
+def test_a_lead_that_rests_on_one_row_says_so_and_shows_no_p_value():
+    returns = panel(500)
+    returns.iloc[400, 0] = 40 * returns.iloc[:, 0].std()
+    jolted = densecast.backtest(returns, ["t-dcc", "riskmetrics"], window=300, refit_every=200)
+    assert "cannot be tested. One row outweighs the rest" in jolted.summary.verdict
+    assert '<td class="n">inconclusive</td>' in jolted.report()
+
+
 @pytest.mark.skipif(not which("chromium"), reason="Chromium is absent")
 def test_a_browser_draws_the_charts(tmp_path):
     result = densecast.backtest(panel(200), {"ccc": "ccc", MARKUP: "dcc"}, window=100)

@@ -39,6 +39,7 @@ def overall(ranked: Sequence[SpecResult], joint: Scoreboard) -> str:
         lead = f"{first} has the best joint log score, but its lead over {second} could be chance."
     else:
         lead = f"{first} has the best joint log score, but its lead over {second} cannot be tested."
+        lead += f" {test.verdict}"
     safest = max(ranked, key=_var_passes)
     if safest is best:
         return f"{lead} {best.verdict}"

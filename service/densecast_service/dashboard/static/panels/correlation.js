@@ -5,7 +5,7 @@ import { fixed } from "../common/format.js";
 import { chart, plain } from "../common/plot.js";
 import { onRequest } from "./panel.js";
 
-const [MOST_NUMBERED, MOST_NAMED, LONGEST_LABEL] = [10, 30, 12];
+const [MOST_NUMBERED, MOST_NAMED, LONGEST_LABEL, PIXELS_A_LABEL] = [10, 30, 12, 25];
 // Light enough at both ends for dark numbers.
 const SCALE = [[0, "#e08a3c"], [0.5, "#fafafa"], [1, "#4a9ad0"]];
 
@@ -18,7 +18,7 @@ async function heatMap({ step, read }) {
   const { assets, correlation: matrix } = await read("forecast");
   const names = assets.map(plain);
   // Positions stand in for names, which plotly would take for numbers, dates or keys of an object.
-  const stride = Math.ceil(assets.length / MOST_NAMED);
+  const stride = Math.ceil(assets.length / Math.min(MOST_NAMED, innerWidth / PIXELS_A_LABEL));
   const tickvals = assets.map((_, index) => index).filter((index) => index % stride === 0);
   const axis = { tickvals, ticktext: tickvals.map((index) => plain(shortened(assets[index]))), ticks: "", showgrid: false };
   const isSmall = assets.length <= MOST_NUMBERED;
