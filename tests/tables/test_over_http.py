@@ -56,7 +56,7 @@ def test_a_real_file_reaches_a_forecast_with_no_option(service, name, assets):
 )
 def test_a_real_file_that_cannot_be_fitted_says_why(service, name, code, cause, remedy):
     content = shared_file(f"data/{name}").read_bytes()
-    problem(one_call(service, content), 422, code, cause)
+    problem(one_call(service, content), 422, code, cause, f"{min(remedy)}=")
     assert len(ok(one_call(service, content, **remedy))["forecast"]["assets"]) == 2
 
 

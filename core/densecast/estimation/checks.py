@@ -16,6 +16,7 @@ from densecast.tables.wording import counted, listed
 LEAST_ROWS = 100
 _SCALES = 1e-60, 1e60  # within these, fourth powers stay finite
 _DEPENDENT = 1e-10  # an eigenvalue of the correlation matrix
+_BY_NAMING = "by naming the others with columns= or assets=."
 
 
 def check_sample(sample: Returns, spec: SpecLike) -> Spec:
@@ -30,6 +31,7 @@ def check_sample(sample: Returns, spec: SpecLike) -> Spec:
                     f"A fit needs at least {LEAST_ROWS} rows of returns, and has {counted(rows, 'row')}.",
                     *sample.notes,
                     "Send a longer history.",
+                    *([f"Or leave out an asset with gaps, {_BY_NAMING}"] if sample.notes else []),
                 ]
             ),
         )
@@ -58,7 +60,7 @@ def _check_spreads(sample: Returns, columns: Array, spreads: Array) -> None:
         raise InputError(
             "constant-column",
             f"The returns of {listed(names[constant].tolist())} do not vary, so there is no risk to model. "
-            "Leave it out.",
+            f"Leave it out, {_BY_NAMING}",
         )
     if (extreme := ~((spreads > _SCALES[0]) & (spreads < _SCALES[1]))).any():
         raise InputError(
@@ -87,7 +89,7 @@ def _check_dependence(sample: Returns, correlation: Array, shrunk: bool) -> None
         raise InputError(
             "dependent-assets",
             f"Among {listed(names)}, one asset's returns are an exact combination of the others', as with a "
-            "copy or a cross rate. Leave one out.",
+            f"copy or a cross rate. Leave one out, {_BY_NAMING}",
         )
 
 

@@ -17,7 +17,7 @@ def with_flags(message: str) -> str:
     """The core names an option as in `date_order=dmy`, and here it is `--date-order dmy`."""
     from densecast.tables import Hints
 
-    options = "|".join(["kind", "unit", "returns", *Hints.__annotations__])
+    options = "|".join(["kind", "unit", "returns", "assets", *Hints.__annotations__])
     return re.sub(
         rf"(?<= )({options})=(\w*)",
         lambda match: f"--{match[1].replace('_', '-')} {match[2]}".strip(),
