@@ -47,7 +47,8 @@ def test_a_full_disk_loses_nothing_that_was_acknowledged(tmp_path):
         service.wait_for_output("Postgres was ended")
         since = len(service.output())
         # It may fail to start, or refuse connections, or find room enough.
-        wait_for(lambda: re.search("No space|Restarting", service.output()[since:]) or model.get().is_success)
+        signs = "No space|could not write|Restarting"
+        wait_for(lambda: re.search(signs, service.output()[since:]) or model.get().is_success)
         ballast.unlink()
         wait_for(lambda: model.get().is_success)
 

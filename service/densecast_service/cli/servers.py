@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 _MOST_DEFAULT_WORKERS = 4
 _SHUTDOWN_SECONDS = 5
+# Longer than clients and load balancers keep an idle connection, or a request may meet one as it closes.
+_KEEP_ALIVE_SECONDS = 75
 
 Host = Annotated[str, typer.Option(envvar="DENSECAST_HOST", help="The address to listen on.")]
 Port = Annotated[
@@ -122,6 +124,7 @@ def _run_api(listener: socket.socket, processes: int) -> None:
         workers=processes,
         access_log=False,
         log_config=None,
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
         timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
     )
     if processes > 1:

@@ -17,7 +17,7 @@ from densecast_service.client.errors import ClientError, NoAnswerError, ProblemE
 _NOT_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 60
-# Well below the server's 5 s, so that no request is sent down a connection just as it closes.
+# Well below any server's or proxy's, so that no request is sent down a connection just as it closes.
 _KEEP_ALIVE_SECONDS = 2
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
