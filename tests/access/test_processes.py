@@ -47,6 +47,7 @@ def each_alone(pair):
             yield
 
 
+@pytest.mark.slow
 def test_further_hosts_and_origins_are_let_in_but_not_every_origin(pair):
     ok(pair.client.get("/v1/models", headers={"Host": "risk.example.com"}))
     ok(pair.client.get("/v1/models", headers={"Origin": "https://desk.example.com"}))

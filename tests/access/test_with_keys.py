@@ -47,6 +47,7 @@ def every_route():
             yield method, route.path, re.sub(r"{[^}]*}", "1", route.path_format)
 
 
+@pytest.mark.slow
 def test_the_demo_loads_says_what_to_add_and_leaves_no_key(keyed):
     assert f'curl -H "Authorization: Bearer $KEY" {keyed.url}/v1/models/demo/forecast' in keyed.output()
     assert ok(keyed.client.get("/v1/models/demo/forecast"))["model"] == "demo"
@@ -162,6 +163,7 @@ def test_schemathesis_finds_no_failure_and_no_answer_outside_the_schema(keyed, t
     assert {read for read in reads if read[0] == "GET" or READS_BY_POST.fullmatch(read[1])} - reached == set()
 
 
+@pytest.mark.slow
 def test_with_postgres_hung_no_one_is_let_in_but_metrics_answer(keyed):
     [server] = keyed.children("bin/postgres")
     with contextlib.ExitStack() as stack:

@@ -62,6 +62,7 @@ def tables_of(database):
     return sql(database, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
 
 
+@pytest.mark.slow
 def test_every_row_survives_another_postgres_and_a_stopped_embedded_one(new_database, tmp_path):
     database, first, second = new_database(), tmp_path / "first", tmp_path / "second"
     external = {"DENSECAST_DATABASE_URL": database.database_url}

@@ -75,6 +75,7 @@ def test_a_stored_backup_gives_its_answers(restored, folder):
     assert ok(again, 201)["fit"]["version"] == 2
 
 
+@pytest.mark.slow
 def test_a_backup_of_a_busy_service_restores_to_the_same_bytes_and_its_jobs_go_on(restored, tmp_path):
     expected, file = stored(FOLDERS[-1]), tmp_path / "backup.zip"
     key = expected["keys"]["write"]

@@ -74,6 +74,7 @@ def test_bekk_tends_to_its_long_run_covariance_and_riskmetrics_stays_flat():
 
 
 @pytest.mark.parametrize("dynamics", DYNAMICS)
+@pytest.mark.slow
 def test_eight_assets_21_days_ahead(dynamics):
     spec = full_spec({})
     returns = plain.simulate(spec, truth_of(spec), factor_correlation(8), 400, np.random.default_rng(0))

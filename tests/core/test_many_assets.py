@@ -68,6 +68,7 @@ def test_shrinkage_comes_close_to_the_best_that_the_sample_eigenvectors_allow(ro
     assert least_variance(plain.rescaled(shrunk)) < 1.25 * least_variance(oracle)
 
 
+@pytest.mark.slow
 def test_many_assets_fit_without_a_matrix_for_every_row():
     rows, size, spec = 1200, 120, full_spec({"density": "t"})
     truth = truth_of(spec) | {"a": 0.02, "b": 0.95}

@@ -8,6 +8,8 @@ from tests.access.callers import new_key
 from tests.running import wait_for
 from tests.service.calls import Model, csv, holding_dataset, new_name, ok, prices, returns
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def tab(tab):

@@ -59,6 +59,7 @@ def test_every_panel_shows_the_numbers_of_the_api(tab, model):
     expect(tab.card("How the forecasts have fared")).to_contain_text(f"99% VaR {breaches} time")
 
 
+@pytest.mark.slow
 def test_weights_are_used_as_typed_until_they_are_scaled(tab, model):
     page = show(tab, model, {"USD": 60, "JPY": "", "GBP": 20})
     expect(tab.figure("var")).to_have_text(percent(var(model, [60, 0, 20])))
@@ -78,6 +79,7 @@ def test_returns_in_percent_are_not_scaled_again(tab, service):
     expect(tab.figure("var")).to_have_text([percent(var(model) / 100), f"{var(model) * 10_000:,.0f}"])
 
 
+@pytest.mark.slow
 def test_returns_of_no_stated_unit_get_no_percent_sign_and_no_money(tab, service):
     model = Model(service, 100 * returns(), {"kind": "returns"})
     page = show(tab, model)
@@ -99,6 +101,7 @@ def test_the_page_follows_an_appended_row_and_a_corrected_one(tab, service):
     assert len(set(seen)) == 3
 
 
+@pytest.mark.slow
 def test_warnings_suspect_prices_and_old_data_stand_by_the_figures(tab, service):
     frame = prices(0, 200)
     frame.iloc[100:, 0] /= 10
@@ -115,6 +118,7 @@ def test_warnings_suspect_prices_and_old_data_stand_by_the_figures(tab, service)
         expect(page.get_by_text(words).first).to_be_visible()
 
 
+@pytest.mark.slow
 def test_a_model_of_many_assets_draws_on_request_and_can_be_backtested(tab, service):
     random = np.random.default_rng(1)
     values = 0.01 * (random.standard_normal((520, 201)) + random.standard_normal((520, 1)))

@@ -63,6 +63,7 @@ def test_a_dropped_export_reaches_a_var_and_a_report(tab, service, export):
     expect(tab.weight(assets[1])).to_have_value("70%")
 
 
+@pytest.mark.slow
 def test_the_keyboard_is_enough(tab, service, tmp_path):
     file = tmp_path / f"{new_name()}.csv"
     file.write_bytes(csv(prices()))
@@ -93,6 +94,7 @@ def test_the_keyboard_is_enough(tab, service, tmp_path):
     tab.tab_to(tab.report().get_by_role("link", name="Scores", exact=True))
 
 
+@pytest.mark.slow
 def test_no_page_is_wider_than_a_phone(open_tab, service):
     tab, name = open_tab(service, width=320, height=640), new_name() * 6
     page = tab.open()

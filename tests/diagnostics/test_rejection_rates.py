@@ -7,6 +7,8 @@ from scipy import stats
 from densecast.evaluation.diagnostics.residuals import constant_correlation
 from tests.diagnostics import worlds
 
+pytestmark = pytest.mark.slow
+
 COVARIANCES = [f"covariance indicator_{number}" for number in range(1, 13)]
 VARIANCES = [f"variance indicator_{number}" for number in (9, 11, 13, 14)]
 

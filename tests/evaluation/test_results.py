@@ -144,6 +144,7 @@ def test_a_lead_that_rests_on_one_row_says_so_and_shows_no_p_value():
 
 
 @pytest.mark.skipif(not which("chromium"), reason="Chromium is absent")
+@pytest.mark.slow
 def test_a_browser_draws_the_charts(tmp_path):
     result = densecast.backtest(panel(200), {"ccc": "ccc", MARKUP: "dcc"}, window=100)
     (tmp_path / "report.html").write_text(result.report(), encoding="utf-8")

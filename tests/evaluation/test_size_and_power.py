@@ -6,6 +6,8 @@ import densecast
 from densecast.evaluation.backtests.nesting import likelihood_ratios
 from tests.evaluation import trials
 
+pytestmark = pytest.mark.slow
+
 ABOUT_5_PERCENT = pytest.approx(0.05, abs=0.03)  # 2.75 standard errors of 400 trials
 
 

@@ -41,6 +41,7 @@ def test_each_reading_option_is_a_flag(name):
     assert {each.name for each in build().commands[name].params} >= Hints.__annotations__.keys()
 
 
+@pytest.mark.slow
 def test_a_small_ascii_terminal_loses_nothing(file):
     env = {"PYTHONIOENCODING": "ascii", "COLUMNS": "10", "LINES": "5"}
     answer = json.loads(
@@ -78,6 +79,7 @@ def test_a_report_never_replaces_the_data(file):
     assert (done.returncode, done.stdout, file.read_bytes()) == (2, "", before)
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_progress_and_ctrl_c_ends_every_process():
     screen, terminal = pty.openpty()
     command = [DENSECAST, "backtest", PRICES, "--spec=ccc", "--refit-every=1", "--workers=2"]

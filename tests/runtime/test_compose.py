@@ -108,6 +108,7 @@ class Stack(contextlib.ExitStack):
         assert self.start(create).wait() == 0
 
 
+@pytest.mark.slow
 def test_its_commands_serve_a_forecast(tmp_path):
     with Stack() as stack:
         stack.start_postgres()

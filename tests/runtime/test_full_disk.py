@@ -11,6 +11,8 @@ import pytest
 from tests.running import Service, wait_for
 from tests.service.calls import Model, csv, ok, prices
 
+pytestmark = pytest.mark.slow
+
 MOUNT = ["unshare", "--mount", "sh", "-c", 'mount -t tmpfs -o size=150m disk "$0" && exec "$@"']
 
 

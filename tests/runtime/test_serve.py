@@ -15,6 +15,7 @@ CHILDREN = ("postgres", "valkey-server", "densecast api", "densecast worker")
 FORECAST = "/v1/models/demo/forecast"
 
 
+@pytest.mark.slow
 def test_the_demo_prints_a_call_that_works_and_outlasts_a_kill(start_service, tmp_path):
     home = tmp_path / "private"
     home.mkdir(mode=0o700)
@@ -80,6 +81,7 @@ def test_a_database_of_another_version_is_left_alone(tmp_path):
     assert os.listdir(tmp_path / "postgres") == ["PG_VERSION"]
 
 
+@pytest.mark.slow
 def test_with_both_urls_nothing_embedded_starts(service, start_service):
     urls = {"DENSECAST_DATABASE_URL": service.database_url, "DENSECAST_REDIS_URL": service.redis_url}
     second = start_service("--workers", "2", env=urls)

@@ -102,6 +102,7 @@ def test_the_result_is_the_librarys(service, done):
     assert (done["status"], done["progress"], done["summary"]["rows"]) == ("succeeded", 1, 299)
 
 
+@pytest.mark.slow
 def test_neither_a_second_worker_nor_a_chunk_run_twice_changes_the_result(service, fitted, done):
     waiters = "SELECT pid FROM pg_stat_activity WHERE wait_event_type = 'Lock'"
     with psycopg.connect(service.database_url) as connection, contextlib.ExitStack() as stack:

@@ -111,6 +111,7 @@ def test_a_job_outlives_its_worker_and_its_connections(service, model, fault):
     assert len(ok(model.get("fits"))["items"]) == 2
 
 
+@pytest.mark.slow
 def test_a_job_that_keeps_killing_workers_is_given_up(service, model):
     with holding_dataset(model) as wait_for_waiters:
         job = ok(model.refit(headers=None), 202)
@@ -123,6 +124,7 @@ def test_a_job_that_keeps_killing_workers_is_given_up(service, model):
     assert ok(model.refit(), 201)["version"] == 2
 
 
+@pytest.mark.slow
 def test_a_shutdown_answers_those_who_wait_and_keeps_their_jobs(service, model):
     with (
         ThreadPoolExecutor() as pool,

@@ -51,6 +51,7 @@ def test_a_full_queue_refuses_callers_but_no_append_and_no_repeat(service, model
     ok(model.refit(), 201)
 
 
+@pytest.mark.slow
 def test_a_backtest_is_stopped_once_its_parts_have_had_the_time_limit(service):
     ok(service.client.put("/v1/datasets/long", content=csv(prices(-4400, 2700))), 201)
     answer = backtest(service, "long", window=2000, refit_every=1)
@@ -75,6 +76,7 @@ def test_a_read_past_a_limit_is_refused(model, route, body, code, word):
     problem(model.post(route, **body), 422, code, word)
 
 
+@pytest.mark.slow
 def test_long_reads_are_bounded_and_quick_ones_go_on_beside_them(model):
     def simulate(seed):
         return model.post("risk", weights=[1, 1, 1], horizon=50, paths=40_000, seed=seed)
@@ -91,6 +93,7 @@ def test_long_reads_are_bounded_and_quick_ones_go_on_beside_them(model):
     assert sorted(each.result().status_code for each in simulations) == [200, 200, 429]
 
 
+@pytest.mark.slow
 def test_a_process_with_room_for_one_model_gives_the_same_answers(service, model, tmp_path):
     other = Model(service)
     ok(model.refit(), 201)

@@ -12,6 +12,7 @@ from tests.shared import shared_frame
 WEIGHTS = {"USD": 0.5, "JPY": -0.2, "GBP": 0.7}
 
 
+@pytest.mark.slow
 def test_upload_fit_read_append_and_restart(start_service):
     model = Model(start_service())
     assert (model.made["status"], model.made["fit"]["observations"]) == ("ready", 599)
@@ -110,6 +111,7 @@ def test_appending_leaves_every_earlier_pit_as_it_was(model):
 
 @pytest.mark.parametrize("spec", ["default", "snp-dcc"])
 @pytest.mark.parametrize("data", ["demo", "stata_stocks_returns", "dji30_daily_returns"])
+@pytest.mark.slow
 def test_whole_real_files_converge(service, data, spec):
     content = PRICES.read_bytes() if data == "demo" else csv(shared_frame(data).iloc[:, :10])
     headers = {"Prefer": "wait=120"}

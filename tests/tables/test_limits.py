@@ -113,6 +113,7 @@ for path, limits in runs:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
+@pytest.mark.slow
 def test_a_refusal_comes_before_the_memory_is_spent(tmp_path):
     for case, (build, _) in TOO_LARGE.items():
         (tmp_path / case).write_bytes(build())

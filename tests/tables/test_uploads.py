@@ -107,6 +107,7 @@ def test_others_are_served_while_a_table_is_read_and_a_dead_child_is_explained(s
     problem(service.client.get(path), 404, "dataset-not-found")
 
 
+@pytest.mark.slow
 def test_only_so_many_large_bodies_are_held_at_once(start_service):
     size = 2 * 2**20
     service = start_service(env={"DENSECAST_MAX_BODY_BYTES": str(size)})
