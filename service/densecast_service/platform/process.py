@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from densecast.compilation import Stage, is_warm, warm_up
 from densecast_service.platform.compiling import CompilationNotice
 
+_OBJECTS_BETWEEN_COLLECTIONS = 2_000
 _log = logging.getLogger(__name__)
 
 
@@ -31,3 +32,5 @@ def load_kernels(stage: Stage) -> None:
     # Otherwise each full collection walks every object of the libraries, and stalls requests for 50 ms.
     gc.collect()
     gc.freeze()
+    # The command starts with collections far apart, which would leave dead arrays in memory for minutes.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
