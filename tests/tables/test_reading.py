@@ -4,6 +4,7 @@ import io
 import json
 import subprocess
 import sys
+import types
 
 import numpy as np
 import pandas as pd
@@ -221,3 +222,8 @@ def test_any_bytes_give_finite_returns_or_an_input_error(content):
     except InputError:
         return
     assert np.isfinite(returns.values).all()
+
+
+def test_a_file_is_read_while_another_thread_is_importing_pandas(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pandas", types.ModuleType("pandas"))
+    assert read_table(b"A\n1.5\n1.6\n").values.tolist() == [[1.5], [1.6]]

@@ -129,7 +129,8 @@ def _unit_of_returns(unit: Unit | None, reading: Reading) -> Unit | None:
 
 def _read_sheet(source: Any, reading: Reading) -> Sheet:
     pandas = sys.modules.get("pandas")  # nobody can hold a frame unless pandas is loaded already
-    if pandas and isinstance(source, pandas.DataFrame | pandas.Series):
+    # Another thread may be halfway through importing it, and then the source is none of its own.
+    if isinstance(source, (getattr(pandas, "DataFrame", ()), getattr(pandas, "Series", ()))):
         return frame_sheet(cast("pd.DataFrame", source))
     if isinstance(source, Mapping):
         return mapping_sheet(source, reading.limits)
