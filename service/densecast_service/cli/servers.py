@@ -156,8 +156,10 @@ def migrate() -> None:
 
 
 def _create_app() -> "ASGIApp":
+    from densecast_service.platform.allocator import share_one_heap
     from densecast_service.platform.logs import start_logging
 
+    share_one_heap()
     settings = read_settings()
     start_logging(settings)
     if parent := multiprocessing.parent_process():
