@@ -193,6 +193,20 @@ def test_numbers_are_read_to_the_last_bit(numbers):
     assert read_table(text.encode(), kind="returns").values[:, 0].tolist() == numbers
 
 
+COMMA_CELLS = st.from_regex(r"(-?[0-9]{1,3}(,[0-9]{1,17})?)?", fullmatch=True).filter(
+    lambda cell: float(cell.replace(",", ".") or 0) not in GAP_CODES
+)
+
+
+@pytest.mark.parametrize("first", ["0,5", "+0,5"])  # The plus sign takes the column off the quick path.
+@settings(derandomize=True, database=None, deadline=None, max_examples=50)
+@given(st.lists(COMMA_CELLS, min_size=1, max_size=30))
+def test_decimal_commas_are_read_to_the_last_bit(first, cells):
+    text = "\n".join(["A;B", f"{first};0,25", *(f"{cell};0,25" for cell in cells)])
+    expected = [0.5, *(float(cell.replace(",", ".") or "nan") for cell in cells)]
+    np.testing.assert_array_equal(read_table(text.encode(), kind="returns").values[:, 0], expected)
+
+
 PIECES = [
     *',,,;\t\n\n\n"-.e_ {[]}:',
     "date",
