@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from densecast_service.embedded.errors import StartError
 from densecast_service.embedded.orphans import Watchdog, die_with_parent
@@ -73,22 +74,13 @@ class Process:
 def version_line(program: Path, account: pwd.struct_passwd | None) -> str:
     """What `program --version` prints, or nothing if `account` cannot run it."""
     try:
-        trial = subprocess.run(
-            [program, "--version"],
-            cwd="/",
-            capture_output=True,
-            text=True,
-            user=account.pw_uid if account else None,
-            group=account.pw_gid if account else None,
-            extra_groups=[] if account else None,
-        )
+        trial = subprocess.run([program, "--version"], cwd="/", capture_output=True, **_running_as(account))
     except OSError:
         return ""
-    return trial.stdout if trial.returncode == 0 else ""
+    return trial.stdout.decode(errors="replace") if trial.returncode == 0 else ""
 
 
 def _spawn(program: Program, hook: Callable[[], None] | None) -> "subprocess.Popen[bytes]":
-    account = program.account
     with program.log.open("ab") if program.log else contextlib.nullcontext() as log:
         return subprocess.Popen(
             program.command,
@@ -98,10 +90,12 @@ def _spawn(program: Program, hook: Callable[[], None] | None) -> "subprocess.Pop
             stdout=log,
             stderr=log,
             pass_fds=program.shared_files,
-            user=account.pw_uid if account else None,
-            group=account.pw_gid if account else None,
-            extra_groups=[] if account else None,
             # Ctrl-C then reaches only the supervisor, which stops the children in order.
             start_new_session=True,
             preexec_fn=hook,
+            **_running_as(program.account),
         )
+
+
+def _running_as(account: pwd.struct_passwd | None) -> dict[str, Any]:
+    return {"user": account.pw_uid, "group": account.pw_gid, "extra_groups": []} if account else {}
