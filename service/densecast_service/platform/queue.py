@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from datetime import timedelta
 
 from procrastinate import App, JobContext, PsycopgConnector, RetryStrategy, SyncPsycopgConnector
-from procrastinate.exceptions import ConnectorException
+from procrastinate.exceptions import AppNotOpen, ConnectorException
 from procrastinate.jobs import Job, Status
 from procrastinate.worker import Worker
 from psycopg import OperationalError
@@ -160,6 +160,8 @@ class Consumer:
                     if job.id in suspects:
                         await app.job_manager.retry_job(job)
                 suspects = {job.id for job in idle} - suspects
+            except AppNotOpen:
+                return  # The session ended, and its cancellation was lost in the wait for a connection.
             except (ConnectorException, OperationalError) as error:
                 _log.warning("Could not look for stalled jobs: %s", error.__cause__ or error)
 
