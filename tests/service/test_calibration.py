@@ -1,5 +1,7 @@
 """A calibrated model serves one law on every route, whatever this process has kept of it."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import redis
@@ -7,6 +9,9 @@ from numpy.testing import assert_allclose
 
 import densecast
 from densecast.spec import PRESETS
+from densecast_service.forecasts.snapshot import Place, Snapshot
+from densecast_service.forecasts.sources import Source
+from densecast_service.platform.responses import Content, encode
 from densecast_service.platform.shelf import Shelf
 from tests.service.calls import Model, csv, ok, prices, returns, sql, warnings
 
@@ -139,3 +144,17 @@ def test_a_shelf_drops_what_was_used_longest_ago():
     assert [shelf.get(key) for key in "abc"] == ["a", None, "c"]
     shelf.put("d", "d", 11)
     assert [shelf.get(key) for key in "acd"] == [None, None, "d"]
+    assert shelf.size == 11
+
+
+def test_a_snapshot_weighs_no_less_than_the_answers_that_it_keeps():
+    source = Source(densecast.fit(returns(), "riskmetrics").forecast(), {}, None)
+    snapshot = Snapshot("stamp", Place("model", 1, 1, 1, True, True), source)
+    empty = snapshot.size
+    tracemalloc.start()
+    for number in range(500):
+        snapshot.remember(f"{number:0128}", Content.of(encode({"var": [number / 7] * 50})))
+    held, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert held <= snapshot.size - empty
+    assert snapshot.recall(f"{7:0128}").body == encode({"var": [1.0] * 50})

@@ -28,7 +28,6 @@ from densecast_service.platform.shelf import Shelf
 # Takes a source and then the question's own arguments.
 Describe = Callable[..., dict[str, Any]]
 
-_ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 64 * 2**20, 8 * 2**20, 1000
 # Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
 _INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
 # An answer may be long work beyond so many levels, points and portfolios, or rows x assets x assets.
@@ -50,7 +49,6 @@ class Reader:
         self._cache = backend.cache
         memory = backend.settings.model_memory_bytes
         self._snapshots: Shelf[Snapshot] = Shelf(memory // 3)
-        self._answers: Shelf[Content] = Shelf(_ANSWER_BYTES)
         self._trails = Trails(backend, memory - memory // 3)
         self._flights = Flights()
 
@@ -107,16 +105,17 @@ class Reader:
         *arguments: Any,
         units: int | None = None,
     ) -> Content:
-        """An answer that needs the model's rows. This process keeps it for those who ask again.
+        """An answer that needs the model's rows. The snapshot keeps it for those who ask again.
 
         Without `units`, it is long work.
         """
         question = _question(snapshot, describe, arguments)
-        content = self._answers.get(question)
+        content = snapshot.recall(question)
         if content is None:
             content = await self._work_out(snapshot, describe, arguments, units)
-            if len(content.body) <= _LARGEST_ANSWER:
-                self._answers.put(question, content, _BYTES_AN_ANSWER + len(content.body))
+            snapshot.remember(question, content)
+            if self._snapshots.get(snapshot.place.model) is snapshot:
+                self._keep(snapshot)
         return content
 
     async def study(
@@ -163,8 +162,11 @@ class Reader:
             # A write may have come between, so the snapshot goes by the stamp that was read with it.
             snapshot = await run_in_threadpool(await self._backend.read(store.plan_snapshot, name, _NOW))
             await self._offer(snapshot)
-        self._snapshots.put(name, snapshot, snapshot.size)
+        self._keep(snapshot)
         return snapshot, blob is not None
+
+    def _keep(self, snapshot: Snapshot) -> None:
+        self._snapshots.put(snapshot.place.model, snapshot, snapshot.size)
 
     async def _offer(self, snapshot: Snapshot) -> None:
         if self._cache.would_take(snapshot.dumped_size):

@@ -1,6 +1,7 @@
 """A model's forecast at one stamp, as Redis stores it and as an API process keeps it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import orjson
@@ -11,10 +12,12 @@ from densecast_service.forecasts.answers import next_row
 from densecast_service.forecasts.formats import Form, render_forecast
 from densecast_service.forecasts.sources import Source
 from densecast_service.platform.responses import Content, encode
+from densecast_service.platform.shelf import Shelf
 
 # A forecast's matrices, in all of its forms.
 _BYTES_A_CELL = 120
 _BYTES_AT_LEAST = 16_000
+_ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
 
 
 class Place(NamedTuple):
@@ -35,11 +38,25 @@ class Snapshot:
         self.stamp = stamp
         self.place = place
         self.source = source
-        self.size = _BYTES_AT_LEAST + _BYTES_A_CELL * len(source.forecast.assets) ** 2
         self.dumped_size = 0  # Known once it has been dumped.
         self._rendered: dict[Form, Content] = {}
+        # They go when the snapshot does, for nobody can ask for them under the next stamp.
+        self._answers: Shelf[Content] = Shelf(_ANSWER_BYTES)
         # What each kind of answer took when it was last worked out.
         self.seconds_a_unit: dict[Callable[..., Any], float] = {}
+
+    @property
+    def size(self) -> int:
+        return _BYTES_AT_LEAST + _BYTES_A_CELL * len(self.source.forecast.assets) ** 2 + self._answers.size
+
+    def recall(self, question: str) -> Content | None:
+        return self._answers.get(question)
+
+    def remember(self, question: str, answer: Content) -> None:
+        if len(answer.body) <= _LARGEST_ANSWER:
+            # orjson's bytes hold on to their whole buffer, which is 8 kB for an answer of 1 kB.
+            body = bytes(memoryview(answer.body))
+            self._answers.put(question, replace(answer, body=body), _BYTES_AN_ANSWER + len(body))
 
     def dump(self) -> bytes:
         """One line of JSON, then the forecast."""

@@ -11,7 +11,8 @@ class Shelf(Generic[T]):
     """Drops what was used longest ago, but never the latest. For the event loop's thread only."""
 
     def __init__(self, most_bytes: int) -> None:
-        self._room = most_bytes
+        self._most_bytes = most_bytes
+        self.size = 0
         self._items: OrderedDict[Hashable, tuple[T, int]] = OrderedDict()
 
     def get(self, key: Hashable) -> T | None:
@@ -22,9 +23,9 @@ class Shelf(Generic[T]):
 
     def put(self, key: Hashable, item: T, size: int) -> None:
         if key in self._items:
-            self._room += self._items.pop(key)[1]
+            self.size -= self._items.pop(key)[1]
         self._items[key] = item, size
-        self._room -= size
-        while self._room < 0 and len(self._items) > 1:
+        self.size += size
+        while self.size > self._most_bytes and len(self._items) > 1:
             _, (_, freed) = self._items.popitem(last=False)
-            self._room += freed
+            self.size -= freed
