@@ -8,12 +8,12 @@ from densecast.arrays import Array
 from densecast.estimation.differences import free_directions, gradient_changes, invert_curvature
 from densecast.estimation.likelihood import Likelihood
 from densecast.estimation.solution import Solution, Stage
-from densecast.estimation.summary import FitWarning
 from densecast.estimation.two_step import two_step
 from densecast.estimation.window import WholeLikelihood, Window
 from densecast.numerics.optimiser import height, maximise
+from densecast.warnings import FitWarning
 
-_STEP_REJECTED = FitWarning(
+_STEP_REJECTED = FitWarning.of(
     "newton-step-rejected",
     "The joint Newton step left the bounds or lowered the likelihood, so this is the two-step fit. "
     "The estimator 'joint' climbs all the way.",

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from densecast.arrays import Array
 from densecast.dynamics.base import Targets
-from densecast.estimation.summary import FitWarning
 from densecast.estimation.window import Margins, WholeLikelihood
 from densecast.numerics.space import Space
+from densecast.warnings import FitWarning
 
 
 class Stage(NamedTuple):

@@ -2,13 +2,7 @@
 
 from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
-class FitWarning:
-    """`code` is stable, for programs. `message` is for people."""
-
-    code: str
-    message: str
+from densecast.warnings import FitWarning
 
 
 @dataclass(frozen=True)

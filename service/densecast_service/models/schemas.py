@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field, SkipValidation
 from pydantic.config import JsonDict
 
+from densecast.warnings import Severity
 from densecast_service.jobs.schemas import Job
 from densecast_service.models.specs import SPEC, Spec
 from densecast_service.platform.documents import Answer, Body, Name, Page, RowLabel, example
@@ -69,6 +70,11 @@ class ModelRequest(Body):
 class FitWarning(Answer):
     code: str
     message: str
+    severity: Severity = Field(
+        description="`warning`: the number may be wrong. `info`: nothing need be done."
+    )
+    asset: str | None = Field(description="The asset that it is about, if it is about one.")
+    date: str | int | None = Field(description="The row that it is about, if it is about one.")
 
 
 class Parameter(Answer):
