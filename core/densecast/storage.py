@@ -1,4 +1,4 @@
-"""Models, filters and forecasts as bytes. Nothing is pickled.
+"""Models, filters, forecasts and reviews as bytes. Nothing is pickled.
 
 The layout is a 4-byte little-endian length, a JSON header of that length, and then little-endian doubles. The
 header holds the format version, the spec, the assets, and each array's name and shape. What the arrays
@@ -10,7 +10,7 @@ import json
 import math
 import struct
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import asdict, astuple, fields
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,10 @@ from densecast.arrays import Array
 from densecast.forecasting import Filter, Forecast
 from densecast.model import Model
 from densecast.spec import parse_spec
+from densecast.tables.quality.calendar import Stillness
+from densecast.tables.quality.moves import Finding, Measure, Moves
+from densecast.tables.quality.review import RULES, Review
+from densecast.warnings import FitWarning
 
 FORMAT_VERSION = 1
 
@@ -56,6 +60,40 @@ def dump_forecast(forecast: Forecast) -> bytes:
 def load_forecast(data: bytes) -> Forecast:
     header, arrays = unpack(data)
     return Forecast(assets=tuple(header["assets"]), _spec=parse_spec(header["spec"]), **arrays)
+
+
+def dump_review(review: Review) -> bytes:
+    latest = review.latest
+    facts = {
+        "rules": RULES,
+        "latest": [latest.assets, latest.keys.tolist(), latest.dated, latest.measure, latest.start],
+        "findings": [astuple(found) for found in review.findings],
+        "usual_step": review.usual_step,
+        "of_window": [asdict(warning) for warning in review.of_window],
+        "stale": review.stale and asdict(review.stale),
+    }
+    arrays = {"moves": latest.values, "stillness": review.stillness.counts, "absences": review.absences}
+    return pack(facts, arrays)
+
+
+def load_review(data: bytes) -> Review | None:
+    """None if other rules made it. It follows from the rows, so it is then made anew."""
+    facts, arrays = unpack(data)
+    if facts["rules"] != RULES:
+        return None
+    assets, keys, dated, measure, start = facts["latest"]
+    return Review(
+        Moves(tuple(assets), arrays["moves"], np.array(keys, np.int64), dated, Measure(*measure), start),
+        tuple(
+            Finding(cause, asset, tuple(rows), tuple(ends), *rest)
+            for cause, asset, rows, ends, *rest in facts["findings"]
+        ),
+        Stillness(arrays["stillness"]),
+        arrays["absences"],
+        facts["usual_step"],
+        tuple(map(FitWarning.from_dict, facts["of_window"])),
+        facts["stale"] and FitWarning.from_dict(facts["stale"]),
+    )
 
 
 def _arrays_of(record: Any) -> dict[str, Array]:

@@ -1,10 +1,14 @@
 """The warnings that travel with a fit, and with every answer made from it."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+from densecast.errors import InputError
+
 Severity = Literal["warning", "info"]
+
+UNRELIABLE = "unreliable"  # the code of a refusal under `strict`
 
 # With these codes the user can do nothing, or need not. Fits that were stored with no severity need it too.
 _INFO_CODES = {
@@ -44,3 +48,27 @@ class FitWarning:
 def by_severity(warnings: Iterable[FitWarning]) -> tuple[FitWarning, ...]:
     """Each warning once, with those of severity "warning" first."""
     return tuple(sorted(dict.fromkeys(warnings), key=lambda warning: warning.severity != "warning"))
+
+
+def for_holdings(warnings: Iterable[FitWarning], held: Container[str]) -> tuple[FitWarning, ...]:
+    """As a portfolio's answer carries them: a suspect value of an asset that is not `held` is only "info"."""
+    return by_severity(
+        replace(warning, severity="info")
+        if warning.code == "suspect-data" and warning.asset is not None and warning.asset not in held
+        else warning
+        for warning in warnings
+    )
+
+
+def check_strictly(warnings: Iterable[FitWarning], converged: bool) -> None:
+    """Raise InputError in place of a number from stale or suspect rows, or from a search that gave up."""
+    causes = [
+        warning.message
+        for warning in warnings
+        if warning.code in ("stale", "suspect-data") and warning.severity == "warning"
+    ]
+    causes += [] if converged else ["The fit did not converge. Try a longer window or a simpler spec."]
+    if causes:
+        more = f" There are {len(causes) - 1} more such warnings." if len(causes) > 2 else ""
+        shown = causes[0] if more else " ".join(causes)
+        raise InputError(UNRELIABLE, f"Under strict, no number is given that may be wrong. {shown}{more}")

@@ -1,7 +1,7 @@
 """Check that rows given to `Fit.append` continue those that the fit has seen."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from densecast.fitted.samples import read_if_file
 from densecast.forecasting.inputs import return_rows
 from densecast.model import Model
 from densecast.tables import Dates, Returns, ReturnType, Table, Unit, date_texts, read_table, to_returns
+from densecast.tables.returns import LeftOut
 from densecast.tables.shapes import default_names
 
 # Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
@@ -41,18 +42,24 @@ class Seen:
         return replace(self, dates=joined, latest=dates[-1])
 
 
-def later_rows(source: Any, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
-    """The returns to take in, and their dates."""
+class LaterRows(NamedTuple):
+    values: Array
+    dates: Dates | None = None
+    left_out: LeftOut | None = None
+
+
+def later_rows(source: Any, model: Model, seen: Seen) -> LaterRows:
+    """The returns to take in."""
     source = read_if_file(source)
     if isinstance(source, Table):
         return (_from_prices if source.kind == "prices" else _from_returns)(source, model, seen)
     if (frame := _as_frame(source, model.assets)) is None:
-        values, dates = return_rows(source, model.assets, "rows"), None
+        rows = LaterRows(return_rows(source, model.assets, "rows"))
     else:
-        values, dates = _from_returns(read_table(frame, kind="returns"), model, seen)
-    if len(values):
-        _check_size(values / model.scales)
-    return values, dates
+        rows = _from_returns(read_table(frame, kind="returns"), model, seen)
+    if len(rows.values):
+        _check_size(rows.values / model.scales)
+    return rows
 
 
 def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
@@ -66,7 +73,7 @@ def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
     return source if len(assets) == 1 else None
 
 
-def _from_returns(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
+def _from_returns(table: Table, model: Model, seen: Seen) -> LaterRows:
     if table.unit and seen.unit and table.unit != seen.unit:
         raise _other_unit(f"The rows' unit is {table.unit}, and the fit's is {seen.unit}.")
     sample = to_returns(_columns_for(table, model.assets), model.assets)
@@ -78,10 +85,10 @@ def _from_returns(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates 
             "invalid-rows",
             f"The rows start at {first}, but the fit has those up to {latest}. Append later rows.",
         )
-    return sample.values, sample.dates
+    return LaterRows(sample.values, sample.dates)
 
 
-def _from_prices(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates | None]:
+def _from_prices(table: Table, model: Model, seen: Seen) -> LaterRows:
     table = replace(_columns_for(table, model.assets), returns=seen.from_prices or table.returns)
     if seen.from_prices is None and table.returns != "difference":
         in_doubt = seen.unit is None and np.median(model.scales) > _MOST_DECIMAL
@@ -91,8 +98,8 @@ def _from_prices(table: Table, model: Model, seen: Seen) -> tuple[Array, Dates |
     if seen.dates is not None and table.dates is not None and sample.dates is not None:
         columns = [table.assets.index(asset) for asset in model.assets]
         if seen.latest in table.dates[~np.isnan(table.values[:, columns]).any(axis=1)]:
-            later = sample.dates > seen.dates[-1]
-            return sample.values[later], sample.dates[later]
+            later = sample.last(int((sample.dates > seen.dates[-1]).sum()))
+            return LaterRows(later.values, later.dates, later.left_out)
     raise InputError(
         "invalid-rows",
         "Prices to append must have dates, and include those of the fit's last row, or a move would be lost. "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
@@ -12,6 +13,7 @@ from densecast.estimation import Estimate, FitWarning, Parameter, estimate
 from densecast.fitted.appending import Seen, later_rows
 from densecast.fitted.options import check_parallelism, check_progress, check_switch
 from densecast.fitted.report import describe
+from densecast.fitted.reviewing import LazyReview
 from densecast.fitted.samples import as_sample, read_if_file
 from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track, weight_vector
 from densecast.forecasting.inputs import Weights
@@ -19,6 +21,7 @@ from densecast.forecasting.portfolio import first_of
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
 from densecast.tables.wording import counted, listed, quoted
+from densecast.warnings import by_severity, check_strictly
 
 if TYPE_CHECKING:
     from densecast.evaluation.diagnostics import Diagnostics, Hedge, History, NewsImpact
@@ -31,7 +34,7 @@ Pairs = Sequence[Sequence[str]] | None
 class Fit:
     """A fitted model and the rows that it has seen. It never changes: `append` returns a new one.
 
-    The likelihood, parameters and warnings describe the window that it was fitted on. `notes` tells what was
+    The likelihood and parameters describe the window that it was fitted on. `notes` tells what was
     guessed or left out in reading that window.
     """
 
@@ -44,11 +47,16 @@ class Fit:
     parameter_count: int
     parameters: tuple[Parameter, ...]
     converged: bool
-    warnings: tuple[FitWarning, ...]
     notes: tuple[str, ...]
     _found: Estimate
     _track: Track
     _seen: Seen
+    _review: LazyReview
+
+    @cached_property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        """Of the fit, and of every row seen. Those of severity "warning" come first."""
+        return by_severity([*self._found.summary.warnings, *self._review.warnings])
 
     @property
     def dates(self) -> Dates | None:
@@ -69,9 +77,11 @@ class Fit:
             )
         return owners[owner]
 
-    def forecast(self) -> Forecast:
-        """The law of the row after the last one seen."""
-        return self._track.forecast()
+    def forecast(self, *, strict: bool = False) -> Forecast:
+        """The law of the row after the last one seen. If `strict`, stale or suspect rows raise InputError."""
+        if strict:
+            check_strictly(self.warnings, self.converged)
+        return self._forecast
 
     def forecast_at(self, horizon: int) -> LaterForecast:
         """The mean and covariance of the one row that many steps ahead."""
@@ -96,10 +106,15 @@ class Fit:
 
     def append(self, rows: Any) -> "Fit":
         """Take in one later row or several, with no refit. Only a Table or a file may hold prices."""
-        values, dates = later_rows(rows, self._track.model, self._seen)
-        if not len(values):
-            return self
-        return replace(self, _track=self._track.append(values), _seen=self._seen.after(dates))
+        later = later_rows(rows, self._track.model, self._seen)
+        if not len(later.values):
+            return self if later.left_out is None else replace(self, _review=self._review.append(later))
+        track, seen = self._track.append(later.values), self._seen.after(later.dates)
+        return replace(self, _track=track, _seen=seen, _review=self._review.append(later))
+
+    def confirm(self, asset: str | None, date: Any) -> "Fit":
+        """Say that a suspect value is true, which ends its warning. Give that warning's asset and date."""
+        return replace(self, _review=self._review.confirm(asset, date))
 
     def pit(self, weights: Weights | None = None) -> Scores:
         """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
@@ -134,8 +149,13 @@ class Fit:
 
         return hedge(self._track, spot, futures, self._seen.dates)
 
+    @cached_property
+    def _forecast(self) -> Forecast:
+        return replace(self._track.forecast(), warnings=self.warnings)
+
     def __str__(self) -> str:
-        return describe(self.spec, self.assets, self._found.summary, self.notes)
+        summary = replace(self._found.summary, warnings=self.warnings)
+        return describe(self.spec, self.assets, summary, self.notes)
 
     def __repr__(self) -> str:
         size = f"{counted(len(self.assets), 'asset')}, {self.observations} rows"
@@ -166,9 +186,10 @@ def fit(
     return Fit(
         spec=found.model.spec,
         assets=found.model.assets,
-        **vars(found.summary),
+        **{name: value for name, value in vars(found.summary).items() if name != "warnings"},
         notes=sample.notes,
         _found=found,
         _track=track,
         _seen=Seen.start(source, sample),
+        _review=LazyReview(sample),
     )

@@ -20,7 +20,8 @@ def describe(spec: Spec, assets: Sequence[str], summary: Summary, notes: Sequenc
         f"log likelihood {summary.log_likelihood:.3f}, AIC {summary.aic:.3f}, BIC {summary.bic:.3f}",
         *_table(summary),
     ]
-    remarks = [f"Warning: {warning.message}" for warning in summary.warnings] + [f"Note: {n}" for n in notes]
+    remarks = [f"{warning.severity.capitalize()}: {warning.message}" for warning in summary.warnings]
+    remarks += [f"Note: {note}" for note in notes if not any(note in remark for remark in remarks)]
     for remark in remarks:
         lines += ["", *textwrap.wrap(remark, _WIDTH)]
     return "\n".join(lines)

@@ -64,7 +64,8 @@ class Forecast:
     @cached_property
     def uncalibrated(self) -> "Forecast":
         """The model's own forecast."""
-        return replace(self, _calibrate=None, warnings=())
+        kept = tuple(warning for warning in self.warnings if warning.code != "not-calibrated")
+        return replace(self, _calibrate=None, warnings=kept)
 
     @property
     def notes(self) -> tuple[str, ...]:

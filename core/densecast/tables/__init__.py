@@ -3,7 +3,7 @@
 A file passes through `archives`, then `decoding` and `grid` or `workbook` (bytes to cells), and `layout` with
 `headings` (cells to a sheet of named columns). `json_forms`, `objects` and `frames` make a sheet directly.
 `shapes` gives it meaning: `time_columns` and `date_forms` its dates, `long`, `selection` and `quotes` its
-assets, and `numbers` its values. `checks`, `kinds` and `suspects` judge the result.
+assets, and `numbers` its values. `checks`, `kinds` and `quality` judge the result.
 """
 
 from densecast.tables.dates import date_texts
@@ -21,6 +21,7 @@ from densecast.tables.table import (
     RowOrder,
     Table,
     Unit,
+    Weekends,
 )
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Source",
     "Table",
     "Unit",
+    "Weekends",
     "date_texts",
     "read_table",
     "to_returns",

@@ -23,9 +23,9 @@ from densecast.tables.kinds import settle_kind
 from densecast.tables.layout import find_table
 from densecast.tables.limits import Limits
 from densecast.tables.objects import array_sheet, mapping_sheet
+from densecast.tables.quality.notes import describe_suspects
 from densecast.tables.reading import Hints, Reading, Sheet
 from densecast.tables.shapes import arrange
-from densecast.tables.suspects import describe_suspects
 from densecast.tables.table import (
     Conventions,
     DateOrder,
@@ -35,7 +35,9 @@ from densecast.tables.table import (
     RowOrder,
     Table,
     Unit,
+    Weekends,
 )
+from densecast.tables.weekends import without_weekends
 from densecast.tables.wording import quoted
 from densecast.tables.workbook import workbook_grid
 
@@ -77,6 +79,7 @@ def read_table(
         raise empty_table()
     reading.limits.check(rows=len(sheet.columns[0].cells))
     columns = tidy(without_gap_codes(arrange(sheet, reading), sheet, reading), reading.notes)
+    columns = without_weekends(columns, reading)
     kind, notes = settle_kind(columns, kind, percent=bool(reading.found.get("percent")))
     unit = _unit_from_prices(unit, returns) if kind == "prices" else _unit_of_returns(unit, reading)
     table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
@@ -95,6 +98,7 @@ def _check_hints(hints: Hints) -> None:
         raise TypeError(f"read_table() got an unexpected keyword argument {min(unknown)!r}")
     _check_choice("date_order", hints.get("date_order"), (*get_args(DateOrder), None))
     _check_choice("row_order", hints.get("row_order"), (*get_args(RowOrder), None))
+    _check_choice("weekends", hints.get("weekends"), (*get_args(Weekends), None))
     if not math.isfinite(hints.get("gap_code") or 0):
         raise InputError("bad-option", "gap_code must be a finite number, such as -99.")
     _check_choice("decimal", hints.get("decimal"), (*get_args(DecimalMark), None))

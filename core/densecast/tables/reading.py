@@ -7,7 +7,7 @@ from typing import Any, TypedDict
 import numpy as np
 
 from densecast.tables.limits import Limits
-from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder
+from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder, Weekends
 
 # Names a row of the body in a message: 'line 7'.
 Place = Callable[[int], str]
@@ -30,6 +30,7 @@ class Hints(TypedDict, total=False):
     row_order: RowOrder | None
     decimal: DecimalMark | None
     gap_code: float | None
+    weekends: Weekends | None
     asset_column: str | None
     field: str | None
     columns: Sequence[str] | None

@@ -5,16 +5,40 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from densecast.arrays import Array, Indices
+from densecast.arrays import Array, Flags, Indices
 from densecast.errors import InputError
 from densecast.tables.checks import check_prices
-from densecast.tables.dates import row_name
-from densecast.tables.table import Dates, Table
+from densecast.tables.dates import DATE_TYPE, row_name
+from densecast.tables.table import Dates, Kind, ReturnType, Table, Unit
 from densecast.tables.wording import counted, listed, quoted
 
 _LONG_GAP = 10
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The rows in which some asset has no value. `before` holds the index of the return that follows each.
+
+    `values` are their returns or, from prices, the moves since the last whole row.
+    """
+
+    before: Indices
+    keys: Indices
+    values: Array
+    absent: Flags
+
+    def since(self, first: int) -> "LeftOut":
+        """Those after the first so many returns, counted from there."""
+        kept = self.where(self.before >= first)
+        return replace(kept, before=kept.before - first)
+
+    def until(self, count: int) -> "LeftOut":
+        """Those among the first so many returns."""
+        return self.where(self.before < count)
+
+    def where(self, kept: Flags) -> "LeftOut":
+        return LeftOut(self.before[kept], self.keys[kept], self.values[kept], self.absent[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +46,7 @@ class Returns:
     """Returns with no gaps, oldest first.
 
     `positions` holds the table row of each return. `log_prices` are those of the row before the first
-    return, and are known only for log returns made from prices.
+    return, and are known only for log returns made from prices. `kind`, `returns` and `unit` are the table's.
     """
 
     dates: Dates | None
@@ -31,16 +55,34 @@ class Returns:
     positions: Indices
     notes: tuple[str, ...] = ()
     log_prices: Array | None = None
+    left_out: LeftOut | None = None
+    kind: Kind = "returns"
+    returns: ReturnType = "log"
+    unit: Unit | None = None
+
+    def first(self, count: int) -> "Returns":
+        """The earliest `count` rows."""
+        return replace(
+            self,
+            dates=None if self.dates is None else self.dates[:count],
+            values=self.values[:count],
+            positions=self.positions[:count],
+            left_out=self.left_out and self.left_out.until(count),
+        )
 
     def last(self, count: int) -> "Returns":
         """The latest `count` rows, or all of them if there are no more."""
         start = max(len(self.values) - count, 0)
+        left_out = self.left_out and self.left_out.since(start)
+        if left_out is not None and self.kind == "returns":
+            left_out = left_out.where(left_out.before > 0)  # A price's first return reaches back over them.
         return replace(
             self,
             dates=None if self.dates is None else self.dates[start:],
             values=self.values[start:],
             positions=self.positions[start:],
             log_prices=None if self.log_prices is None else self.log_prices + self.values[:start].sum(axis=0),
+            left_out=left_out,
         )
 
 
@@ -55,14 +97,38 @@ def to_returns(table: Table, assets: Sequence[str] | None = None) -> Returns:
     positions = np.flatnonzero(present.all(axis=1))
     notes = _describe_gaps(table, present, positions)
     values, log_prices = table.values[positions], None
+    left_out = None if len(positions) == len(present) else _left_out(table, present, positions)
     if table.kind == "prices":
         if table.returns == "log" and len(values):
             log_prices = np.log(values[0])
-        values, positions = _price_changes(table, values, positions), positions[1:]
+        values, positions = _finite_changes(table, values, positions), positions[1:]
     dates = None if table.dates is None else table.dates[positions]
-    return Returns(
-        dates, table.assets, np.ascontiguousarray(values, np.float64), positions, notes, log_prices
-    )
+    values = np.ascontiguousarray(values, np.float64)
+    meaning = table.kind, table.returns, table.unit
+    return Returns(dates, table.assets, values, positions, notes, log_prices, left_out, *meaning)
+
+
+@np.errstate(all="ignore")
+def price_changes(before: Array, after: Array, returns: ReturnType) -> Array:
+    changes = after - before
+    if returns != "difference":
+        changes /= before
+    return np.log1p(changes, out=changes) if returns == "log" else changes
+
+
+def row_keys(dates: Dates | None, positions: Indices) -> Indices:
+    """The dates in microseconds or, with none, the rows' numbers counted from 1."""
+    return positions + 1 if dates is None else dates.astype(DATE_TYPE).astype(np.int64)
+
+
+def _left_out(table: Table, present: Flags, whole: Indices) -> LeftOut:
+    rows = np.flatnonzero(~present.all(axis=1))
+    before, values = whole.searchsorted(rows), table.values[rows]
+    if table.kind == "prices" and len(whole):
+        before = np.maximum(before - 1, 0)
+        values = price_changes(table.values[whole[before]], values, table.returns)
+    keys = row_keys(None if table.dates is None else table.dates[rows], rows)
+    return LeftOut(before, keys, values, ~present[rows])
 
 
 def _select(table: Table, assets: Sequence[str]) -> Table:
@@ -78,13 +144,8 @@ def _select(table: Table, assets: Sequence[str]) -> Table:
     return replace(table, assets=tuple(assets), values=table.values[:, [columns[name] for name in assets]])
 
 
-def _price_changes(table: Table, prices: Array, positions: Indices) -> Array:
-    with np.errstate(all="ignore"):
-        changes = np.diff(prices, axis=0)
-        if table.returns != "difference":
-            changes = changes / prices[:-1]
-        if table.returns == "log":
-            changes = np.log1p(changes)
+def _finite_changes(table: Table, prices: Array, positions: Indices) -> Array:
+    changes = price_changes(prices[:-1], prices[1:], table.returns)
     if (overflows := np.argwhere(~np.isfinite(changes))).size:
         row, column = overflows[0]
         raise InputError(
@@ -96,7 +157,7 @@ def _price_changes(table: Table, prices: Array, positions: Indices) -> Array:
     return changes
 
 
-def _describe_gaps(table: Table, present: NDArray[np.bool_], whole: Indices) -> tuple[str, ...]:
+def _describe_gaps(table: Table, present: Flags, whole: Indices) -> tuple[str, ...]:
     rows = len(present)
     if len(whole) == rows:
         return ()

@@ -17,6 +17,7 @@ Unit = Literal["decimal", "percent"]
 ReturnType = Literal["log", "simple", "difference"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
+Weekends = Literal["keep", "drop"]
 RowOrder = Literal["oldest_first", "newest_first"]
 
 
@@ -32,6 +33,7 @@ class Conventions(TypedDict, total=False):
     utc: bool
     row_order: RowOrder
     gap_code: float
+    weekends: Weekends
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,8 @@ _READS = {
         "/v1/presets",
         "/v1/datasets",
         "/v1/datasets/{name}",
+        "/v1/datasets/{name}/observations",
+        "/v1/datasets/{name}/corrections",
         "/v1/models",
         "/v1/models/{name}",
         "/v1/models/{name}/fits",

@@ -2,10 +2,10 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
-from fastapi.responses import HTMLResponse
+from fastapi.responses import CSV, HTMLResponse
 
 from densecast_service.backtests import store
-from densecast_service.backtests.downloads import CSV, render_report, render_series
+from densecast_service.backtests.downloads import render_report, render_series
 from densecast_service.backtests.schemas import Backtest, BacktestPage, BacktestRequest, Series, SeriesQuery
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job, submit_job
 from densecast_service.platform.backend import UseBackend

@@ -23,6 +23,9 @@ def forecast(
     levels: Levels = None,
     horizon: Annotated[int, option("ROWS", "Give the risk of the sum of so many rows' returns.")] = 1,
     value: Annotated[float | None, option("AMOUNT", "The money that a weight of 1 stands for.")] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Give no number from stale or suspect rows.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print the JSON of POST /v1/forecasts.")] = False,
 ) -> None:
     """Fit a model to a file and forecast it, with no server."""
@@ -46,5 +49,5 @@ def forecast(
     request = (parse_spec(spec), parse_levels(levels), parse_weights(weights), parse_assets(assets))
     # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
     with showing_progress("Fitting") as progress, threadpool_limits(1, user_api="blas"):
-        answer = one_call(table, *request, horizon=horizon, value=value, progress=progress)
+        answer = one_call(table, *request, horizon=horizon, value=value, strict=strict, progress=progress)
     (print_json if as_json else print_report)(answer)

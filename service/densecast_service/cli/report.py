@@ -93,5 +93,8 @@ def _remarks(answer: dict[str, Any]) -> list[str]:
         )
     if answer["forecast"]["unit"] is None:
         notes.append("Means, volatilities and losses are in the unit of the file's values.")
-    warnings = [warning["message"] for part in ("fit", "risk") for warning in answer[part]["warnings"]]
-    return [*(f"Note: {note}" for note in notes), *(f"Warning: {text}" for text in dict.fromkeys(warnings))]
+    warnings = {warning["message"]: warning["severity"] for warning in reversed(risk["warnings"])}
+    return [
+        *(f"Note: {note}" for note in notes if not any(note in message for message in warnings)),
+        *(f"{severity.capitalize()}: {message}" for message, severity in warnings.items()),
+    ]

@@ -8,7 +8,17 @@ from typing import Annotated, Any
 import typer
 
 from densecast.errors import InputError
-from densecast.tables import DateOrder, DecimalMark, Kind, ReturnType, RowOrder, Table, Unit, read_table
+from densecast.tables import (
+    DateOrder,
+    DecimalMark,
+    Kind,
+    ReturnType,
+    RowOrder,
+    Table,
+    Unit,
+    Weekends,
+    read_table,
+)
 from densecast_service.cli.output import ending_on_interrupt
 
 
@@ -44,6 +54,7 @@ def _read(
     decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,
     row_order: Annotated[RowOrder | None, typer.Option(help="The order of rows with no dates.")] = None,
     gap_code: Annotated[float | None, option("NUMBER", "The number that stands for a gap.")] = None,
+    weekends: Annotated[Weekends | None, typer.Option(help="Whether to keep weekend rows.")] = None,
     date_column: Annotated[str | None, option("NAME", "The heading of the dates.")] = None,
     asset_column: Annotated[str | None, option("NAME", "The heading of a long table's symbols.")] = None,
     field: Annotated[str | None, option("NAME", "The field of a quote to use, as in Close.")] = None,
@@ -66,6 +77,7 @@ def _read(
         decimal=decimal,
         row_order=row_order,
         gap_code=gap_code,
+        weekends=weekends,
         date_column=date_column,
         asset_column=asset_column,
         field=field,

@@ -16,12 +16,15 @@ from densecast_service.client.errors import ClientError, JobTimeoutError, NoAnsw
 from densecast_service.client.resources import (
     Appended,
     Backtest,
+    Changes,
+    Correction,
     Dataset,
     Fit,
     Job,
     Model,
     StoredDataset,
     TableForecast,
+    Withdrawn,
 )
 from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
 
@@ -29,8 +32,10 @@ __all__ = [
     "AdvancedModel",
     "Appended",
     "Backtest",
+    "Changes",
     "Client",
     "ClientError",
+    "Correction",
     "Dataset",
     "Density",
     "Diagnostics",
@@ -52,4 +57,5 @@ __all__ = [
     "Scenarios",
     "StoredDataset",
     "TableForecast",
+    "Withdrawn",
 ]

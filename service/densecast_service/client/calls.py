@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self, Unpack
+from typing import Any, Literal, Self, Unpack
 
 import pandas as pd
 
 from densecast_service.client import inputs
+from densecast_service.client.answers import AdvancedModel
 from densecast_service.client.documents import Document
 from densecast_service.client.inputs import (
     Names,
@@ -24,12 +25,16 @@ from densecast_service.client.reads import ModelReads
 from densecast_service.client.resources import (
     Appended,
     Backtest,
+    Correction,
     Dataset,
     Fit,
     Job,
     Model,
     StoredDataset,
     TableForecast,
+    Withdrawn,
+    read_advanced,
+    read_observations,
     read_series,
 )
 from densecast_service.client.transport import Effect, Transport
@@ -75,21 +80,34 @@ class Client(ModelReads):
         levels: "Numbers | None" = None,
         horizon: int = 1,
         value: float | None = None,
+        strict: bool = False,
         timeout: float = 600,
         **options: Unpack[ReadOptions],
     ) -> TableForecast:
         """Fit a table and forecast it, with nothing stored. The weights are equal unless told."""
         held = inputs.by_name(weights)
         asked = query(spec=spec, assets=assets, weights=held, levels=levels, horizon=horizon, value=value)
-        job_id = self._queue("POST", "/v1/forecasts", inputs.table(table), asked | query(**options))
+        job_id = self._queue(
+            "POST", "/v1/forecasts", inputs.table(table), asked | query(strict=strict or None, **options)
+        )
         return self._wait(job_id, timeout, lambda job: TableForecast._read(job.document["result"]))
 
     def put_dataset(
-        self, name: str, table: TableSource, *, timeout: float = 600, **options: Unpack[ReadOptions]
+        self,
+        name: str,
+        table: TableSource,
+        *,
+        dry_run: bool = False,
+        timeout: float = 600,
+        **options: Unpack[ReadOptions],
     ) -> StoredDataset:
         """Store a table. Replacing one refits its models, and waits for that."""
         stored = self._transport.json(
-            "PUT", path("datasets", name), Effect.UNSAFE, query=query(**options), content=inputs.table(table)
+            "PUT",
+            path("datasets", name),
+            Effect.UNSAFE,
+            query=query(dry_run=dry_run or None, **options),
+            content=inputs.table(table),
         )
 
         def finish(jobs: list[Job]) -> StoredDataset:
@@ -103,6 +121,8 @@ class Client(ModelReads):
         table: TableSource,
         *,
         overwrite: bool = False,
+        on_suspect: Literal["warn", "reject"] | None = None,
+        dry_run: bool = False,
         idempotency_key: str | None = None,
         **options: Unpack[ReadOptions],
     ) -> Appended:
@@ -114,11 +134,39 @@ class Client(ModelReads):
             "POST",
             path("datasets", dataset, "observations"),
             Effect.KEYED,
-            query=query(overwrite=overwrite, **options),
+            query=query(overwrite=overwrite, on_suspect=on_suspect, dry_run=dry_run or None, **options),
             content=inputs.table(table),
             headers=None if idempotency_key is None else {"Idempotency-Key": idempotency_key},
         )
         return Appended._read(appended)
+
+    def get_observations(
+        self,
+        dataset: str,
+        *,
+        start: "Row | None" = None,
+        end: "Row | None" = None,
+        assets: "Names | None" = None,
+    ) -> pd.DataFrame:
+        """The stored rows, with NaN for a gap."""
+        route = path("datasets", dataset, "observations")
+        return read_observations(self._get(route, start=start, end=end, assets=assets))
+
+    def withdraw(
+        self, dataset: str, start: Row, end: Row, *, assets: "Names | None" = None, dry_run: bool = False
+    ) -> Withdrawn:
+        """Remove the rows from `start` to `end`, or only the values of `assets`, and replay the models."""
+        route = path("datasets", dataset, "observations")
+        asked = query(start=start, end=end, assets=assets, dry_run=dry_run)
+        return Withdrawn._read(self._transport.json("DELETE", route, Effect.UNSAFE, query=asked))
+
+    def list_corrections(self, dataset: str) -> list[Correction]:
+        return [Correction._read(item) for item in self._list(path("datasets", dataset, "corrections"))]
+
+    def confirm(self, dataset: str, asset: str | None, date: "Row | None") -> dict[str, AdvancedModel]:
+        """Say that the value which a warning `suspect-data` names is true. Returns the dataset's models."""
+        route, named = path("datasets", dataset, "confirmations"), body(asset=asset, date=date)
+        return read_advanced(self._transport.json("POST", route, Effect.FINAL, content=named))
 
     def get_dataset(self, name: str) -> Dataset:
         return Dataset._read(self._get(path("datasets", name)))

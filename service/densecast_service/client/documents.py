@@ -15,8 +15,13 @@ Labels: TypeAlias = "pd.Index[Any]"
 
 @dataclass(frozen=True)
 class FitWarning:
+    """`severity` is "warning" if the number may be wrong, and "info" if nothing need be done."""
+
     code: str
     message: str
+    severity: str = "warning"
+    asset: str | None = None
+    date: str | int | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,8 +34,11 @@ class Result:
     def _read(cls, document: Document) -> Self:
         members: Document = {each.name: document.get(each.name) for each in fields(cls)}
         if "warnings" in members:
-            members["warnings"] = [FitWarning(w["code"], w["message"]) for w in members["warnings"] or ()]
-        for name in ("created_at", "updated_at", "finished_at"):
+            members["warnings"] = [
+                FitWarning(**{each.name: w[each.name] for each in fields(FitWarning) if each.name in w})
+                for w in members["warnings"] or ()
+            ]
+        for name in ("created_at", "updated_at", "finished_at", "corrected_at"):
             if members.get(name):
                 members[name] = datetime.fromisoformat(members[name])
         return cls(**members | cls._convert(document) | {"document": document})

@@ -1,4 +1,7 @@
-"""The client's methods that read a model. With `fit` and `as_of`, each gives again what it gave then."""
+"""The client's methods that read a model. With `fit` and `as_of`, each gives again what it gave then.
+
+With `strict`, each raises `ProblemError` in place of a number from stale or suspect rows.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -19,9 +22,17 @@ class ModelReads:
     _transport: Transport
 
     def forecast(
-        self, model: str, *, horizon: int = 1, fit: int | None = None, as_of: "Row | None" = None
+        self,
+        model: str,
+        *,
+        horizon: int = 1,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Forecast:
-        return Forecast._read(self._ask(model, "forecast", horizon=horizon, fit=fit, as_of=as_of))
+        return Forecast._read(
+            self._ask(model, "forecast", horizon=horizon, fit=fit, as_of=as_of, strict=strict)
+        )
 
     def risk(
         self,
@@ -35,12 +46,13 @@ class ModelReads:
         seed: int = 0,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Risk:
         """VaR and ES of the sum of the next `horizon` rows. `value` is what a weight of 1 is worth."""
         asked = body(
             weights=by_name(weights), levels=levels, horizon=horizon, value=value, paths=paths, seed=seed
         )
-        return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of))
+        return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict))
 
     def risks(
         self,
@@ -54,11 +66,12 @@ class ModelReads:
         seed: int = 0,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> dict[str, Risk]:
         """`risk` for many portfolios in one call. A DataFrame has one row a portfolio."""
         held = inputs.by_label(portfolios)
         asked = body(portfolios=held, levels=levels, horizon=horizon, value=value, paths=paths, seed=seed)
-        shared = self._ask(model, "risk", asked, fit=fit, as_of=as_of)
+        shared = self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict)
         return {label: Risk._read(shared | own) for label, own in shared.pop("portfolios").items()}
 
     def density(
@@ -70,9 +83,10 @@ class ModelReads:
         probabilities: "Numbers | None" = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Density:
         asked = body(weights=by_name(weights), points=points, probabilities=probabilities)
-        return Density._read(self._ask(model, "density", asked, fit=fit, as_of=as_of))
+        return Density._read(self._ask(model, "density", asked, fit=fit, as_of=as_of, strict=strict))
 
     def joint(
         self,
@@ -81,13 +95,16 @@ class ModelReads:
         *,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Joint:
         """The joint density at each row of returns. A DataFrame's columns go by name."""
         if not isinstance(points, pd.DataFrame):
-            return Joint._read(self._ask(model, "joint", body(points=points), fit=fit, as_of=as_of))
+            return Joint._read(
+                self._ask(model, "joint", body(points=points), fit=fit, as_of=as_of, strict=strict)
+            )
         # The route takes bare lists, so learn the assets' order, and hold on to the fit that has it.
         named = points.set_axis(inputs.names(points.columns), axis="columns")
-        first = self.forecast(model, fit=fit, as_of=as_of)
+        first = self.forecast(model, fit=fit, as_of=as_of, strict=strict)
         if set(named.columns) != set(first.assets):
             odd = min(set(named.columns) ^ set(first.assets))
             message = f"The columns of points must be the model's assets, but only one of them has {odd!r}."
@@ -107,10 +124,11 @@ class ModelReads:
         seed: int = 0,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Scenarios:
         """The same seed gives the same draws."""
         asked = body(count=count, horizon=horizon, seed=seed)
-        return Scenarios._read(self._ask(model, "scenarios", asked, fit=fit, as_of=as_of))
+        return Scenarios._read(self._ask(model, "scenarios", asked, fit=fit, as_of=as_of, strict=strict))
 
     def pit(
         self,
@@ -122,11 +140,14 @@ class ModelReads:
         last: int | None = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Pit:
         """Where each return fell in the forecast made before it."""
         asked = None if weights is None else body(weights=by_name(weights))
         return Pit._read(
-            self._ask(model, "pit", asked, start=start, end=end, last=last, fit=fit, as_of=as_of)
+            self._ask(
+                model, "pit", asked, start=start, end=end, last=last, fit=fit, as_of=as_of, strict=strict
+            )
         )
 
     def history(
@@ -139,9 +160,10 @@ class ModelReads:
         rolling_window: int | None = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> History:
         chosen = {"assets": assets, "pairs": pairs, "last": last, "rolling_window": rolling_window}
-        return History._read(self._ask(model, "history", None, **chosen, fit=fit, as_of=as_of))
+        return History._read(self._ask(model, "history", None, **chosen, fit=fit, as_of=as_of, strict=strict))
 
     def diagnostics(
         self,
@@ -151,9 +173,10 @@ class ModelReads:
         pairs: Sequence[tuple[str, str]] | None = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Diagnostics:
         return Diagnostics._read(
-            self._ask(model, "diagnostics", assets=assets, pairs=pairs, fit=fit, as_of=as_of)
+            self._ask(model, "diagnostics", assets=assets, pairs=pairs, fit=fit, as_of=as_of, strict=strict)
         )
 
     def news_impact(
@@ -164,16 +187,27 @@ class ModelReads:
         pairs: Sequence[tuple[str, str]] | None = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> NewsImpact:
         return NewsImpact._read(
-            self._ask(model, "news-impact", assets=assets, pairs=pairs, fit=fit, as_of=as_of)
+            self._ask(model, "news-impact", assets=assets, pairs=pairs, fit=fit, as_of=as_of, strict=strict)
         )
 
     def hedge(
-        self, model: str, spot: str, futures: str, *, fit: int | None = None, as_of: "Row | None" = None
+        self,
+        model: str,
+        spot: str,
+        futures: str,
+        *,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+        strict: bool = False,
     ) -> Hedge:
-        return Hedge._read(self._ask(model, "hedge", spot=spot, futures=futures, fit=fit, as_of=as_of))
+        return Hedge._read(
+            self._ask(model, "hedge", spot=spot, futures=futures, fit=fit, as_of=as_of, strict=strict)
+        )
 
     def _ask(self, model: str, route: str, content: bytes | None = None, **options: Any) -> Document:
+        options["strict"] = options["strict"] or None  # An earlier service does not know it.
         method, address = "GET" if content is None else "POST", inputs.path("models", model, route)
         return self._transport.json(method, address, query=inputs.query(**options), content=content)

@@ -41,9 +41,47 @@ class Dataset(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StoredDataset(Dataset):
-    """`refits` has the finished job of each model on the dataset. If one failed, the old fit serves."""
+    """`refits` has the finished job of each model on the dataset. If one failed, the old fit serves.
+
+    A dry run has no jobs, and gives the `changes`.
+    """
 
     refits: dict[str, Job]
+    changes: "Changes | None"
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        changes = document.get("changes")
+        return {"changes": changes and Changes._read(changes)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _RowChanges(Result):
+    added: int
+    removed: int
+    changed: int
+    cells: pd.DataFrame
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        cells = pd.DataFrame(document["cells"], columns=["date", "asset", "before", "after"])
+        return {"cells": cells.astype({"before": float, "after": float})}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Changes(_RowChanges):
+    """What a replacement would do. `cells` has the `date`, `asset`, `before` and `after` of the first."""
+
+    added_assets: list[str]
+    removed_assets: list[str]
+    models: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Correction(_RowChanges):
+    """One change to stored rows. `cells` has the `date`, `asset`, `before` and `after` of the first."""
+
+    corrected_at: datetime | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +93,28 @@ class Appended(Dataset):
 
     @classmethod
     def _convert(cls, document: Document) -> Document:
-        return {"models": {each["model"]: AdvancedModel._read(each) for each in document["models"]}}
+        return {"models": read_advanced(document)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Withdrawn(Dataset):
+    """`withdrawn` counts the rows that were removed, or lost a value."""
+
+    withdrawn: int
+    models: dict[str, AdvancedModel]
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        return {"models": read_advanced(document)}
+
+
+def read_advanced(document: Document) -> dict[str, AdvancedModel]:
+    return {each["model"]: AdvancedModel._read(each) for each in document["models"]}
+
+
+def read_observations(document: Document) -> pd.DataFrame:
+    rows = date_index(document["dates"]) if "dates" in document else pd.RangeIndex(len(document["values"]))
+    return frame(document["values"], rows, pd.Index(document["assets"]))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

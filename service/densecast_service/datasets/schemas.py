@@ -1,12 +1,15 @@
 """Datasets and appends, as callers see them."""
 
-from pydantic import Field
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, Field
 from pydantic.config import JsonDict
 
 from densecast.tables import Kind, ReturnType, Unit
-from densecast_service.datasets.upload import FileOptions
+from densecast_service.datasets.upload import FileOptions, TableOptions
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, Provenance
-from densecast_service.platform.documents import Answer, Page, example
+from densecast_service.platform.documents import Answer, Body, Page, RowLabel, example
 
 _DATASET: JsonDict = {
     "name": "fx",
@@ -20,9 +23,47 @@ _DATASET: JsonDict = {
     "notes": [],
 }
 _AS_STORED = "The dataset's own is taken. If given, it must be the same."
+_ADVANCED: JsonDict = {**PROVENANCE, "assets": ["USD", "GBP"], "rows": [], "refit": None}
+_CORRECTION: JsonDict = {
+    "corrected_at": "2026-01-05T16:20:00Z",
+    "added": 0,
+    "removed": 0,
+    "changed": 1,
+    "cells": [{"date": "2026-01-05", "asset": "USD", "before": 11.664, "after": 1.1664}],
+}
+
+DryRun = Annotated[bool, Field(description="Answer what would change, and change nothing.")]
+_WasDryRun = Annotated[bool | None, Field(description="True if nothing was changed, as asked.")]
+
+
+class PutOptions(TableOptions):
+    dry_run: DryRun = False
+
+
+class RowsQuery(BaseModel):
+    start: str | None = Field(None, description="The first row's date or, with no dates, its number.")
+    end: str | None = Field(None, description="The last row's.")
+    assets: str | None = Field(None, description="The columns, as in `USD,JPY`. By default, all.")
+
+
+class WithdrawalOptions(RowsQuery):
+    dry_run: DryRun = False
+
+
+class ConfirmationRequest(Body):
+    """The `asset` and the `date` of a warning `suspect-data`, either of which may be null."""
+
+    model_config = example({"asset": "USD", "date": "2026-01-05"})
+
+    asset: str | None = None
+    date: str | int | None = None
 
 
 class AppendOptions(FileOptions):
+    dry_run: DryRun = False
+    on_suspect: Literal["warn", "reject"] = Field(
+        "warn", description="Store a suspect row and warn on every read, or refuse the append."
+    )
     overwrite: bool = Field(False, description="Correct or insert earlier rows, and replay the models.")
     kind: Kind | None = Field(None, description=_AS_STORED)
     unit: Unit | None = Field(None, description=_AS_STORED)
@@ -47,10 +88,48 @@ class DatasetPage(Page[Dataset]):
     model_config = example({"items": [_DATASET], "next_cursor": None})
 
 
+class Observations(Answer):
+    model_config = example({"dates": ["2026-01-05"], "assets": ["USD", "GBP"], "values": [[1.1664, None]]})
+
+    dates: list[str] | None = Field(None, description="Absent if the dataset has none.")
+    assets: list[str]
+    values: list[list[float | None]] = Field(description="One list a row, with null for a gap.")
+
+
+class ChangedCell(Answer):
+    date: RowLabel
+    asset: str
+    before: float | None = Field(description="Null for an empty cell, or a row that was not there.")
+    after: float | None
+
+
+class _RowChanges(Answer):
+    added: int = Field(description="A number of rows, as are `removed` and `changed`.")
+    removed: int
+    changed: int
+    cells: list[ChangedCell] = Field(description="The first 1,000 that differ, oldest first.")
+
+
+class Correction(_RowChanges):
+    corrected_at: datetime | None = Field(description="Null if the release that stored it kept no time.")
+
+
+class CorrectionPage(Page[Correction]):
+    model_config = example({"items": [_CORRECTION], "next_cursor": None})
+
+
+class TableChanges(_RowChanges):
+    added_assets: list[str]
+    removed_assets: list[str]
+    models: list[str] = Field(description="Those that would be refitted.")
+
+
 class StoredDataset(Dataset):
     model_config = example({**_DATASET, "refits": {}})
 
     refits: dict[str, str] = Field(description="For each model on the dataset, the job that refits it.")
+    dry_run: _WasDryRun = None
+    changes: TableChanges | None = Field(None, description="In a dry run, how the stored table would change.")
 
 
 class AdvancedModel(Provenance):
@@ -66,7 +145,7 @@ class Appended(Dataset):
             "added": 1,
             "corrected": 0,
             "unchanged": 0,
-            "models": [{**PROVENANCE, "assets": ["USD", "GBP"], "rows": [PIT_ROW], "refit": None}],
+            "models": [{**_ADVANCED, "rows": [PIT_ROW]}],
         }
     )
 
@@ -74,3 +153,20 @@ class Appended(Dataset):
     corrected: int
     unchanged: int
     models: list[AdvancedModel] = Field(description="Every model on the dataset that has a fit.")
+    dry_run: _WasDryRun = None
+
+
+class Withdrawn(Dataset):
+    model_config = example({**_DATASET, "withdrawn": 1, "models": [_ADVANCED]})
+
+    withdrawn: int = Field(description="How many rows were removed, or lost a value.")
+    models: list[AdvancedModel] = Field(description="Every model on the dataset that has a fit.")
+    dry_run: _WasDryRun = None
+
+
+class Confirmed(Answer):
+    model_config = example({"asset": "USD", "date": "2026-01-05", "models": [_ADVANCED]})
+
+    asset: str | None
+    date: RowLabel | None
+    models: list[AdvancedModel] = Field(description="Every model on the dataset, with the warnings left.")

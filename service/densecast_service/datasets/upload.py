@@ -8,7 +8,7 @@ from fastapi import Depends, Request
 from pydantic import BaseModel, Field, FiniteFloat
 from starlette.concurrency import run_in_threadpool
 
-from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, RowOrder, Table, Unit
+from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, RowOrder, Table, Unit, Weekends
 from densecast_service.datasets.forms import file_of_form, is_form
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.options import parse_assets
@@ -52,6 +52,7 @@ class FileOptions(BaseModel):
     decimal: DecimalMark | None = Field(None, description="The decimal mark: what `1,234` means.")
     row_order: RowOrder | None = Field(None, description="The order of rows that have no dates.")
     gap_code: FiniteFloat | None = Field(None, description="The number that stands for a gap, as in `-99`.")
+    weekends: Weekends | None = Field(None, description="`drop` leaves out Saturdays and Sundays.")
     date_column: str | None = Field(None, description="The heading of the dates.")
     asset_column: str | None = Field(None, description="In a long table, the heading of the assets' names.")
     field: str | None = Field(None, description="The field of a quote that holds the values, as in `close`.")

@@ -6,6 +6,7 @@ from typing import Any
 from densecast.forecasting import weight_vector
 from densecast.forecasting.inputs import levels_of
 from densecast.tables import Table
+from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers import describe_forecast, later_row
 from densecast_service.forecasts.portfolios import (
     DEFAULT_LEVELS,
@@ -17,6 +18,7 @@ from densecast_service.forecasts.portfolios import (
 from densecast_service.forecasts.sources import TrackedSource, Trail
 from densecast_service.ledger.rows import Layout, Rows
 from densecast_service.models.fitting import Plan, SpecChoice, describe_fit, plan_fit, run_fit
+from densecast_service.models.warnings import describe_warnings
 
 
 def one_call(
@@ -28,6 +30,7 @@ def one_call(
     *,
     horizon: int = 1,
     value: float | None = None,
+    strict: bool = False,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
@@ -40,10 +43,14 @@ def one_call(
         "fit": fit["version"],
         "as_of": fit["last_date"],
         "converged": fit["converged"],
-        "warnings": fit["warnings"],
+        "warnings": describe_warnings(
+            *map(FitWarning.from_dict, fit["warnings"]), *outcome.review.warnings()
+        ),
     }
     trail = Trail.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
     source = TrackedSource.of(trail, provenance)
+    if strict:
+        source.holding([weights]).check_strictly()
     return {
         "fit": fit,
         "forecast": describe_forecast(later_row(source, horizon)),

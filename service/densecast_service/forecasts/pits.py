@@ -11,6 +11,7 @@ from densecast_service.models.scores import score_rows
 
 
 def describe_pits(source: TrackedSource, query: PitQuery, weights: Weights | None) -> dict[str, Any]:
+    source = source if weights is None else source.holding([weights])
     trail, track = source.trail, source.track
     vector = None if weights is None else weight_vector(weights, track.model.assets)
     span, returns = _span(trail, query), track.returns

@@ -52,6 +52,7 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
             "too-many-portfolios",
             f"With these assets and levels, one call takes {most:,} portfolios. Send them in several calls.",
         )
+    source = source.holding(portfolios.values())
     scale = _money_scale(source, terms.value)
     risks = _measure(source, portfolios, terms, calibrated=True)
     figures = zip(risks.weights.tolist(), _describe_figures(risks, terms.levels, scale), strict=True)
@@ -67,7 +68,7 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
 def describe_density(
     source: Source, weights: Weights, points: Sequence[float], probabilities: Sequence[float]
 ) -> dict[str, Any]:
-    portfolio = source.forecast.portfolio(weights)
+    portfolio, source = source.forecast.portfolio(weights), source.holding([weights])
     answer = {
         **source.heading(),
         **source.calibration(),

@@ -7,7 +7,7 @@ So no answer is older than a write that was acknowledged before it was asked for
 import hashlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import orjson
@@ -15,6 +15,7 @@ from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.forecasts import store
+from densecast_service.forecasts.portfolios import Weights
 from densecast_service.forecasts.schemas import Moment
 from densecast_service.forecasts.snapshot import Snapshot
 from densecast_service.forecasts.sources import Source, TrackedSource
@@ -52,8 +53,16 @@ class Reader:
         self._trails = Trails(backend, memory - memory // 3)
         self._flights = Flights()
 
-    async def snapshot(self, name: str, moment: Moment) -> tuple[Snapshot, bool]:
-        """Also returns whether Redis held it."""
+    async def snapshot(
+        self, name: str, moment: Moment, portfolios: Iterable[Weights] | None = None
+    ) -> tuple[Snapshot, bool]:
+        """Also returns whether Redis held it. `portfolios` are those that the answer will be about."""
+        snapshot, hit = await self._snapshot(name, moment)
+        if moment.strict:
+            (snapshot.source if portfolios is None else snapshot.source.holding(portfolios)).check_strictly()
+        return snapshot, hit
+
+    async def _snapshot(self, name: str, moment: Moment) -> tuple[Snapshot, bool]:
         if moment.fit is not None or moment.as_of is not None:
             return await self._backend.compute(
                 await self._backend.read(store.plan_snapshot, name, moment)
@@ -119,10 +128,15 @@ class Reader:
         return content
 
     async def study(
-        self, name: str, moment: Moment, describe: Describe, *arguments: Any
+        self,
+        name: str,
+        moment: Moment,
+        describe: Describe,
+        *arguments: Any,
+        portfolios: Iterable[Weights] | None = None,
     ) -> tuple[Content, bool]:
         """An answer that goes over all the model's rows, and whether Redis held it."""
-        snapshot, _ = await self.snapshot(name, moment)
+        snapshot, _ = await self.snapshot(name, moment, portfolios)
         question = _question(snapshot, describe, arguments)
         if (body := await self._cache.get(question)) is not None:
             return await run_in_threadpool(Content.of, body), True
@@ -174,5 +188,6 @@ class Reader:
 
 
 def _question(snapshot: Snapshot, describe: Callable[..., Any], arguments: Any) -> str:
-    asked = orjson.dumps([snapshot.place.version, snapshot.place.key, arguments], default=repr)
+    """A cache key that holds all that shapes an answer. The provenance names the fit, row and warnings."""
+    asked = orjson.dumps([snapshot.source.provenance, arguments], default=repr)
     return f"{snapshot.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"

@@ -13,7 +13,7 @@ from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import NOT_MODIFIED, PathName
+from densecast_service.platform.documents import BINARY, NOT_MODIFIED, PathName
 from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
 from densecast_service.platform.queue import FITS
@@ -24,8 +24,6 @@ router = feature_router("forecasts")
 
 Moment = Annotated[schemas.Moment, Query()]
 PitQuery = Annotated[schemas.PitQuery, Query()]
-
-_BINARY = {"schema": {"type": "string", "format": "binary"}}
 
 
 @router.post(
@@ -50,7 +48,9 @@ async def post_forecast(
         "assets": parse_assets(query.assets),
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
-    arguments, payload = await run_in_threadpool(prepare_job, table, query.horizon, query.value, **choices)
+    arguments, payload = await run_in_threadpool(
+        prepare_job, table, query.horizon, query.value, query.strict, **choices
+    )
     create = partial(create_job, kind="forecast", arguments=arguments, payload=payload)
     job = await submit_job(backend, FITS, once, content, create)
 
@@ -64,7 +64,7 @@ async def post_forecast(
 @router.get(
     "/v1/models/{name}/forecast",
     response_model=shapes.Forecast,
-    responses={200: {"content": {ARROW: _BINARY, NPY: _BINARY}}, **NOT_MODIFIED},
+    responses={200: {"content": {ARROW: BINARY, NPY: BINARY}}, **NOT_MODIFIED},
     summary="Forecast the next row, or a later one",
 )
 async def read_forecast(
@@ -91,7 +91,8 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: schem
     """
     portfolios.check_level_count(body.levels)
     reader = reader_of(request)
-    snapshot, hit = await reader.snapshot(name, query)
+    books = body.portfolios.values() if body.portfolios else [body.weights or []]
+    snapshot, hit = await reader.snapshot(name, query, books)
     describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
     held = body.portfolios or body.weights
     if body.horizon == 1:
@@ -106,7 +107,7 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: schem
 async def read_density(
     request: Request, name: PathName, query: Moment, body: schemas.DensityRequest
 ) -> Response:
-    snapshot, hit = await reader_of(request).snapshot(name, query)
+    snapshot, hit = await reader_of(request).snapshot(name, query, [body.weights])
     units, asked = 1 + len(body.points) + len(body.probabilities), (body.points, body.probabilities)
     content = await reader_of(request).portfolio(
         snapshot, portfolios.describe_density, units, body.weights, *asked
@@ -154,5 +155,7 @@ async def read_pit(request: Request, name: PathName, query: PitQuery) -> Respons
 async def read_portfolio_pit(
     request: Request, name: PathName, query: PitQuery, body: schemas.PitRequest
 ) -> Response:
-    content, hit = await reader_of(request).study(name, query, describe_pits, query, body.weights)
+    content, hit = await reader_of(request).study(
+        name, query, describe_pits, query, body.weights, portfolios=[body.weights]
+    )
     return content.respond(request, hit)

@@ -28,6 +28,10 @@ def _form_of_weights(weights: Any) -> str | None:
 Horizon = Annotated[int, Field(ge=1, le=MOST_HORIZON, description="Rows ahead.")]
 NextRow = Annotated[int, AfterValidator(_check_next_row), Field(description="Rows ahead. It must be 1.")]
 Money = Annotated[float, Field(gt=0, allow_inf_nan=False, description="What a weight of 1 is worth.")]
+Strict = Annotated[
+    bool,
+    Field(description="Answer 409 in place of a number from stale or suspect rows, or an unconverged fit."),
+]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1, description="The same seed gives the same draws.")]
 Weights = Annotated[
     Annotated[list[float], Tag("list")] | Annotated[dict[str, float], Tag("object")],
@@ -43,6 +47,7 @@ Weights = Annotated[
 class Moment(BaseModel):
     fit: int | None = Field(None, ge=1, lt=2**31, description="Answer from this fit, not the serving one.")
     as_of: str | None = Field(None, description="Answer as when the row of this date was the last.")
+    strict: Strict = False
 
 
 class ForecastQuery(Moment):
@@ -63,6 +68,7 @@ class OneCallQuery(TableOptions):
     levels: list[str] = Field([], description="As in `0.95,0.99`. Unless told, 0.95, 0.975 and 0.99.")
     horizon: Horizon = 1
     value: Money | None = None
+    strict: Strict = False
 
 
 class RiskRequest(Body):

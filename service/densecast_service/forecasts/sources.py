@@ -1,7 +1,8 @@
 """What answers are made from. Nothing here knows of HTTP or of storage."""
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from densecast.forecasting import Forecast, Track
 from densecast.model import Model
 from densecast.tables import Dates, Unit
 from densecast.tables.dates import DATE_TYPE
+from densecast.warnings import FitWarning, by_severity, check_strictly, for_holdings
 from densecast_service.ledger.rows import Layout, Sample
 
 
@@ -26,7 +28,7 @@ class Trail:
 
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: Sample, window_key: int) -> "Trail":
-        window, values = sample.keys.searchsorted(window_key, side="right"), sample.returns.values
+        window, values = sample.count_until(window_key), sample.returns.values
         return cls(Track.start(model, values[:window]).append(values[window:]), sample.keys, layout)
 
     @property
@@ -67,9 +69,33 @@ class Source:
     def heading(self, horizon: int = 1, *notes: str) -> dict[str, Any]:
         return {**self.about(*notes), "horizon": horizon, "unit": self.unit}
 
+    def holding(self, portfolios: Iterable[Sequence[float] | Mapping[str, float]]) -> Self:
+        """With the warnings as they bear on these portfolios."""
+        if all(warning["asset"] is None for warning in self.provenance["warnings"]):
+            return self
+        held: set[str] = set()
+        for weights in portfolios:
+            named = (
+                weights.items()
+                if isinstance(weights, Mapping)
+                else zip(self.forecast.assets, weights, strict=False)
+            )
+            held.update(asset for asset, weight in named if weight)
+        warnings = list(map(asdict, for_holdings(self._warnings, held)))
+        return replace(self, provenance={**self.provenance, "warnings": warnings})
+
+    def check_strictly(self) -> None:
+        check_strictly(self._warnings, self.provenance["converged"])
+
+    @property
+    def _warnings(self) -> Iterator[FitWarning]:
+        return map(FitWarning.from_dict, self.provenance["warnings"])
+
     def calibration(self) -> dict[str, Any]:
         """Whether a portfolio's law is calibrated and, if it should be but is not, why."""
-        warnings = [*self.provenance["warnings"], *map(asdict, self.forecast.warnings)]
+        warnings = self.provenance["warnings"]
+        if self.forecast.warnings:
+            warnings = list(map(asdict, by_severity([*self._warnings, *self.forecast.warnings])))
         return {"warnings": warnings, "calibrated": self.forecast.calibrated}
 
 

@@ -16,11 +16,11 @@ from densecast.storage import load_filter, load_model
 from densecast_service.forecasts.schemas import Moment
 from densecast_service.forecasts.snapshot import Place, Snapshot
 from densecast_service.forecasts.sources import Source, Trail
-from densecast_service.ledger.editions import Edition, get_edition
+from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import Sample
-from densecast_service.models.following import read_sample
 from densecast_service.models.provenance import provenance
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
+from densecast_service.models.warnings import fit_sample, plan_replayed_warnings, serving_warnings
 from densecast_service.platform.database import Record
 from densecast_service.platform.problems import Problem, database_unavailable
 from densecast_service.platform.schema import fits, models
@@ -34,20 +34,30 @@ class _Position:
     fit: Record
     edition: Edition
     key: int
-    provenance: dict[str, Any]
 
 
 def plan_snapshot(connection: Connection, name: str, moment: Moment) -> Callable[[], Snapshot]:
     position = _locate(connection, name, moment)
     model, fit, frozen = position.model, position.fit, load_model(position.fit.model)
     serving = fit.version == model.fit_version
-    if serving and position.key == fit.last_key:
+    # What has befallen the model since says nothing about a moment that is named.
+    if serving and moment.as_of is None:
         state = partial(load_filter, frozen, get_state(connection, model.id))
+        warnings: Callable[[], Any] = serving_warnings(connection, model, fit).copy
     else:
-        state = partial(Filter.start(frozen).advance, _read_used(connection, position).returns.values)
+        sample = _read_used(connection, position)
+        state = partial(Filter.start(frozen).advance, sample.returns.values)
+        if serving and position.key == fit.last_key:
+            state = partial(load_filter, frozen, get_state(connection, model.id))
+        warnings = plan_replayed_warnings(connection, model, fit, sample)
     place = Place(name, model.id, fit.version, position.key, frozen.spec.calibrate, serving)
-    about = position.provenance, position.edition.layout.unit
-    return lambda: Snapshot(model.stamp, place, Source(state().forecast(), *about))
+    layout = position.edition.layout
+
+    def work() -> Snapshot:
+        about = provenance(model, fit, layout.label(position.key), warnings())
+        return Snapshot(model.stamp, place, Source(state().forecast(), about, layout.unit))
+
+    return work
 
 
 def plan_trail(connection: Connection, place: Place, known: Trail | None) -> Callable[[], Trail]:
@@ -60,13 +70,14 @@ def plan_trail(connection: Connection, place: Place, known: Trail | None) -> Cal
     if fit.last_key < place.key:
         raise database_unavailable()  # It was restored from a backup during this request.
     if known is not None:
-        return partial(known.extend, read_sample(connection, fit, edition, int(known.keys[-1]), place.key))
-    sample = read_sample(connection, fit, edition, last=place.key)
+        later = read_sample(connection, edition, fit.definition["assets"], int(known.keys[-1]), place.key)
+        return partial(known.extend, later)
+    sample = fit_sample(connection, fit, edition, last=place.key)
     return partial(Trail.start, load_model(fit.model), edition.layout, sample, fit.window_key)
 
 
 def _read_used(connection: Connection, position: _Position) -> Sample:
-    sample = read_sample(connection, position.fit, position.edition, last=position.key)
+    sample = fit_sample(connection, position.fit, position.edition, last=position.key)
     if sample.keys[-1] != position.key:
         asked, before = position.edition.layout.labels([position.key, sample.keys[-1]])
         raise InputError(
@@ -89,11 +100,7 @@ def _locate(connection: Connection, name: str, moment: Moment) -> _Position:
             f"Fit {fit.version} gave forecasts as of {first} to {last}. Give an as_of in that span, "
             "or another fit.",
         )
-    # What has befallen the model since says nothing about a moment that is named.
-    serving = fit.version == model.fit_version and moment.as_of is None
-    return _Position(
-        model, fit, edition, key, provenance(model, fit, edition.layout.label(key), serving=serving)
-    )
+    return _Position(model, fit, edition, key)
 
 
 def _version_as_of(connection: Connection, model: Record, as_of: str | None) -> int:

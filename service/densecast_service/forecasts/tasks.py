@@ -11,7 +11,7 @@ _KEY_BYTES = 8
 
 
 def prepare_job(
-    table: Table, horizon: int, value: float | None, **choices: Any
+    table: Table, horizon: int, value: float | None, strict: bool, **choices: Any
 ) -> tuple[dict[str, Any], bytes]:
     """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
     plan, levels, weights = plan_call(table, **choices)
@@ -22,6 +22,7 @@ def prepare_job(
         "assets": plan.sample.returns.assets,
         "horizon": horizon,
         "value": value,
+        "strict": strict,
     }
     described = {"layout": plan.layout.to_dict(), "rows": len(table.values), "notes": table.notes}
     return {"call": call, **described}, b"".join(Rows.of(table).pack())

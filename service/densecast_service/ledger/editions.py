@@ -4,19 +4,23 @@ Each write is a new revision. A chunk is never altered, only superseded, so the 
 stood at any revision. Writers hold the dataset's lock.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, or_, select, update
 
+from densecast.arrays import Indices
 from densecast.tables import Table
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import Layout, Rows, Sample
 from densecast_service.platform.database import Record
-from densecast_service.platform.schema import backtests, chunks, datasets, editions, fits
+from densecast_service.platform.schema import backtests, chunks, corrections, datasets, editions, fits
 
 # Large enough to load a table in few pieces, small enough that reading its tail costs little.
 _CHUNK_ROWS = 256
+_KEY_BYTES, _BEYOND = 8, 2**62
 
 
 @dataclass(frozen=True)
@@ -63,28 +67,72 @@ def read_rows(
     connection: Connection, edition: Edition, first: int | None = None, last: int | None = None
 ) -> Rows:
     """The rows whose keys lie from `first` to `last`, both included."""
-    first = edition.first_key if first is None else first
-    last = edition.last_key if last is None else last
+    # Not the edition's own first and last: an earlier revision may have had rows beyond them.
+    first, last = -_BEYOND if first is None else first, _BEYOND if last is None else last
     rows = _read_chunks(connection, edition, _overlapping(edition, first, last))
     return rows[np.searchsorted(rows.keys, first) : np.searchsorted(rows.keys, last, side="right")]
 
 
-def write_rows(connection: Connection, edition: Edition, rows: Rows) -> Edition:
-    """Store rows as the next revision, in place of any that have their keys."""
-    first, last = int(rows.keys[0]), int(rows.keys[-1])
-    revision = edition.revision + 1
-    changes = {"revision": revision, "row_count": edition.row_count + len(rows)}
+def read_last_rows(connection: Connection, edition: Edition, last: int, count: int) -> Rows:
+    """So many rows up to the key `last`, or all if there are fewer."""
+    # The first chunk may straddle `last`, and so hold fewer of them than its length.
+    query = select(chunks.c.first_key, func.length(chunks.c["keys"]) // _KEY_BYTES, chunks.c.last_key <= last)
+    latest = (
+        query.where(_overlapping(edition, -_BEYOND, last)).order_by(chunks.c.last_key.desc()).limit(count)
+    )
+    first, found = last, 0
+    for key, length, whole in connection.execute(latest):
+        first, found = (key, found + (length if whole else 1)) if found < count else (first, found)
+    return read_rows(connection, edition, first, last)[-count:]
+
+
+def read_sample(
+    connection: Connection, edition: Edition, assets: Sequence[str], first: int, last: int | None = None
+) -> Sample:
+    """These assets' returns, from the rows whose keys lie from `first` to `last`."""
+    return edition.layout.sample(read_rows(connection, edition, first, last), assets)
+
+
+def write_rows(
+    connection: Connection, edition: Edition, rows: Rows, withdrawn: Indices | None = None
+) -> Edition:
+    """Store rows as the next revision, in place of any that have their keys. Those `withdrawn` go."""
+    keys = rows.keys if withdrawn is None else np.union1d(rows.keys, withdrawn)
+    first, last = int(keys[0]), int(keys[-1])
+    written = replace(edition, revision=edition.revision + 1)
+    changes: dict[str, Any] = {
+        "revision": written.revision,
+        "row_count": edition.row_count + len(rows),
+        "last_key": last,
+    }
     if first <= edition.last_key:
         affected = _overlapping(edition, first, last)
         stored = _read_chunks(connection, edition, affected)
-        connection.execute(update(chunks).where(affected).values(superseded_revision=revision))
-        rows = _overlay(stored, rows)
-        changes |= {"corrected_revision": revision, "row_count": edition.row_count + len(rows) - len(stored)}
-    changes |= {"first_key": min(first, edition.first_key), "last_key": max(last, edition.last_key)}
+        connection.execute(update(chunks).where(affected).values(superseded_revision=written.revision))
+        span = {"first_key": first, "last_key": min(last, edition.last_key)}
+        connection.execute(
+            insert(corrections), {"edition_id": edition.id, "revision": written.revision, **span}
+        )
+        rows = stored[~np.isin(stored.keys, keys)].overlaid(rows)
+        remaining = _overlapping(written, -_BEYOND, _BEYOND)
+        changes |= {
+            "corrected_revision": written.revision,
+            "row_count": edition.row_count + len(rows) - len(stored),
+            "first_key": select(func.min(chunks.c.first_key)).where(remaining).scalar_subquery(),
+            "last_key": select(func.max(chunks.c.last_key)).where(remaining).scalar_subquery(),
+        }
+    _add_chunks(connection, written, rows)
     statement = update(editions).where(editions.c.id == edition.id).values(updated_at=func.now(), **changes)
-    edition = Edition.of(connection.execute(statement.returning(editions)).one())
-    _add_chunks(connection, edition, rows)
-    return edition
+    return Edition.of(connection.execute(statement.returning(editions)).one())
+
+
+def first_corrected_key(connection: Connection, edition: Edition, since: int) -> int | None:
+    """The earliest key that a correction after the revision `since` has reached back to."""
+    if edition.corrected_revision <= since:
+        return None
+    later = (corrections.c.edition_id == edition.id) & (corrections.c.revision > since)
+    key: int = connection.execute(select(func.min(corrections.c.first_key)).where(later)).scalar_one()
+    return key
 
 
 def drop_unused_editions(connection: Connection) -> None:
@@ -109,12 +157,6 @@ def _overlapping(edition: Edition, first: int, last: int) -> ColumnElement[bool]
 def _read_chunks(connection: Connection, edition: Edition, which: ColumnElement[bool]) -> Rows:
     query = select(chunks.c["keys"], chunks.c.cells).where(which).order_by(chunks.c.last_key)
     return Rows.unpack(connection.execute(query).all(), len(edition.layout.assets))
-
-
-def _overlay(stored: Rows, rows: Rows) -> Rows:
-    both = Rows(np.concatenate([rows.keys, stored.keys]), np.concatenate([rows.values, stored.values]))
-    _, first_with_key = np.unique(both.keys, return_index=True)
-    return both[first_with_key]
 
 
 def _add_chunks(connection: Connection, edition: Edition, rows: Rows) -> None:

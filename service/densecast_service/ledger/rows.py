@@ -5,7 +5,7 @@ position, it stays put when an earlier row is inserted.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,8 @@ from densecast.arrays import Array, Indices
 from densecast.errors import InputError
 from densecast.tables import Conventions, Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
 from densecast.tables.dates import DATE_TYPE, parse_dates
+from densecast.tables.quality.moves import Moves
+from densecast.tables.wording import listed
 
 Label = str | int
 
@@ -28,6 +30,11 @@ class Rows:
 
     def __getitem__(self, which: Any) -> "Rows":
         return Rows(self.keys[which], self.values[which])
+
+    def overlaid(self, rows: "Rows") -> "Rows":
+        """With these rows too, in place of any that have their keys."""
+        both = Rows(np.concatenate([rows.keys, self.keys]), np.concatenate([rows.values, self.values]))
+        return both[np.unique(both.keys, return_index=True)[1]]
 
     def pack(self) -> tuple[bytes, bytes]:
         """The stored form: little-endian keys, and little-endian doubles row by row, with NaN for a gap."""
@@ -53,6 +60,10 @@ class Sample:
     returns: Returns
     keys: Indices
     first_key: int
+
+    def count_until(self, key: int) -> int:
+        """How many of the returns lie at or before that key."""
+        return int(self.keys.searchsorted(key, side="right"))
 
 
 @dataclass(frozen=True)
@@ -87,6 +98,9 @@ class Layout:
         """The returns on the rows where all of `assets` have a value, or the last `window` of them."""
         returns = to_returns(self.table(rows), assets)
         keys = rows.keys[returns.positions]
+        if returns.left_out is not None and not self.dated:
+            left_out = replace(returns.left_out, keys=rows.keys[returns.left_out.keys - 1])
+            returns = replace(returns, left_out=left_out)
         if window is not None and window > len(keys):
             raise InputError(
                 "window-too-long",
@@ -94,9 +108,30 @@ class Layout:
                 "Shorten it, or leave it out to use them all.",
             )
         if window is None or window == len(keys):
-            return Sample(returns, keys, int(rows.keys[0]))
+            return Sample(returns, keys, int(rows.keys[0]) if len(rows) else 0)
         rows_needed = window + 1 if self.kind == "prices" else window
         return Sample(returns.last(window), keys[-window:], int(keys[-rows_needed]))
+
+    def moves(self, rows: Rows) -> Moves:
+        return Moves.of(self.table(rows), rows.keys)
+
+    def columns(self, assets: Sequence[str] | None) -> list[int]:
+        """The columns of these assets, or else of all."""
+        columns = {asset: column for column, asset in enumerate(self.assets)}
+        if unknown := [asset for asset in assets or () if asset not in columns]:
+            raise InputError(
+                "unknown-asset",
+                f"The dataset has no asset {listed(unknown)}. Choose from {listed(self.assets)}.",
+            )
+        return list(columns.values()) if assets is None else [columns[asset] for asset in assets]
+
+    def span(self, start: str | None, end: str | None) -> tuple[int | None, int | None]:
+        """The keys that a caller's `start` and `end` name."""
+        first = None if start is None else self.key(start, "start")
+        last = None if end is None else self.key(end, "end")
+        if first is not None and last is not None and first > last:
+            raise InputError("bad-date", "start comes after end. Swap them.")
+        return first, last
 
     def labels(self, keys: Iterable[int]) -> Sequence[Label]:
         array = np.fromiter(keys, np.int64)

@@ -12,6 +12,7 @@ from densecast.estimation import check_sample, estimate, resolve_spec
 from densecast.forecasting import Filter
 from densecast.model import Model
 from densecast.spec import Spec
+from densecast.tables.quality.review import Review
 from densecast_service.ledger.rows import Layout, Rows, Sample
 
 SpecChoice = str | Mapping[str, Any] | Spec | None
@@ -28,10 +29,11 @@ class Plan:
 
 @dataclass(frozen=True)
 class Outcome:
-    """A finished fit: its model, its filter after the window, and its description."""
+    """A finished fit: its model, its filter and its review after the window, and its description."""
 
     model: Model
     state: Filter
+    review: Review
     summary: dict[str, Any]
 
 
@@ -52,6 +54,7 @@ def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | No
         raise InputError(
             "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
         )
+    review = Review.start(returns, plan.sample.keys)
     summary = {
         "spec": found.model.spec.to_dict(),
         "assets": list(returns.assets),
@@ -60,7 +63,7 @@ def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | No
         "notes": list(returns.notes),
         **asdict(found.summary),
     }
-    return Outcome(found.model, state, summary)
+    return Outcome(found.model, state, review, summary)
 
 
 def has_finite_forecast(state: Filter) -> bool:

@@ -1,43 +1,58 @@
 """Keep a model's fit in step with its dataset's rows, with no refit. The caller holds the dataset's lock."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 from sqlalchemy import Connection, exists, select, update
 
+from densecast.errors import InputError
+from densecast.estimation.checks import LEAST_ROWS
 from densecast.forecasting import Filter
-from densecast.storage import dump_state, load_filter, load_model
+from densecast.storage import dump_review, dump_state, load_filter, load_model, load_review
+from densecast.tables.quality.review import Review
+from densecast.warnings import FitWarning
 from densecast_service.jobs.store import UNFINISHED
-from densecast_service.ledger.editions import Edition, read_rows
+from densecast_service.ledger.confirmations import confirmed_now
+from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition, read_sample
 from densecast_service.ledger.rows import Sample
 from densecast_service.models.fitting import has_finite_forecast
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.scores import score_rows, too_extreme
 from densecast_service.models.store import CURSOR, add_fit, change_model, get_fit, get_state, this_fit
+from densecast_service.models.warnings import describe_warnings, fit_sample, review_later_rows, review_rows
 from densecast_service.platform.database import Record
-from densecast_service.platform.schema import fits, jobs
+from densecast_service.platform.schema import fits, jobs, models
 
-_WINDOW_CORRECTED = {
-    "code": "window-corrected",
-    "message": "Rows were corrected after the parameters were estimated from them. Refit the model.",
-}
+_WINDOW_CORRECTED = FitWarning(
+    "window-corrected", "Rows were corrected after the parameters were estimated from them. Refit the model."
+)
+
+PitRows = list[dict[str, Any]]
 
 
-def follow_rows(
-    connection: Connection, model: Record, edition: Edition
-) -> tuple[Record, list[dict[str, Any]]]:
-    """Bring the serving fit up to the edition's last whole row. Returns it, and the PIT rows that are new."""
+def follow_rows(connection: Connection, model: Record, edition: Edition) -> tuple[Record, PitRows]:
+    """Bring the serving fit and its warnings up to the edition's rows. Returns it, and the new PIT rows."""
     fit = get_fit(connection, model, model.fit_version)
     if fit.edition_id != edition.id:
+        # It takes no rows, but its answers say how far the data run, and what is confirmed.
+        sample = fit_sample(connection, fit, get_edition(connection, fit.edition_id, fit.revision))
+        _store_review(connection, model, review_rows(sample, fit.window_key), force=True)
         return fit, []
-    if edition.corrected_revision > fit.revision:
-        changed = _first_change(connection, fit, edition)
-        if changed is not None:
-            return _replay(connection, model, fit, edition, changed)
-    sample = read_sample(connection, fit, edition, first=fit.last_key)
+    corrected = first_corrected_key(connection, edition, since=fit.revision)
+    review = (
+        None if corrected is not None and corrected <= fit.last_key else _stored_review(connection, model)
+    )
+    if review is not None:
+        sample = read_sample(connection, edition, fit.definition["assets"], fit.last_key)
+        review = review_later_rows(review, sample, sample.count_until(fit.last_key))
+    else:
+        sample = fit_sample(connection, fit, edition)
+        if (changed := _first_change(connection, fit, edition, sample)) is not None:
+            return _replay(connection, model, fit, edition, sample, changed)
+        review = review_rows(sample, fit.window_key)
     state = load_filter(load_model(fit.model), get_state(connection, model.id))
-    return _advance(connection, model, fit, edition, state, sample, sample.keys > fit.last_key)
+    return _advance(connection, model, fit, edition, state, sample, sample.count_until(fit.last_key), review)
 
 
 def refit_if_due(connection: Connection, model: Record, fit: Record) -> str | None:
@@ -49,45 +64,60 @@ def refit_if_due(connection: Connection, model: Record, fit: Record) -> str | No
     return None if under_way else queue_fit(connection, model)
 
 
-def read_sample(
-    connection: Connection, fit: Record, edition: Edition, first: int | None = None, last: int | None = None
-) -> Sample:
-    """The returns of a fit's assets, from the start of its window unless told."""
-    rows = read_rows(connection, edition, fit.first_key if first is None else first, last)
-    return edition.layout.sample(rows, fit.definition["assets"])
+def _stored_review(connection: Connection, model: Record) -> Review | None:
+    stored = connection.scalar(select(models.c.review).where(models.c.id == model.id))
+    return None if stored is None else load_review(stored)
 
 
-def _first_change(connection: Connection, fit: Record, edition: Edition) -> int | None:
-    """The key of the first return that is not as the fit used it."""
-    used = read_sample(connection, fit, replace(edition, revision=fit.revision), last=fit.last_key)
-    now = read_sample(connection, fit, edition, last=fit.last_key)
-    # A correction never removes a row or empties a cell, so `now` is at least as long.
-    count = len(used.keys)
-    differs = (now.keys[:count] != used.keys) | (now.returns.values[:count] != used.returns.values).any(
-        axis=1
-    )
+def _store_review(connection: Connection, model: Record, review: Review, force: bool, **values: Any) -> None:
+    """Unless `force`, the model keeps its stamp while its warnings stay the same."""
+    warnings = describe_warnings(*review.warnings(confirmed_now(connection, model.dataset_id)))
+    values |= {"review": dump_review(review), "row_warnings": warnings}
+    if force or warnings != model.row_warnings:
+        change_model(connection, model.id, **values)
+    else:
+        connection.execute(update(models).where(models.c.id == model.id).values(**values))
+
+
+def _first_change(connection: Connection, fit: Record, edition: Edition, now: Sample) -> int | None:
+    """The key of the first return that is not as the fit used it: another, a new one, or one that is gone."""
+    if edition.corrected_revision <= fit.revision:
+        return None
+    used = fit_sample(connection, fit, replace(edition, revision=fit.revision), last=fit.last_key)
+    count = min(len(used.keys), len(now.keys))
+    differs = (now.returns.values[:count] != used.returns.values[:count]).any(axis=1)
+    differs |= now.keys[:count] != used.keys[:count]
     if differs.any():
-        return int(now.keys[differs.argmax()])
+        return int(np.minimum(now.keys[:count], used.keys[:count])[differs.argmax()])
     # The same returns from other prices change the return that comes next, but nothing used so far.
-    return None
+    return int(used.keys[count]) if count < len(used.keys) else None
 
 
 def _replay(
-    connection: Connection, model: Record, fit: Record, edition: Edition, changed: int
-) -> tuple[Record, list[dict[str, Any]]]:
+    connection: Connection, model: Record, fit: Record, edition: Edition, sample: Sample, changed: int
+) -> tuple[Record, PitRows]:
     """Run the same parameters over corrected rows.
 
     The result is a fit with a version of its own, so that a version and a date always name one forecast.
     """
+    window, kept = sample.count_until(fit.window_key), sample.count_until(changed - 1)
+    if window < LEAST_ROWS:
+        raise InputError(
+            "too-few-rows",
+            f"Model {model.name!r} would keep {window} of the rows that it was fitted on, and needs "
+            f"{LEAST_ROWS}. Withdraw fewer, or first define the model on other rows, or delete it.",
+        )
     columns = connection.execute(select(fits).where(this_fit(model.id, fit.version))).one()._asdict()
     del columns["created_at"]
-    if changed <= fit.window_key and _WINDOW_CORRECTED not in fit.warnings:
-        columns["warnings"] = [*fit.warnings, _WINDOW_CORRECTED]
-    sample = read_sample(connection, fit, edition)
-    kept = sample.keys < changed
-    columns |= {"corrects": fit.version, "appended": int((sample.keys[kept] > fit.window_key).sum())}
-    state = Filter.start(load_model(fit.model)).advance(sample.returns.values[kept])
-    return _advance(connection, model, add_fit(connection, model, **columns), edition, state, sample, ~kept)
+    if changed <= fit.window_key and all(each["code"] != _WINDOW_CORRECTED.code for each in fit.warnings):
+        columns["warnings"] = [*fit.warnings, asdict(_WINDOW_CORRECTED)]
+    window_key = int(sample.keys[window - 1])
+    columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}
+    state = Filter.start(load_model(fit.model)).advance(sample.returns.values[:kept])
+    replayed = add_fit(connection, model, **columns)
+    return _advance(
+        connection, model, replayed, edition, state, sample, kept, review_rows(sample, window_key)
+    )
 
 
 def _advance(
@@ -97,15 +127,20 @@ def _advance(
     edition: Edition,
     state: Filter,
     sample: Sample,
-    unseen: np.ndarray[Any, np.dtype[np.bool_]],
-) -> tuple[Record, list[dict[str, Any]]]:
-    keys = sample.keys[unseen]
-    state, rows = score_rows(state, edition.layout, keys, sample.returns.values[unseen], fit.window_key)
+    seen: int,
+    review: Review,
+) -> tuple[Record, PitRows]:
+    """Take in the sample's rows after the `seen` ones, which `state` has had."""
+    keys = sample.keys[seen:]
+    state, rows = score_rows(state, edition.layout, keys, sample.returns.values[seen:], fit.window_key)
     progress = {"revision": edition.revision}
-    if rows:
+    if rows or fit.version != model.fit_version:
         if not has_finite_forecast(state):
-            raise too_extreme(edition.layout, keys[-1])
-        progress |= {"last_key": int(keys[-1]), "appended": fit.appended + int((keys > fit.window_key).sum())}
-        change_model(connection, model.id, fit_version=fit.version, state=dump_state(state))
+            raise too_extreme(edition.layout, sample.keys[-1])
+        appended = fit.appended + int((keys > fit.window_key).sum())
+        progress |= {"last_key": int(sample.keys[-1]), "appended": appended}
+        _store_review(connection, model, review, force=True, fit_version=fit.version, state=dump_state(state))
+    else:
+        _store_review(connection, model, review, force=False)
     statement = update(fits).where(this_fit(model.id, fit.version)).values(**progress)
     return connection.execute(statement.returning(*CURSOR)).one(), rows

@@ -70,9 +70,7 @@ class ModelRequest(Body):
 class FitWarning(Answer):
     code: str
     message: str
-    severity: Severity = Field(
-        description="`warning`: the number may be wrong. `info`: nothing need be done."
-    )
+    severity: Severity = Field(description="`warning` if the number may be wrong, else `info`.")
     asset: str | None = Field(description="The asset that it is about, if it is about one.")
     date: str | int | None = Field(description="The row that it is about, if it is about one.")
 

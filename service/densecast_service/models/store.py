@@ -9,14 +9,14 @@ from sqlalchemy import ColumnElement, Connection, exists, func, insert, select, 
 from densecast_service.jobs.store import UNFINISHED, find_job
 from densecast_service.ledger.editions import get_edition
 from densecast_service.models.fitting import describe_fit
-from densecast_service.models.provenance import provenance
+from densecast_service.models.warnings import serving_warnings, with_severities
 from densecast_service.platform.database import Record
 from densecast_service.platform.paging import PageRequest, fetch_page
 from densecast_service.platform.problems import Problem, not_found
 from densecast_service.platform.schema import datasets, deleted_models, fits, jobs, models
 
 _MODELS = select(
-    *(column for column in models.c if column is not models.c.state),
+    *(column for column in models.c if column.name not in ("state", "review")),
     datasets.c.name.label("dataset"),
     datasets.c.edition_id,
     exists().where(jobs.c.model_id == models.c.id, UNFINISHED).label("fitting"),
@@ -119,7 +119,7 @@ def list_fits(connection: Connection, name: str, paging: PageRequest) -> dict[st
 
 
 def _describe_fit(fit: Record) -> dict[str, Any]:
-    return describe_fit(fit.version, {**fit.summary, "warnings": fit.warnings}, fit.corrects)
+    return describe_fit(fit.version, {**fit.summary, "warnings": with_severities(fit.warnings)}, fit.corrects)
 
 
 def read_model(connection: Connection, name: str) -> dict[str, Any]:
@@ -149,9 +149,8 @@ def _describe_serving(connection: Connection, model: Record) -> dict[str, Any]:
     if model.fit_version is None:
         return {"fit": None, "as_of": None, "warnings": []}
     fit = connection.execute(select(*CURSOR).where(this_fit(model.id, model.fit_version))).one()
-    about = provenance(model, fit, get_edition(connection, fit.edition_id).layout.label(fit.last_key))
     return {
         "fit": _read_fit(connection, model, fit.version),
-        "as_of": about["as_of"],
-        "warnings": about["warnings"],
+        "as_of": get_edition(connection, fit.edition_id).layout.label(fit.last_key),
+        "warnings": serving_warnings(connection, model, fit),
     }

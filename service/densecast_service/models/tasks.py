@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection
 
-from densecast.storage import FORMAT_VERSION, dump_model, dump_state
+from densecast.storage import FORMAT_VERSION, dump_model, dump_review, dump_state
 from densecast_service.jobs.running import Abandoned, Run
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
@@ -66,4 +66,5 @@ def _install(connection: Connection, model: Record, edition: Edition, plan: Plan
         last_key=int(plan.sample.keys[-1]),
         appended=0,
     )
-    change_model(connection, model.id, fit_version=fit.version, state=dump_state(outcome.state), failure=None)
+    state, review = dump_state(outcome.state), dump_review(outcome.review)
+    change_model(connection, model.id, fit_version=fit.version, state=state, review=review, failure=None)

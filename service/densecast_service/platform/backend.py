@@ -67,6 +67,19 @@ class Backend:
                 raise Problem(503, "disk-full", detail, headers={"Retry-After": "30"}) from error
             raise
 
+    async def rehearse(
+        self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
+    ) -> T:
+        """Run `work` as `write` does, and undo it."""
+
+        def run(connection: Connection) -> T:
+            with connection.begin_nested() as savepoint:
+                outcome = work(connection, *args, **kwargs)
+                savepoint.rollback()
+            return outcome
+
+        return await self.write(run)
+
     async def close(self) -> None:
         await self.cache.close()
         await self.stamps.close()

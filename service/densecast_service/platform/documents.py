@@ -70,3 +70,4 @@ PROBLEMS: dict[int | str, dict[str, Any]] = {
     "5XX": _problem_answer("The service could not answer.", database_unavailable()),
 }
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "`If-None-Match` holds the `ETag`."}}
+BINARY = {"schema": {"type": "string", "format": "binary"}}

@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from densecast.errors import InputError
+from densecast.warnings import UNRELIABLE
 
 TYPE_PREFIX = "urn:densecast:problem:"
+_STATUSES = {"too-large": 413, UNRELIABLE: 409}
 
 
 class Problem(Exception):
@@ -23,7 +25,7 @@ class Problem(Exception):
 
     @classmethod
     def from_input(cls, error: InputError) -> "Problem":
-        return cls(413 if error.code == "too-large" else 422, error.code, error.message)
+        return cls(_STATUSES.get(error.code, 422), error.code, error.message)
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any], **members: Any) -> "Problem":

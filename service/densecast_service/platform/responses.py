@@ -9,7 +9,7 @@ import numpy as np
 import orjson
 from fastapi import Request, Response
 
-JSON = "application/json"
+JSON, CSV = "application/json", "text/csv"
 
 _ITEMS_AT_ONCE, _NUMBERS_AT_ONCE = 1000, 50_000
 

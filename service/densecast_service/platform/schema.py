@@ -64,6 +64,18 @@ chunks = Table(
     Index("chunks_by_key", "edition_id", "last_key"),
 )
 
+# A write that reached back to stored rows, and the keys between which it did. The chunks hold what changed.
+corrections = Table(
+    "corrections",
+    metadata,
+    Column("edition_id", ForeignKey("editions.id", ondelete="CASCADE"), primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("first_key", BigInteger, nullable=False),
+    Column("last_key", BigInteger, nullable=False),
+    # Null for those of a release that kept no such time.
+    Column("created_at", DateTime(timezone=True), server_default=func.now()),
+)
+
 datasets = Table(
     "datasets",
     metadata,
@@ -71,6 +83,21 @@ datasets = Table(
     Column("name", Text, nullable=False, unique=True),
     Column("edition_id", ForeignKey("editions.id"), nullable=False, index=True),
     _now("created_at"),
+)
+
+# A suspect value that is true. It outlasts a replacement of the table, and lapses if its move changes.
+confirmations = Table(
+    "confirmations",
+    metadata,
+    _id(),
+    Column("dataset_id", ForeignKey("datasets.id", ondelete="CASCADE"), nullable=False, index=True),
+    Column("asset", Text),
+    Column("key", BigInteger),
+    Column("move", Double),
+    # The dataset's last row at the time. Replays of earlier rows keep their warning.
+    Column("since_key", BigInteger, nullable=False),
+    _now("created_at"),
+    Column("lapsed_at", DateTime(timezone=True)),
 )
 
 models = Table(
@@ -86,6 +113,9 @@ models = Table(
     Column("failure", Text),
     # The serving fit's filter after the last row that it used.
     Column("state", LargeBinary),
+    # What the checks have found in its rows, and the warnings that follow. If null, the rows give both.
+    Column("review", LargeBinary),
+    Column("row_warnings", _Document),
     # Drawn anew whenever the model's answers change. It names them in the cache.
     Column("stamp", Text, nullable=False),
     _now("created_at"),

@@ -1,0 +1,34 @@
+"""Move every model on a dataset to the dataset's rows, and say where each then stands."""
+
+from typing import Any
+
+from sqlalchemy import Connection
+
+from densecast_service.ledger.catalogue import Dataset
+from densecast_service.ledger.editions import get_edition
+from densecast_service.models.following import follow_rows, refit_if_due
+from densecast_service.models.provenance import provenance
+from densecast_service.models.store import get_model, lock_models
+from densecast_service.models.warnings import serving_warnings
+from densecast_service.platform.database import Record
+from densecast_service.platform.schema import models
+
+
+def advance_models(connection: Connection, dataset: Dataset) -> list[dict[str, Any]]:
+    """The caller holds the dataset's lock."""
+    users = lock_models(connection, models.c.dataset_id == dataset.id)
+    return [_advance(connection, model, dataset) for model in users if model.fit_version is not None]
+
+
+def _advance(connection: Connection, model: Record, dataset: Dataset) -> dict[str, Any]:
+    fit, rows = follow_rows(connection, model, dataset.edition)
+    model = get_model(connection, model.name)
+    used = (
+        dataset.edition if fit.edition_id == dataset.edition.id else get_edition(connection, fit.edition_id)
+    )
+    return {
+        **provenance(model, fit, used.layout.label(fit.last_key), serving_warnings(connection, model, fit)),
+        "assets": fit.definition["assets"],
+        "rows": rows,
+        "refit": refit_if_due(connection, model, fit) if rows else None,
+    }

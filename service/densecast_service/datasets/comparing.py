@@ -1,0 +1,45 @@
+"""How one state of a dataset's rows differs from another."""
+
+from typing import Any
+
+import numpy as np
+
+from densecast.arrays import Array, Indices
+from densecast_service.ledger.rows import Layout, Rows
+
+_MOST_LISTED = 1000
+
+
+def compare_rows(old_layout: Layout, old: Rows, layout: Layout, new: Rows) -> dict[str, Any]:
+    """The rows added, removed and changed, and the first cells that differ among the assets of both."""
+    assets = list(filter(set(old_layout.assets).__contains__, layout.assets))
+    keys = np.union1d(old.keys, new.keys)
+    before, after = _spread(old_layout, old, keys, assets), _spread(layout, new, keys, assets)
+    differs = (before != after) & ~(np.isnan(before) & np.isnan(after))
+    was, stays = np.isin(keys, old.keys), np.isin(keys, new.keys)
+    listed = np.flatnonzero(differs.any(axis=1))[:_MOST_LISTED]
+    cells = [(listed[row], column) for row, column in np.argwhere(differs[listed])[:_MOST_LISTED]]
+    return {
+        "added": int((~was).sum()),
+        "removed": int((~stays).sum()),
+        "changed": int((was & stays & differs.any(axis=1)).sum()),
+        "cells": [
+            {
+                "date": (layout if stays[row] else old_layout).label(keys[row]),
+                "asset": assets[column],
+                "before": _number(before[row, column]),
+                "after": _number(after[row, column]),
+            }
+            for row, column in cells
+        ],
+    }
+
+
+def _spread(layout: Layout, rows: Rows, keys: Indices, assets: list[str]) -> Array:
+    values = np.full((len(keys), len(assets)), np.nan)
+    values[keys.searchsorted(rows.keys)] = rows.values[:, layout.columns(assets)]
+    return values
+
+
+def _number(value: float) -> float | None:
+    return None if np.isnan(value) else float(value)
