@@ -24,6 +24,12 @@ def frame(name: str) -> pd.DataFrame:
     return table if table.std().mean() > 0.2 else 100 * table
 
 
+def whole_rows(name: str) -> pd.DataFrame:
+    """A file of prices as percent returns, between the rows in which every asset has a price."""
+    prices = pd.read_csv(DATA / f"{name}.csv", index_col="date", parse_dates=True).dropna()
+    return 100 * np.log(prices).diff()[1:]
+
+
 def dow(assets: int, rows: int = 2500) -> Array:
     """The latest rows of the first Dow stocks."""
     return np.array(frame("dji30_daily_returns").iloc[-rows:, :assets], order="C")

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import densecast
-from benchmarks.common import DATA, frame, print_table
+from benchmarks.common import frame, print_table, whole_rows
 from densecast.arrays import Array
 from densecast.evaluation.statistics.breaches import christoffersen
 from densecast.evaluation.statistics.scores import pinball
@@ -30,17 +30,12 @@ TEN_DAY_PORTFOLIOS = ("equal", "market-neutral")
 CRISES = {"2008-09": ("2008", "2009"), "2020": ("2020", "2020")}
 
 
-def _whole_rows(name: str) -> pd.DataFrame:
-    prices = pd.read_csv(DATA / f"{name}.csv", index_col="date", parse_dates=True).dropna()
-    return 100 * np.log(prices).diff()[1:]
-
-
 # Each panel's returns, and its window.
 TRIAL: dict[str, tuple[Callable[[], pd.DataFrame], int]] = {
     "Dow 1-10": (lambda: frame("dji30_daily_returns").iloc[:, :10], 2000),
     "Dow 21-30": (lambda: frame("dji30_daily_returns").iloc[:, 20:], 2000),
-    "ECB": (lambda: _whole_rows("ecb_fx_demo_prices"), 2000),
-    "multi-asset": (lambda: _whole_rows("multiasset_qrmdata_prices"), 1000),
+    "ECB": (lambda: whole_rows("ecb_fx_demo_prices"), 2000),
+    "multi-asset": (lambda: whole_rows("multiasset_qrmdata_prices"), 1000),
 }
 OTHER: dict[str, tuple[Callable[[], pd.DataFrame], int]] = {
     "Dow 11-20": (lambda: frame("dji30_daily_returns").iloc[:, 10:20], 2000),

@@ -1,12 +1,14 @@
 """From a request to a plan, and from the plan to the chunks that workers take."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection
 
 from densecast.errors import InputError
 from densecast.evaluation.backtests import Chunk, Plan, plan_backtest
+from densecast.tables.quality.notes import describe_suspects
 from densecast_service.ledger.editions import Edition, read_rows
 
 # Enough chunks to keep several workers busy to the end, and few enough that queueing them costs little.
@@ -17,8 +19,12 @@ _MOST_NUMBERS = 40_000_000
 
 def make_plan(connection: Connection, edition: Edition, request: dict[str, Any]) -> Plan:
     options = {key: value for key, value in request.items() if key not in ("dataset", "assets")}
-    sample = edition.layout.sample(read_rows(connection, edition), request["assets"])
-    return plan_backtest(sample.returns, **options)
+    layout, rows = edition.layout, read_rows(connection, edition)
+    returns = layout.sample(rows, request["assets"]).returns
+    used = replace(
+        layout.table(rows), assets=returns.assets, values=rows.values[:, layout.columns(returns.assets)]
+    )
+    return plan_backtest(replace(returns, notes=(*describe_suspects(used), *returns.notes)), **options)
 
 
 def split_plan(plan: Plan) -> list[Chunk]:

@@ -2,7 +2,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Path, Query, Request, Response
-from fastapi.responses import CSV, HTMLResponse
+from fastapi.responses import HTMLResponse
 
 from densecast_service.backtests import store
 from densecast_service.backtests.downloads import render_report, render_series
@@ -14,7 +14,7 @@ from densecast_service.platform.idempotency import Idempotent
 from densecast_service.platform.negotiation import choose_media_type
 from densecast_service.platform.paging import Paging
 from densecast_service.platform.queue import BACKTESTS
-from densecast_service.platform.responses import JSON, json_response
+from densecast_service.platform.responses import CSV, JSON, json_response
 from densecast_service.platform.routing import feature_router
 
 router = feature_router("backtests")

@@ -9,6 +9,7 @@ export const OPTIONS = {
   returns: ["Prices become", { log: "Log returns", simple: "Simple returns", difference: "Differences" }],
   date_order: ["Order of a date", { dmy: "Day, month, year", mdy: "Month, day, year", ymd: "Year, month, day" }],
   decimal: ["Decimal mark", { point: "Point: 1,234.5", comma: "Comma: 1.234,5" }],
+  weekends: ["Weekend rows", { keep: "Keep them", drop: "Leave them out" }],
   field: ["Field with the prices", "As in Close"],
   columns: ["Columns to read", "As in USD,JPY"],
   date_column: ["Column of dates", "Its heading"],

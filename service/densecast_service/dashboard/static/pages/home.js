@@ -43,7 +43,8 @@ function entry(heading, details, ...more) {
 }
 
 function modelEntry(model, presets) {
-  const { fit, warnings } = model;
+  const { fit } = model;
+  const warnings = model.warnings.filter(({ severity }) => severity === "warning");
   const status = MODEL_TAGS[model.status];
   const failure = model.status === "failed" && model.job?.error;
   return entry(

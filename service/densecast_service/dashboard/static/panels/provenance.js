@@ -20,7 +20,7 @@ export function provenance(model, presets, answer) {
       ["Dataset", link("datasets", model.dataset)],
     ]),
     !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
-    warnings.map(({ message }) => warning("warn", "Warning.", message)),
+    warnings.map(({ message, severity }) => (severity === "info" ? warning("info", "Note.", message) : warning("warn", "Warning.", message))),
     isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];
 }

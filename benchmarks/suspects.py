@@ -1,0 +1,95 @@
+"""How often faults planted in real prices go without a warning, and how often clean data get one."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+import densecast
+from benchmarks.common import frame, print_table, whole_rows
+from densecast.tables import to_returns
+from densecast.tables.quality.review import Review
+from densecast.warnings import FitWarning
+
+WINDOW, READS, TRIALS, ASSETS = 750, 120, 30, 5
+MOVED = 0.10  # a fault moves the number while the VaR is this far from that of the clean prices
+CODES = ("suspect-data", "stale", "history-cut")
+
+# Each takes an asset's prices from the row of the fault on, and the price before it.
+FAULTS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
+    "a price times 10": lambda prices, _: np.r_[prices[0] * 10, prices[1:]],
+    "a price times 0.01": lambda prices, _: np.r_[prices[0] * 0.01, prices[1:]],
+    "a split of 2": lambda prices, _: prices / 2,
+    "a split of 4": lambda prices, _: prices / 4,
+    "a tick 25% too high": lambda prices, _: np.r_[prices[0] * 1.25, prices[1:]],
+    "a tick 25% too low": lambda prices, _: np.r_[prices[0] * 0.75, prices[1:]],
+    "ten stuck rows": lambda prices, before: np.r_[np.full(10, before), prices[10:]],
+    "an asset missing for ten rows": lambda prices, _: np.r_[np.full(10, np.nan), prices[10:]],
+}
+
+
+def main() -> None:
+    panels = {"Dow": frame("dji30_daily_returns"), "multi-asset": whole_rows("multiasset_qrmdata_prices")}
+    header = ["clean file", "days", "with `suspect-data` as a `warning`"]
+    print_table(header, ((name, *_false_alarms(returns)) for name, returns in panels.items()))
+    header = ["fault", "warned, by upload", "by appends", f"reads over {MOVED:.0%} off", "of those, silent"]
+    prices = [np.exp(returns.cumsum() / 100) for returns in panels.values()]
+    print_table(header, ((name, *_misses(prices, fault)) for name, fault in FAULTS.items()))
+
+
+def _false_alarms(returns: pd.DataFrame) -> tuple[str, str]:
+    """A model of all the assets starts on 100 rows and is never refitted, so no alarm leaves its window."""
+    sample = to_returns(densecast.read_table(returns, kind="returns", unit="percent"))
+    keys, review, alarms = returns.index.as_unit("us").asi8, Review.start(sample.first(100)), []
+    for row in range(100, len(keys)):
+        review = review.append(sample.values[row : row + 1], keys[row : row + 1])
+        alarms.append(_warns(review.warnings(), ("suspect-data",)))
+    return f"{len(alarms):,}", f"{np.mean(alarms):.2%}"
+
+
+def _misses(panels: list[pd.DataFrame], fault: Callable[[np.ndarray, float], np.ndarray]) -> tuple[str, ...]:
+    uploads, appends, moved, silent = [], [], 0, 0
+    for clean in _episodes(panels):
+        wrong = clean.copy()
+        wrong.iloc[WINDOW:, 0] = fault(clean.iloc[WINDOW:, 0].to_numpy(), clean.iloc[WINDOW - 1, 0])
+        uploads.append(_warns(densecast.fit(_table(wrong[: WINDOW + 20]), "riskmetrics").warnings))
+        fit = densecast.fit(_table(clean[:WINDOW]), std_errors=False)
+        reads = [
+            (_warns(one.warnings), abs(_var(one) / _var(other) - 1) > MOVED)
+            for one, other in zip(_follow(fit, wrong), _follow(fit, clean), strict=True)
+        ]
+        appends.append(any(warned for warned, _ in reads[:10]))
+        moved += sum(off for _, off in reads)
+        silent += sum(off and not warned for warned, off in reads)
+    shares = (f"{sum(each)} of {len(each)}" for each in (uploads, appends))
+    return *shares, f"{moved:,}", f"{silent / moved:.1%}"
+
+
+def _episodes(panels: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """Seeded stretches of a few assets. The fault goes into the first."""
+    rng = np.random.default_rng(0)
+    for prices in panels * (TRIALS // len(panels)):
+        start = rng.integers(len(prices) - WINDOW - READS)
+        yield prices.iloc[start : start + WINDOW + READS, rng.choice(prices.shape[1], ASSETS, replace=False)]
+
+
+def _follow(fit: densecast.Fit, prices: pd.DataFrame) -> Iterator[densecast.Fit]:
+    table = _table(prices)
+    for end in range(WINDOW + 1, len(prices) + 1):
+        rows = slice(end - 12, end)
+        fit = fit.append(
+            densecast.Table(table.dates[rows], table.assets, table.values[rows], "prices", "decimal")
+        )
+        yield fit
+
+
+def _table(prices: pd.DataFrame) -> densecast.Table:
+    return densecast.read_table(prices, kind="prices")
+
+
+def _var(fit: densecast.Fit) -> float:
+    return float(fit.forecast().portfolio(np.full(ASSETS, 1 / ASSETS)).var(0.99))
+
+
+def _warns(warnings: tuple[FitWarning, ...], codes: tuple[str, ...] = CODES) -> bool:
+    return any(warning.code in codes and warning.severity == "warning" for warning in warnings)
