@@ -1,6 +1,7 @@
 """How often faults planted in real prices go without a warning, and how often clean data get one."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -77,9 +78,7 @@ def _follow(fit: densecast.Fit, prices: pd.DataFrame) -> Iterator[densecast.Fit]
     table = _table(prices)
     for end in range(WINDOW + 1, len(prices) + 1):
         rows = slice(end - 12, end)
-        fit = fit.append(
-            densecast.Table(table.dates[rows], table.assets, table.values[rows], "prices", "decimal")
-        )
+        fit = fit.append(replace(table, dates=table.dates[rows], values=table.values[rows]))
         yield fit
 
 

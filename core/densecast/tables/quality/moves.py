@@ -16,8 +16,8 @@ TELLING_ROWS = 20
 
 _LEAST_MOVES = 5
 _ROOT_OF_NORMAL = 0.8222  # E sqrt|Z|
-# The median size of returns that are surely in decimals, and of those surely in percent.
-_DECIMAL_SIZE, _PERCENT_SIZES = 0.04, (0.15, 6.0)
+# For the most volatile asset, the median size of returns that are surely in decimals, and surely in percent.
+_DECIMAL_SIZE, _PERCENT_SIZES = 0.05, (0.15, 6.0)
 
 Label = str | int
 Cause = Literal["split", "tick", "jump", "stuck", "unit", "hole", "short-step", "gap"]
@@ -37,7 +37,7 @@ class Measure(NamedTuple):
         if kind == "prices" or unit is not None:
             return Measure(kind, returns, 0.01 if unit == "percent" else 1.0)
         sizes = np.abs(moves[: 5 * ROWS_BEFORE])
-        size = np.median(sizes[sizes > 0]) if (sizes > 0).any() else np.nan
+        size = max((np.median(own[own > 0]) for own in sizes.T if (own > 0).any()), default=np.nan)
         if _PERCENT_SIZES[0] < size < _PERCENT_SIZES[1]:
             return Measure(kind, returns, 0.01)
         return Measure(kind, returns, 1.0 if size < _DECIMAL_SIZE else None)

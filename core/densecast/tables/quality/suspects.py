@@ -24,7 +24,9 @@ from densecast.tables.wording import quoted
 
 _CELLS_AT_ONCE = 1 << 18
 _RECENT_ROWS = 5
-_SHARED = 0.4  # a move is the market's if half of the other assets make this much of it
+# A move is the market's if half of the other assets make the first share of it, and a sector's if two make
+# the second. Only the market's excuses a move as large as a split, for a feed may miss several at once.
+_MARKET_SHARE, _SECTOR_SHARE = 0.4, 0.7
 
 # A price may fall by a sixth on real news, and a fall of several recent sizes looks the same as a wrong tick.
 # Only the rows that follow can tell, so such a jump warns for a short time.
@@ -111,7 +113,9 @@ def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[F
     simple = np.log1p(max(decimal, -1.0))
     log = simple if measure.returns == "simple" else decimal
     impossible = abs(log) > _IMPOSSIBLE and (measure.kind == "prices" or sizes > _NEAR_SPLIT_SIZES)
-    if not impossible and sizes < _WILD_SIZES and _is_shared(moves.values[row], column):
+    shares = np.delete(moves.values[row], column) / move
+    of_market = 0 < np.count_nonzero(~np.isnan(shares)) <= 2 * np.count_nonzero(shares > _MARKET_SHARE)
+    if of_market and not impossible and sizes < _WILD_SIZES:
         return
 
     def found(cause: Cause, last: int, lasts: int | None, advice: str) -> Finding:
@@ -122,6 +126,9 @@ def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[F
     splits = impossible or (sizes > _WILD_SIZES if measure.factor is None else _is_split(log, sizes))
     # A table of returns seldom says whether they are log or simple ones.
     splits |= measure.kind == "returns" and sizes > _SPLIT_SIZES and simple < -_HALVING
+    of_sector = np.count_nonzero((shares > _SECTOR_SHARE) & (shares < 1 / _SECTOR_SHARE**2)) >= 2
+    if of_sector and not splits and sizes < _ANY_SIZES:
+        return
     back = _undone_at(moves, row, column, _UNDONE if splits or large else _EXACTLY_UNDONE)
     if back is not None and (splits or large or (sizes > _ANY_SIZES and not abs(decimal) < _LEAST_TICK)):
         stands_out = splits or min(abs(move), abs(own[back])) / recent > _TICK_SIZES
@@ -130,12 +137,7 @@ def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[F
     elif splits:
         yield found("split", row, None, _CHECK_SPLIT)
     elif large or sizes > _ANY_SIZES:
-        yield found("jump", row, _JUMP_ROWS, "Check for a wrong tick, or a split.")
-
-
-def _is_shared(row: Array, column: int) -> bool:
-    others = np.delete(row, column) / row[column]
-    return bool(0 < np.count_nonzero(~np.isnan(others)) <= 2 * np.count_nonzero(others > _SHARED))
+        yield found("jump", row, _JUMP_ROWS if large else 0, "Check for a wrong tick, or a split.")
 
 
 def _is_split(log: float, sizes: float) -> bool:
