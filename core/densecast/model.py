@@ -14,6 +14,8 @@ from densecast.numerics.space import Space
 from densecast.numerics.tape import Value
 from densecast.spec import Spec
 
+SURPRISE_BOUND = "surprise_bound"  # a key of `Model.targets`, in a fit that shrank extreme rows
+
 
 class Structure:
     """The parts that a spec names, set up for these assets.
@@ -71,6 +73,11 @@ class Model:
     @cached_property
     def structure(self) -> Structure:
         return structure_for(self.spec, self.assets)
+
+    @property
+    def surprise_bound(self) -> float | None:
+        """The largest standardised return that calibration takes at its full size. None if any is."""
+        return float(self.targets[SURPRISE_BOUND][0]) if SURPRISE_BOUND in self.targets else None
 
     @cached_property
     def recursion(self) -> Recursion:

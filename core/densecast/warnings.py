@@ -18,6 +18,7 @@ _INFO_CODES = {
     "arch-in-residuals",
     "newton-step-rejected",
     "std-errors-skipped",
+    "rows-down-weighted",
 }
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import densecast
+from densecast.estimation.outliers import shrink_outliers
+from densecast.fitted.samples import as_sample
 from tests.core.designs import market
 from tests.shared import shared_frame
 
@@ -41,7 +43,8 @@ SAMPLES = {
 
 @pytest.mark.parametrize("sample", SAMPLES)
 def test_the_wider_model_is_never_below(sample):
-    returns = SAMPLES[sample]()
+    # The searches maximise the likelihood of these rows, and the one reported is that of the rows given.
+    returns, _ = shrink_outliers(as_sample(SAMPLES[sample]()).values)
     for wide, narrow in NESTED:
         wider, narrower = (densecast.fit(returns, spec, std_errors=False) for spec in (wide, narrow))
         assert wider.log_likelihood >= narrower.log_likelihood - 1e-6, (wide, narrow)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from densecast.arrays import Array
+from densecast.estimation.outliers import outlier_warnings
 from densecast.estimation.solution import Solution
 from densecast.estimation.standard_errors import Uncertainty
 from densecast.estimation.window import Window
@@ -30,6 +31,7 @@ def cautions(window: Window, solution: Solution, uncertainty: Uncertainty | None
             "numbers. Look for wild values, or try a longer window or a simpler spec.",
         )
     yield from solution.warnings
+    yield from outlier_warnings(window.outliers, window.sample)
     yield from _of_size(window.rows, len(assets))
     on_bound = persistence(solution.margins.filtered.coefficients) >= MOST_PERSISTENCE - 1e-9
     if structure.margin.volatility.has_level and on_bound.any():

@@ -6,17 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from densecast.arrays import Array
+from densecast.dynamics.base import Residuals
 from densecast.errors import InputError
 from densecast.estimation.cautions import cautions
 from densecast.estimation.checks import check_sample
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.likelihood import Likelihood
+from densecast.estimation.outliers import EXTREME
 from densecast.estimation.parameters import name_parameters
 from densecast.estimation.solution import Solution
 from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
-from densecast.model import Model, structure_for
+from densecast.margins.recursions import filter_residuals, filter_variances
+from densecast.model import SURPRISE_BOUND, Model, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
@@ -41,12 +46,8 @@ def estimate(
         settled = check_sample(sample, spec)
         window = Window(structure_for(settled, sample.assets), sample, Work(threads, progress))
         solution = ESTIMATORS[str(settled.estimator)].solve(window)
-        variances = solution.margins.filtered.variances
-        value = (
-            solution.log_likelihood
-            - 0.5 * np.log(variances).sum()
-            - window.rows * np.log(window.scales).sum()
-        )
+        model = _freeze(window, solution)
+        value = _log_likelihood(window, solution, model)
         if not math.isfinite(value):
             raise InputError(
                 "fit-failed",
@@ -56,21 +57,44 @@ def estimate(
         uncertainty = measure_uncertainty(window, solution) if std_errors else None
         count = window.structure.parameter_count
         summary = Summary(
-            log_likelihood=float(value),
-            aic=float(2.0 * count - 2.0 * value),
-            bic=float(count * math.log(window.rows) - 2.0 * value),
+            log_likelihood=value,
+            aic=2.0 * count - 2.0 * value,
+            bic=count * math.log(window.rows) - 2.0 * value,
             observations=window.rows,
             parameter_count=count,
             converged=not solution.unconverged,
             warnings=tuple(cautions(window, solution, uncertainty)),
             parameters=name_parameters(window, solution, uncertainty),
         )
-        return Estimate(_freeze(window, solution), summary)
+        return Estimate(model, summary)
+
+
+def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
+    """Of the real rows, under the model as it is served."""
+    value, variances = solution.log_likelihood, solution.margins.filtered.variances
+    if len(window.outliers.rows):
+        value, variances = _filter_real_rows(window, model)
+    return float(value - 0.5 * np.log(variances).sum() - window.rows * np.log(window.scales).sum())
+
+
+def _filter_real_rows(window: Window, model: Model) -> tuple[float, Array]:
+    """The log likelihood of the standardised residuals, and the variances, from the frozen start-up."""
+    structure, returns = window.structure, window.sample.values / model.scales
+    regressor = structure.margin.mean.regressor(model.mean_constants, model.first_regressor, returns)[:-1]
+    residuals = filter_residuals(model.coefficients, returns, regressor, np.zeros(len(model.assets)))
+    variances = filter_variances(model.coefficients, residuals, model.first_variance)[:-1]
+    shocks = residuals / np.sqrt(variances)
+    likelihood = Likelihood(structure.dynamics, Residuals(residuals, shocks), window.work, model.targets)
+    likelihood.carry = model.first_carry
+    return float(likelihood.total(model.dynamics_point, structure.density, model.density_point)), variances
 
 
 def _freeze(window: Window, solution: Solution) -> Model:
     structure, (filtered, residuals) = window.structure, solution.margins
     _, dynamics_point, density_point = structure.split(solution.point)
+    targets = {name: np.asarray(target) for name, target in solution.targets.items()}
+    if len(window.outliers.rows):
+        targets[SURPRISE_BOUND] = np.array([EXTREME])
     return Model(
         spec=structure.spec,
         assets=structure.assets,
@@ -79,7 +103,7 @@ def _freeze(window: Window, solution: Solution) -> Model:
         coefficients=filtered.coefficients,
         dynamics_point=dynamics_point.copy(),
         density_point=density_point.copy(),
-        targets={name: np.asarray(target) for name, target in solution.targets.items()},
+        targets=targets,
         first_regressor=window.regression.first,
         first_variance=filtered.variances[0].copy(),
         first_carry=structure.dynamics.first_carry(residuals),

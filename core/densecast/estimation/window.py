@@ -1,5 +1,6 @@
 """A window of returns, scaled to unit variance, and the model that is to be fitted on it."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.dynamics.base import Residuals, Targets
 from densecast.estimation.likelihood import Likelihood
+from densecast.estimation.outliers import shrink_outliers
 from densecast.estimation.work import Work
 from densecast.margins.margin import Filtered
 from densecast.model import Structure, structure_for
@@ -21,15 +23,21 @@ class Margins(NamedTuple):
 
 
 class Window:
+    """The rows that a fit uses. The `outliers` are shrunk in `returns`, and whole in `sample`."""
+
     def __init__(self, structure: Structure, sample: Returns, work: Work) -> None:
-        self.structure, self.work = structure, work
+        self.structure, self.sample, self.work = structure, sample, work
         self.rows = len(sample.values)
+        values, self.outliers = shrink_outliers(sample.values)
         # Along rows of the transpose, so that an asset's scale does not depend on its neighbours.
-        self.scales = np.ascontiguousarray(sample.values.T).std(axis=1)
-        self.returns = sample.values / self.scales
+        self.scales = np.ascontiguousarray(values.T).std(axis=1)
+        self.returns = values / self.scales
         mean = structure.margin.mean
-        self.regression = mean.prepare(sample, self.scales)
-        self.regressor = mean.regressor(self.regression.constants, self.regression.first, self.returns)[:-1]
+        # A shrunk return would shift every later price.
+        source = sample if mean.follows_prices else replace(sample, values=values)
+        self.regression = mean.prepare(source, self.scales)
+        lagged = sample.values / self.scales if mean.follows_prices else self.returns
+        self.regressor = mean.regressor(self.regression.constants, self.regression.first, lagged)[:-1]
 
     def choose(self, density: Density) -> None:
         """Go on with the orders that the second step picked."""

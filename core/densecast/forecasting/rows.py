@@ -44,13 +44,18 @@ class Rows:
         return batch, values[0] if len(values) == 1 else np.concatenate(values[::-1])
 
     def surprises(self, first: int, weights: Array) -> Array:
-        """Each portfolio's standardised return in the rows from `first` on."""
+        """Each portfolio's standardised return in the rows from `first` on, as calibration takes it.
+
+        A fit that shrank a row has not bent to it, so it may stand at hundreds of standard deviations.
+        Unbounded, it would decide the calibrated tail for as long as it is in the window.
+        """
         parts = []
         if first == 0 and (kept := self._window._kept) is not None:
             parts, first = [tiles.surprises(weights) for tiles in kept], len(self._window)
         if first < len(self):
             parts += [stretch.tiles().surprises(weights) for stretch in self.stretches(first)]
-        return np.hstack(parts)
+        surprises, bound = np.hstack(parts), self.before.model.surprise_bound
+        return surprises if bound is None else surprises.clip(-bound, bound)
 
     @property
     def _window(self) -> "Rows":

@@ -27,6 +27,7 @@ class Mean:
     equation: ClassVar[Equation]
     constant_names: ClassVar[tuple[str, ...]] = ()  # the leading constants, which are reported
     assets_needed: ClassVar[int | None] = None
+    follows_prices: ClassVar[bool] = False  # the regressor is made of price levels, and not of returns
 
     def check(self, sample: Returns) -> None:
         """Raise InputError if this mean cannot be fitted on the sample."""

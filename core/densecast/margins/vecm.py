@@ -19,6 +19,7 @@ class ErrorCorrection(Mean):
     equation = Equation({"vecm_alpha": {"phi": 1}}, LEVEL, [[0.0]])
     constant_names = ("vecm_beta", "vecm_c")
     assets_needed = 2
+    follows_prices = True
 
     def check(self, sample: Returns) -> None:
         if sample.log_prices is None:
