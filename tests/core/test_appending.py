@@ -1,5 +1,8 @@
 """Rows appended to a fit continue it, or are refused."""
 
+import copy
+import pickle
+import weakref
 from functools import cache
 
 import numpy as np
@@ -99,3 +102,18 @@ def test_a_lone_asset_takes_no_other_assets_rows():
     assert named == unnamed
     with pytest.raises(InputError, match="no asset 'A'"):
         alone.append(LATER.B)
+
+
+def test_a_fit_with_many_single_appends_can_be_pickled_copied_and_freed():
+    rows = np.random.default_rng(1).standard_normal((22_000, 3)) / 100
+    long = densecast.fit(EARLIER, std_errors=False)
+    for row in rows:
+        long = long.append(row[None])
+    expected = long.risk([1, 2, 3]).var
+    for twin in (pickle.loads(pickle.dumps(long)), copy.deepcopy(long)):
+        assert twin.risk([1, 2, 3]).var == expected
+        np.testing.assert_array_equal(twin._track.returns[300:], rows)
+    # With no cycle and no chain, the last reference frees every batch at once.
+    oldest = weakref.ref(long._track._rows.earlier[1])
+    del long
+    assert oldest() is None

@@ -17,12 +17,16 @@ _MOST_KEPT_BYTES = 4 << 20
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """The latest batch of a chain. `before` is the filter at its first row, which is row `start`."""
+    """The latest batch of rows. `before` is the filter at its first row, which is row `start`.
+
+    `earlier` has the batches before it, oldest first, and theirs are empty. Were each to link to the last,
+    pickle and deepcopy would recurse once a batch.
+    """
 
     values: Array
     before: Filter
     start: int = 0
-    earlier: "Rows | None" = None
+    earlier: "tuple[Rows, ...]" = ()
 
     def __len__(self) -> int:
         return self.start + len(self.values)
@@ -31,15 +35,19 @@ class Rows:
         """`state` is the filter after the rows so far."""
         # A filter holds a matrix, so with many assets one for every short batch would add up.
         short = max(_SHORT, values.shape[1])
-        if self.earlier is not None and len(self.values) < short and len(values) < short:
+        if self.earlier and len(self.values) < short and len(values) < short:
             return replace(self, values=np.concatenate([self.values, values]))
-        return Rows(values, state, len(self), self)
+        # The first batch stays the same object, which keeps its tiles.
+        closed = replace(self, earlier=()) if self.earlier else self
+        return Rows(values, state, len(self), (*self.earlier, closed))
 
     def since(self, first: int) -> tuple["Rows", Array]:
         """The batch that holds row `first`, and all the rows from that batch's start on."""
         batch, values = self, [self.values]
-        while batch.start > first and batch.earlier is not None:
-            batch = batch.earlier
+        for older in reversed(self.earlier):
+            if batch.start <= first:
+                break
+            batch = older
             values.append(batch.values)
         return batch, values[0] if len(values) == 1 else np.concatenate(values[::-1])
 
@@ -59,11 +67,8 @@ class Rows:
 
     @property
     def _window(self) -> "Rows":
-        """The first batch of the chain."""
-        batch = self
-        while batch.earlier is not None:
-            batch = batch.earlier
-        return batch
+        """The first batch."""
+        return self.earlier[0] if self.earlier else self
 
     @cached_property
     def _kept(self) -> list[Tiles] | None:
