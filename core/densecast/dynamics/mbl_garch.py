@@ -32,6 +32,9 @@ class Bilinear(Dynamics):
     R = C C' and Q = F F'. The point holds each asset's persistence, C's lower triangle, and that of a G whose
     rows give F's directions: an asset's rows of G are scaled to make its persistence.
     Before the window, u is 0 and h is mean(u^2).
+
+    With several lags this is wider than Storti's model. His Q is block diagonal by lag. This one is full, so
+    it contains his, and also weighs products of different lags.
     """
 
     models_covariance = True
