@@ -21,6 +21,7 @@ NAMES = (
     "mbl_design",
     "diagnostics",
     "rejections",
+    "outliers",
     "suspects",
     "quality",
 )

@@ -16,6 +16,8 @@ WINDOW, READS, TRIALS, ASSETS = 750, 120, 30, 5
 MOVED = 0.10  # a fault moves the number while the VaR is this far from that of the clean prices
 CODES = ("suspect-data", "stale", "history-cut")
 
+Episode = tuple[pd.DataFrame, densecast.Fit, list[float]]  # clean prices, their fit, and each read's VaR
+
 # Each takes an asset's prices from the row of the fault on, and the price before it.
 FAULTS: dict[str, Callable[[np.ndarray, float], np.ndarray]] = {
     "a price times 10": lambda prices, _: np.r_[prices[0] * 10, prices[1:]],
@@ -33,9 +35,10 @@ def main() -> None:
     panels = {"Dow": frame("dji30_daily_returns"), "multi-asset": whole_rows("multiasset_qrmdata_prices")}
     header = ["clean file", "days", "with `suspect-data` as a `warning`"]
     print_table(header, ((name, *_false_alarms(returns)) for name, returns in panels.items()))
-    header = ["fault", "warned, by upload", "by appends", f"reads over {MOVED:.0%} off", "of those, silent"]
-    prices = [np.exp(returns.cumsum() / 100) for returns in panels.values()]
-    print_table(header, ((name, *_misses(prices, fault)) for name, fault in FAULTS.items()))
+    header = ["fault", "warned, by upload", "by appends", f"reads over {MOVED:.0%} off"]
+    header += ["silent before the first warning", "silent after it"]
+    episodes = list(_episodes([np.exp(returns.cumsum() / 100) for returns in panels.values()]))
+    print_table(header, ((name, *_misses(episodes, fault)) for name, fault in FAULTS.items()))
 
 
 def _false_alarms(returns: pd.DataFrame) -> tuple[str, str]:
@@ -48,30 +51,29 @@ def _false_alarms(returns: pd.DataFrame) -> tuple[str, str]:
     return f"{len(alarms):,}", f"{np.mean(alarms):.2%}"
 
 
-def _misses(panels: list[pd.DataFrame], fault: Callable[[np.ndarray, float], np.ndarray]) -> tuple[str, ...]:
-    uploads, appends, moved, silent = [], [], 0, 0
-    for clean in _episodes(panels):
+def _misses(episodes: list[Episode], fault: Callable[[np.ndarray, float], np.ndarray]) -> tuple[object, ...]:
+    uploads = appends = moved = early = late = 0
+    for clean, fit, clean_vars in episodes:
         wrong = clean.copy()
         wrong.iloc[WINDOW:, 0] = fault(clean.iloc[WINDOW:, 0].to_numpy(), clean.iloc[WINDOW - 1, 0])
-        uploads.append(_warns(densecast.fit(_table(wrong[: WINDOW + 20]), "riskmetrics").warnings))
-        fit = densecast.fit(_table(clean[:WINDOW]), std_errors=False)
-        reads = [
-            (_warns(one.warnings), abs(_var(one) / _var(other) - 1) > MOVED)
-            for one, other in zip(_follow(fit, wrong), _follow(fit, clean), strict=True)
-        ]
-        appends.append(any(warned for warned, _ in reads[:10]))
-        moved += sum(off for _, off in reads)
-        silent += sum(off and not warned for warned, off in reads)
-    shares = (f"{sum(each)} of {len(each)}" for each in (uploads, appends))
-    return *shares, f"{moved:,}", f"{silent / moved:.1%}"
+        uploads += _warns(densecast.fit(_table(wrong[: WINDOW + 20]), "riskmetrics").warnings)
+        warned, figures = map(
+            np.array, zip(*((_warns(f.warnings), _var(f)) for f in _follow(fit, wrong)), strict=True)
+        )
+        off, begun = np.abs(figures / clean_vars - 1) > MOVED, np.logical_or.accumulate(warned)
+        appends, moved = appends + warned[:10].any(), moved + off.sum()
+        early, late = early + (off & ~begun).sum(), late + (off & begun & ~warned).sum()
+    return f"{uploads} of {TRIALS}", f"{appends} of {TRIALS}", f"{moved:,}", early, late
 
 
-def _episodes(panels: list[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Seeded stretches of a few assets. The fault goes into the first."""
+def _episodes(panels: list[pd.DataFrame]) -> Iterator[Episode]:
+    """Seeded stretches of a few assets. The fault goes into the first, and the VaR is that asset's alone."""
     rng = np.random.default_rng(0)
     for prices in panels * (TRIALS // len(panels)):
-        start = rng.integers(len(prices) - WINDOW - READS)
-        yield prices.iloc[start : start + WINDOW + READS, rng.choice(prices.shape[1], ASSETS, replace=False)]
+        start, assets = rng.integers(len(prices) - WINDOW - READS), rng.permutation(prices.shape[1])[:ASSETS]
+        clean = prices.iloc[start : start + WINDOW + READS, assets]
+        fit = densecast.fit(_table(clean[:WINDOW]), std_errors=False)
+        yield clean, fit, [_var(each) for each in _follow(fit, clean)]
 
 
 def _follow(fit: densecast.Fit, prices: pd.DataFrame) -> Iterator[densecast.Fit]:
@@ -87,7 +89,7 @@ def _table(prices: pd.DataFrame) -> densecast.Table:
 
 
 def _var(fit: densecast.Fit) -> float:
-    return float(fit.forecast().portfolio(np.full(ASSETS, 1 / ASSETS)).var(0.99))
+    return float(fit.forecast().portfolio(np.eye(ASSETS)[0]).var(0.99))
 
 
 def _warns(warnings: tuple[FitWarning, ...], codes: tuple[str, ...] = CODES) -> bool:

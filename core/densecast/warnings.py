@@ -46,14 +46,9 @@ class FitWarning:
         return FitWarning(**stored) if "severity" in stored else FitWarning.of(**stored)
 
 
-def by_severity(warnings: Iterable[FitWarning]) -> tuple[FitWarning, ...]:
-    """Each warning once, with those of severity "warning" first."""
-    return tuple(sorted(dict.fromkeys(warnings), key=lambda warning: warning.severity != "warning"))
-
-
 def for_holdings(warnings: Iterable[FitWarning], held: Container[str]) -> tuple[FitWarning, ...]:
     """As a portfolio's answer carries them: a suspect value of an asset that is not `held` is only "info"."""
-    return by_severity(
+    return tuple(
         replace(warning, severity="info")
         if warning.code == "suspect-data" and warning.asset is not None and warning.asset not in held
         else warning

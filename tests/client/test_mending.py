@@ -18,7 +18,7 @@ def test_a_wrong_tick_is_refused_stored_confirmed_and_withdrawn(client):
     assert refusal.value.code == "suspect-data"
     assert client.append(name, wrong, dry_run=True).rows == client.get_dataset(name).rows + 1
 
-    warning = client.append(name, wrong).models[name].warnings[0]
+    warning = client.append(name, wrong).models[name].warnings[-1]
     assert (warning.code, warning.severity, warning.asset, warning.date) == (
         "suspect-data",
         "warning",
@@ -31,7 +31,7 @@ def test_a_wrong_tick_is_refused_stored_confirmed_and_withdrawn(client):
     assert warning not in client.confirm(name, "JPY", pd.Timestamp(date))[name].warnings
     assert client.forecast(name, strict=True).as_of == date
 
-    assert client.withdraw(name, date, date, assets=["JPY"]).models[name].warnings[0].code == "stale"
+    assert client.withdraw(name, date, date, assets=["JPY"]).models[name].warnings[-1].code == "stale"
     np.testing.assert_array_equal(client.get_observations(name, start=date), wrong * [1, np.nan, 1])
     [correction] = client.list_corrections(name)
     assert correction.cells.loc[0, ["asset", "before"]].tolist() == ["JPY", wrong.JPY.iloc[0]]

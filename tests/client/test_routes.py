@@ -69,6 +69,9 @@ def test_every_route_has_a_method_and_later_fields_do_no_harm(service, proxy, pr
     assert client.list_presets()["dcc"]["dynamics"] == "dcc"
     assert client.list_models()[0].name == client.list_datasets()[0].name == name
     assert client.list_backtests()[0].verdict == backtest.verdict
+    last = client.get_observations(name).index[-1]
+    assert client.confirm(name, "USD", last)[name].document["later"] == 1
+    assert client.withdraw(name, last, last).withdrawn == client.list_corrections(name)[0].removed == 1
     client.delete_backtest(backtest.id)
     client.delete_model(name)
     client.delete_dataset(name)

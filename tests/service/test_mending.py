@@ -82,7 +82,7 @@ def test_rows_of_the_window_can_be_withdrawn_but_not_too_many(model):
     problem(model.client.delete(f"{model.dataset}/observations"), 422, "invalid-request", "start and end")
     assert state(model) == before
     [advanced] = ok(withdraw(model, 598, 599))["models"]
-    assert (advanced["as_of"], advanced["warnings"][0]["code"]) == (day(597), "window-corrected")
+    assert (advanced["as_of"], advanced["warnings"][-1]["code"]) == (day(597), "window-corrected")
     assert ok(model.post("risk", weights=[1, 1, 1]))["as_of"] == day(597)
 
 

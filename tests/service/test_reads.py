@@ -66,14 +66,14 @@ def test_money_needs_the_unit(service):
 
 
 @pytest.mark.parametrize("size", [1e-320, 1e-170, 1e170, 1.7e308])
-def test_extreme_numbers_get_a_refusal_or_finite_answers(fitted, size):
-    for answer in (
-        fitted.post("risk", weights=[size] * 3),
-        fitted.post("density", weights=[size] * 3, points=[0, size], probabilities=[1e-300]),
-        fitted.post("density", weights=WEIGHTS, points=[-size]),
-        fitted.post("pit", weights=[size] * 3),
-    ):
-        assert answer.status_code == 422 or (answer.status_code == 200 and "null" not in answer.text)
+def test_extreme_weights_are_refused_and_extreme_points_get_finite_answers(fitted, size):
+    for route in ("risk", "density", "pit"):
+        problem(fitted.post(route, weights=[size] * 3), 422, "invalid-weights")
+    problem(fitted.post("density", weights=WEIGHTS, probabilities=[1e-300]), 422, "invalid-probabilities")
+    law = ok(fitted.post("density", weights=WEIGHTS, points=[-size, size]))
+    at_zero = ok(fitted.post("density", weights=WEIGHTS, points=[0, 0]))
+    assert law["cdf"] == pytest.approx([0, 1] if size > 1 else at_zero["cdf"])
+    assert law["pdf"] == pytest.approx([0, 0] if size > 1 else at_zero["pdf"])
 
 
 def test_a_matrix_comes_as_arrow_or_npy(fitted):

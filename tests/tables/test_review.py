@@ -1,6 +1,7 @@
 """Trouble in a model's rows is a warning on every answer, for as long as it moves the numbers."""
 
 import pickle
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -183,7 +184,7 @@ def test_rows_in_any_batches_give_the_review_of_rows_at_once(seed):
     sample = to_returns(read_table(pd.DataFrame(prices, CLEAN.index, CLEAN.columns), kind="prices"))
     keys, ends = sample.dates.astype(np.int64), [100, *sorted(rng.integers(100, len(sample.values), 60)), 500]
     at_once = stepwise = Review.start(sample.first(100))
-    for start, end in zip(ends, ends[1:], strict=False):
+    for start, end in pairwise(ends):
         left_out = sample.left_out and sample.left_out.until(end).since(start)
         stepwise = load_review(dump_review(stepwise)).append(
             sample.values[start:end], keys[start:end], left_out

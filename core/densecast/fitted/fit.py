@@ -21,7 +21,7 @@ from densecast.forecasting.portfolio import first_of
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
 from densecast.tables.wording import counted, listed, quoted
-from densecast.warnings import by_severity, check_strictly
+from densecast.warnings import check_strictly
 
 if TYPE_CHECKING:
     from densecast.evaluation.diagnostics import Diagnostics, Hedge, History, NewsImpact
@@ -55,8 +55,8 @@ class Fit:
 
     @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
-        """Of the fit, and of every row seen. Those of severity "warning" come first."""
-        return by_severity([*self._found.summary.warnings, *self._review.warnings])
+        """Of the fit, and then of every row seen."""
+        return self._found.summary.warnings + self._review.warnings
 
     @property
     def dates(self) -> Dates | None:

@@ -93,7 +93,8 @@ def _remarks(answer: dict[str, Any]) -> list[str]:
         )
     if answer["forecast"]["unit"] is None:
         notes.append("Means, volatilities and losses are in the unit of the file's values.")
-    warnings = {warning["message"]: warning["severity"] for warning in reversed(risk["warnings"])}
+    by_severity = sorted(risk["warnings"], key=lambda warning: warning["severity"] == "warning")
+    warnings = {warning["message"]: warning["severity"] for warning in by_severity}
     return [
         *(f"Note: {note}" for note in notes if not any(note in message for message in warnings)),
         *(f"{severity.capitalize()}: {message}" for message, severity in warnings.items()),

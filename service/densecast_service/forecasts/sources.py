@@ -11,7 +11,7 @@ from densecast.forecasting import Forecast, Track
 from densecast.model import Model
 from densecast.tables import Dates, Unit
 from densecast.tables.dates import DATE_TYPE
-from densecast.warnings import FitWarning, by_severity, check_strictly, for_holdings
+from densecast.warnings import FitWarning, check_strictly, for_holdings
 from densecast_service.ledger.rows import Layout, Sample
 
 
@@ -93,9 +93,7 @@ class Source:
 
     def calibration(self) -> dict[str, Any]:
         """Whether a portfolio's law is calibrated and, if it should be but is not, why."""
-        warnings = self.provenance["warnings"]
-        if self.forecast.warnings:
-            warnings = list(map(asdict, by_severity([*self._warnings, *self.forecast.warnings])))
+        warnings = [*self.provenance["warnings"], *map(asdict, self.forecast.warnings)]
         return {"warnings": warnings, "calibrated": self.forecast.calibrated}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from densecast.tables.quality.review import Review
-from densecast.warnings import FitWarning, by_severity
+from densecast.warnings import FitWarning
 from densecast_service.ledger.confirmations import confirmed_now, confirmed_then
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import Sample
@@ -56,7 +56,7 @@ def review_later_rows(review: Review, sample: Sample, first: int) -> Review:
 
 
 def describe_warnings(*warnings: FitWarning) -> list[dict[str, Any]]:
-    return [asdict(warning) for warning in by_severity(warnings)]
+    return [asdict(warning) for warning in warnings]
 
 
 def with_severities(stored: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -72,10 +72,10 @@ def _outdated(connection: Connection, model: Record, fit: Record) -> Iterator[Fi
     until = f"It serves until a refit succeeds; GET /v1/models/{model.name} shows how that stands."
     if fit.edition_id != model.edition_id:
         cause = "This fit stands on a table that the model no longer uses, and takes no new rows."
-        yield FitWarning("outdated-fit", f"{cause} {until}")
         if (edition := get_edition(connection, model.edition_id)).last_key > fit.last_key:
             last = edition.layout.label(edition.last_key)
             yield FitWarning("stale", f"The data run to {last}, and the model waits for a refit.", date=last)
+        yield FitWarning("outdated-fit", f"{cause} {until}")
     elif any(model.definition[key] != value for key, value in fit.definition.items()):
         cause = "This fit was made before the model's spec, assets or window changed."
         yield FitWarning("outdated-fit", f"{cause} {until}")

@@ -35,6 +35,12 @@ def likelihood_ratios(specs: Mapping[str, Spec], runs: Mapping[str, Piece]) -> I
         )
         if gain < -_SHORTFALL or "unconverged" in (restricted.refit.status, full.refit.status):
             test = inconclusive(test.name, "One of the two fits did not reach its maximum.", test.statistic)
+        elif "rows-down-weighted" in full.warnings:
+            test = inconclusive(
+                test.name,
+                "The fits shrank extreme rows, so they maximise another likelihood.",
+                test.statistic,
+            )
         yield Nesting(large, small, full.refit.as_of, extra, test)
 
 

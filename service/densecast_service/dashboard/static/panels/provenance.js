@@ -9,6 +9,7 @@ import { optionsNamedIn } from "../forms/reading.js";
 export function provenance(model, presets, answer) {
   const { as_of: last, warnings } = answer ?? model;
   const { fit } = model;
+  const infos = warnings.filter(({ severity }) => severity === "info").map(({ message }) => message);
   const step = stepOf(fit);
   const warning = (tone, heading, text) => notice(tone, p(strong(heading), " ", text));
   return [
@@ -20,7 +21,8 @@ export function provenance(model, presets, answer) {
       ["Dataset", link("datasets", model.dataset)],
     ]),
     !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
-    warnings.map(({ message, severity }) => (severity === "info" ? warning("info", "Note.", message) : warning("warn", "Warning.", message))),
+    warnings.map(({ message, severity }) => severity === "warning" && warning("warn", "Warning.", message)),
+    infos.length > 0 && disclosure(`${count(infos.length, "remark")} on the model`, bullets(infos)),
     isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];
 }
