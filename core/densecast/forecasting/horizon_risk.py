@@ -1,14 +1,13 @@
 """The risk of a portfolio's return summed over several rows, by seeded simulation."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import transform
 from densecast.errors import InputError
-from densecast.forecasting.calibration.scale import track_scale
+from densecast.forecasting.calibration.paths import calibrate_shocks
 from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.calibration.standing import Standing
 from densecast.forecasting.filter import Filter
@@ -42,9 +41,9 @@ def horizon_risks(
     simulation = Simulation(state, horizon, paths)
     simulation.check(repeats=1 if calibration is None else len(weights))
 
-    def summed(adjuster: Callable[[int, np.random.Generator], Adjust] | None = None) -> Array:
+    def summed(adjust: Adjust | None = None) -> Array:
         sums = np.zeros((paths, weights.shape[1]))
-        for step in simulation.steps(seed, adjuster):
+        for step in simulation.steps(seed, adjust):
             sums[step.paths] += step.returns
         return sums
 
@@ -62,34 +61,9 @@ def horizon_risks(
     return Risks(weights, mean, volatility, var, es, var_parts, es_parts, None, var_error, es_error)
 
 
-def _calibrating(
-    weights: Array, standing: Standing, window: int, which: int
-) -> Callable[[int, np.random.Generator], Adjust]:
-    """Give the portfolio's shock its calibrated law, by moving e along its regression on that shock.
-
-    The shock keeps its rank among the paths, so it keeps its ties to the rest of e.
-    """
+def _calibrating(weights: Array, standing: Standing, window: int, which: int) -> Adjust:
     shape = Shapes(standing.shapes[which : which + 1], window)
-
-    def start(count: int, rng: np.random.Generator) -> Adjust:
-        variances = np.full(count, standing.variances[which])
-
-        def adjust(volatility: Array, correlation: Array, shocks: Array) -> Array:
-            exposures = weights * volatility
-            slopes = (
-                exposures @ correlation[0] if len(correlation) == 1 else transform(correlation, exposures)
-            )
-            deviation = np.sqrt(np.vecdot(exposures, slopes))
-            own, shares = np.vecdot(exposures, shocks) / deviation, np.empty(count)
-            stratified = (np.arange(count) + rng.random(count)) / count
-            shares[np.argsort(own)] = np.clip(stratified, 1e-12, 1 - 1e-12)
-            calibrated = np.sqrt(variances) * (shape.mean + shape.deviation * shape.quantile(shares[None])[0])
-            variances[:] = track_scale(calibrated[:, None] / standing.spreads[which], variances)[:, 1]
-            return np.asarray(shocks + slopes * ((calibrated - own) / deviation)[:, None])
-
-        return adjust
-
-    return start
+    return partial(calibrate_shocks, weights, shape, float(standing.variances[which]))
 
 
 def _summarise(parts: Array, levels: Array) -> tuple[Array, ...]:

@@ -19,8 +19,16 @@ _MANY_ASSETS = 30  # beyond this, correlations follow their expected path where 
 _CELLS_AT_ONCE = 1 << 19
 _MOST_WORK = 1e9  # about half a minute
 
-# Given the volatilities in the data's unit, the correlations and the draws of e: the e to use instead.
-Adjust = Callable[[Array, Array, Array], Array]
+
+class Shocks(NamedTuple):
+    """One step's e: as it shows in the returns, and as the variances and correlations take it in."""
+
+    reported: Array
+    fed: Array
+
+
+# Given the steps taken so far, the volatilities in the data's unit, the correlations and the draws of e.
+Adjust = Callable[[int, Array, Array, Array, np.random.Generator], Shocks]
 
 
 class Step(NamedTuple):
@@ -57,15 +65,12 @@ class Simulation:
                 "Ask for a shorter horizon, or for fewer paths or portfolios.",
             )
 
-    def steps(
-        self, seed: int, adjuster: Callable[[int, np.random.Generator], Adjust] | None = None
-    ) -> Iterator[Step]:
-        """`adjuster` is given the number of paths in each batch."""
+    def steps(self, seed: int, adjust: Adjust | None = None) -> Iterator[Step]:
         self.check()
         rng, length = np.random.default_rng(seed), max(_CELLS_AT_ONCE // self._cells, 1)
         for start in range(0, self._count, length):
             paths = slice(start, min(start + length, self._count))
-            yield from self._run(paths, rng, adjuster and adjuster(paths.stop - start, rng))
+            yield from self._run(paths, rng, adjust)
 
     def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[Step]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start
@@ -82,25 +87,26 @@ class Simulation:
             volatility, correlation = np.broadcast_to(volatility, variances.shape), spread.correlation(model)
             shocks = density.joint(model.density_point, correlation).draw(count, rng)
             in_unit = volatility * model.scales
-            if adjust is not None:
-                shocks = adjust(in_unit, correlation, shocks)
+            reported, fed = adjust(ahead, in_unit, correlation, shocks, rng) if adjust else (shocks, shocks)
             returns = conditional_means(coefficients, regressor, residual)
-            residual = (volatility * shocks).ravel()
+            residual = (volatility * reported).ravel()
             returns += residual
             yield Step(paths, ahead, returns.reshape(count, -1) * model.scales, in_unit, correlation)
             if ahead + 1 == self._horizon:
                 return
+            # The mean goes on from the reported returns: it cannot explode, and must correct those errors.
+            news = residual if fed is reported else (volatility * fed).ravel()
             if self.shares_correlation:
                 states = np.asarray(dynamics.expected(model.recursion, first.state, ahead + 1))[None]
             else:
-                residuals = Residuals(residual[None], (residual / np.sqrt(variance))[None])
+                residuals = Residuals(news[None], (news / np.sqrt(variance))[None])
                 drivers, carry = dynamics.drivers(model.dynamics_point, residuals, carry)
                 states = dynamics.scanner.step(
                     model.table, states, np.hstack([d.reshape(count, -1) for d in drivers])
                 )
             mean = model.structure.margin.mean
             regressor = mean.regressor(model.mean_constants, regressor, returns[None])[1]
-            variance = filter_variances(coefficients, residual[None], variance)[1]
+            variance = filter_variances(coefficients, news[None], variance)[1]
 
 
 def check_horizon(horizon: int) -> None:

@@ -1,0 +1,43 @@
+"""Calibration along simulated paths.
+
+It scales the returns that are reported, and never the model's recursions: shocks with a variance above 1
+would lift their persistence past 1, and the paths would explode.
+"""
+
+import math
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.densities.laws import transform
+from densecast.forecasting.calibration.shape import Shapes
+from densecast.forecasting.simulation import Shocks
+
+_FADE = 0.8  # the share of the tracked scale's distance from 1 that is left after a step
+_LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one draw would then rule a path
+
+
+def calibrate_shocks(
+    weights: Array,
+    shape: Shapes,
+    variance: float,
+    ahead: int,
+    volatility: Array,
+    correlation: Array,
+    shocks: Array,
+    rng: np.random.Generator,
+) -> Shocks:
+    """Give the portfolio's shock its calibrated law, by moving e along its regression on that shock.
+
+    The shock keeps its rank among the paths, so it keeps its ties to the rest of e. `variance` is v for the
+    next row.
+    """
+    count, exposures = len(shocks), weights * volatility
+    slopes = exposures @ correlation[0] if len(correlation) == 1 else transform(correlation, exposures)
+    deviation = np.sqrt(np.vecdot(exposures, slopes))
+    own, shares = np.vecdot(exposures, shocks) / deviation, np.empty(count)
+    shares[np.argsort(own)] = np.clip((np.arange(count) + rng.random(count)) / count, 1e-12, 1 - 1e-12)
+    standard = shape.quantile(shares[None])[0]
+    scaled = math.sqrt(1.0 + (variance - 1.0) * _FADE**ahead) * (shape.mean + shape.deviation * standard)
+    reported, fed = (shocks + slopes * ((each - own) / deviation)[:, None] for each in (scaled, standard))
+    return Shocks(reported, np.clip(fed, -_LARGEST_FED_SHOCK, _LARGEST_FED_SHOCK))
