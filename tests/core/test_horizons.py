@@ -10,6 +10,7 @@ from densecast.forecasting import simulation
 from tests.core import plain
 from tests.core.designs import CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
 from tests.core.test_many_assets import factor_correlation
+from tests.shared import shared_file
 
 WEIGHTS = np.array([0.7, -0.4, 1.1])
 FILTERS = [case for case, spec in CASES.items() if not {"estimator", "density"} & spec.keys()]
@@ -141,3 +142,24 @@ def test_many_assets_share_their_expected_correlations(monkeypatch):
 def test_sizes_out_of_range_are_refused(call, words):
     with pytest.raises(densecast.InputError, match=words):
         call(densecast.fit(sample_for("dcc"), "dcc", std_errors=False))
+
+
+def assert_of_the_models_order(fit, horizons):
+    for horizon in horizons:
+        own = fit._track.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon, paths=4000)
+        assert 1 / 2.5 < fit.risk([1.0], horizon=horizon, paths=4000).es[0] / own.es[0, 0] < 2.5
+
+
+def test_a_raised_scale_does_not_feed_the_variance():
+    """Rows that stay larger than forecast lift the tracked scale, under a persistence near 1."""
+    rng, variance, returns = np.random.default_rng(0), 1.0, []
+    for shock in rng.standard_t(5, 1540) * np.sqrt(0.6) * np.repeat([1.0, 1.8], [1500, 40]):
+        returns.append(np.sqrt(variance) * shock)
+        variance = 0.01 + 0.1 * returns[-1] ** 2 + 0.89 * variance
+    fit = densecast.fit(np.array(returns[:1500])[:, None], std_errors=False).append(returns[1500:])
+    assert_of_the_models_order(fit, (60, 250))
+
+
+def test_calibrated_risk_of_the_sp500_does_not_explode():
+    fit = densecast.fit(shared_file("data/cases/horizon_sp500.csv"), std_errors=False)
+    assert_of_the_models_order(fit, (10, 60, 250))

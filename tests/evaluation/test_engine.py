@@ -194,7 +194,7 @@ def weights_table(date, values):
         ({"portfolios": {"p": {"D": 1}}}, "unknown-asset", "Portfolio 'p'"),
         (weights_table("2021-01-04", [1, 1]), "invalid-weights", "Add earlier weights"),
         (weights_table("2020-01-01", [1, None]), "invalid-weights", "on 2020-01-01"),
-        (weights_table("2020-01-01", [0, 0]), "invalid-weights", "All the weights are 0"),
+        (weights_table("2020-01-01", [1e99, 0]), "invalid-weights", "out of range"),
     ],
 )
 def test_a_bad_request_is_refused_with_its_remedy(options, code, words):

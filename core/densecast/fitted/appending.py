@@ -10,6 +10,7 @@ from densecast.errors import InputError
 from densecast.fitted.samples import read_if_file
 from densecast.forecasting.inputs import return_rows
 from densecast.model import Model
+from densecast.risk.positions import Convention
 from densecast.tables import Dates, Returns, ReturnType, Table, Unit, date_texts, read_table, to_returns
 from densecast.tables.returns import LeftOut
 from densecast.tables.shapes import default_names
@@ -27,13 +28,15 @@ class Seen:
     latest: np.datetime64 | None  # the latest date that is known
     unit: Unit | None
     from_prices: ReturnType | None  # how prices became returns, if they did
+    convention: Convention
 
     @staticmethod
     def start(source: Any, sample: Returns) -> "Seen":
         latest = None if sample.dates is None else sample.dates[-1]
         if not isinstance(source, Table):
-            return Seen(sample.dates, latest, None, None)
-        return Seen(sample.dates, latest, source.unit, source.returns if source.kind == "prices" else None)
+            return Seen(sample.dates, latest, None, None, Convention())
+        from_prices = source.returns if source.kind == "prices" else None
+        return Seen(sample.dates, latest, source.unit, from_prices, Convention(source.unit, source.returns))
 
     def after(self, dates: Dates | None) -> "Seen":
         if dates is None:

@@ -15,9 +15,10 @@ from densecast.fitted.options import check_parallelism, check_progress, check_sw
 from densecast.fitted.report import describe
 from densecast.fitted.reviewing import LazyReview
 from densecast.fitted.samples import as_sample, read_if_file
-from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track, weight_vector
-from densecast.forecasting.inputs import Weights
-from densecast.forecasting.portfolio import first_of
+from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track
+from densecast.forecasting.forecast import with_convention
+from densecast.forecasting.inputs import Weights, weights_and_value
+from densecast.risk.risks import first_of
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
 from densecast.tables.wording import counted, listed, quoted
@@ -89,16 +90,23 @@ class Fit:
 
     def risk(
         self,
-        weights: Weights,
+        weights: Weights | None = None,
         levels: ArrayLike = 0.99,
         *,
         horizon: int = 1,
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
+        value: float | None = None,
+        positions: Weights | None = None,
     ) -> Risks:
-        """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one."""
-        vector = weight_vector(weights, self.assets)
-        return first_of(self._track.horizon_risks({"": vector}, levels, horizon, paths, seed))
+        """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one.
+
+        For losses in money, give `value`, which is what a weight of 1 is worth; or `positions`, the money in
+        each asset, in place of both. The fit must be of prices, or of a Table with a unit.
+        """
+        vector, value = weights_and_value(weights, value, positions, self.assets)
+        terms = levels, horizon, paths, seed, value, self._seen.convention
+        return first_of(self._track.horizon_risks({"": vector}, *terms))
 
     def scenarios(self, count: int, *, horizon: int = 1, seed: int = 0) -> Array:
         """Joint draws of returns, with the axes scenario, step and asset."""

@@ -4,9 +4,10 @@ from densecast.forecasting.filter import Filter
 from densecast.forecasting.forecast import Forecast, JointValues
 from densecast.forecasting.inputs import weight_vector
 from densecast.forecasting.later import LaterForecast
-from densecast.forecasting.portfolio import Portfolio, Record, Risks
+from densecast.forecasting.portfolio import Portfolio
 from densecast.forecasting.stretch import Scores, Stretch
 from densecast.forecasting.track import DEFAULT_PATHS, Track
+from densecast.risk.risks import Record, Risks
 
 __all__ = [
     "DEFAULT_PATHS",

@@ -1,6 +1,6 @@
 """The joint law of the next row's returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.densities.base import Density
 from densecast.densities.laws import Joint
 from densecast.errors import InputError
 from densecast.estimation import FitWarning
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
-from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios, Risks
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios
 from densecast.model import structure_for
+from densecast.risk.market import Market
+from densecast.risk.money import in_money
+from densecast.risk.positions import Convention, Valuation
+from densecast.risk.revaluation import revalue
+from densecast.risk.risks import Risks, with_stand_ins, zeroed
 from densecast.spec import Spec
 
 
@@ -43,6 +48,7 @@ class Forecast:
     _density_point: Array = field(repr=False)
     _calibrate: Callable[[ModelPortfolios], Portfolios] | None = field(default=None, repr=False)
     warnings: tuple[FitWarning, ...] = field(default=(), repr=False)
+    _convention: Convention = field(default=Convention(), repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.mean, self.volatility, self.correlation):
@@ -74,11 +80,16 @@ class Forecast:
 
     def portfolio(self, weights: Weights) -> Portfolio:
         """Weights are a list in the order of `assets`, or a mapping by name. They need not sum to 1."""
-        return Portfolio(self._portfolios(weight_vector(weights, self.assets)[None]))
+        return Portfolio(self._portfolios(weight_vector(weights, self.assets)[None]), self._risks)
 
-    def portfolio_risks(self, portfolios: Mapping[str, Weights], levels: ArrayLike = 0.99) -> Risks:
-        """The risk of many portfolios at once, in the mapping's order."""
-        return self._portfolios(weight_matrix(portfolios, self.assets)).risks(levels_of(levels).ravel())
+    def portfolio_risks(
+        self, portfolios: Mapping[str, Weights], levels: ArrayLike = 0.99, *, value: float | None = None
+    ) -> Risks:
+        """The risk of many portfolios at once, in the mapping's order. `value` is a weight of 1 in money."""
+        weights, flat = with_stand_ins(weight_matrix(portfolios, self.assets))
+        return self._risks(
+            self._portfolios(weights), levels_of(levels).ravel(), value, flat, list(portfolios)
+        )
 
     def joint(self, points: ArrayLike | Mapping[str, ArrayLike]) -> JointValues:
         """The density at each row of returns. A DataFrame, a Series or a mapping goes by name."""
@@ -94,6 +105,22 @@ class Forecast:
                 log_density - np.log(self.volatility).sum(), copula, self._joint.whitened_cdf(shocks)
             )
 
+    def _risks(
+        self,
+        served: Portfolios,
+        levels: Array,
+        value: float | None,
+        flat: Flags | None = None,
+        labels: Sequence[str] = (),
+    ) -> Risks:
+        risks = served.risks(levels) if flat is None else zeroed(served.risks(levels), flat)
+        if (valuation := Valuation.of(value, self._convention)) is None:
+            return risks
+        density = self._family, self._density_point, self._joint
+        market = Market(self.mean, self.volatility, self.correlation, *density, self._portfolios)
+        revalued, rough = revalue(market, served, risks, levels, valuation)
+        return in_money(risks, revalued, valuation, labels, rough)
+
     def _portfolios(self, weights: Array) -> Portfolios:
         own = ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self._joint)
         return own if self._calibrate is None else self._calibrate(own)
@@ -105,3 +132,8 @@ class Forecast:
     @cached_property
     def _joint(self) -> Joint:
         return self._family.joint(self._density_point, self.correlation[None])
+
+
+def with_convention(forecast: Forecast, convention: Convention) -> Forecast:
+    """The same forecast, knowing what its returns mean, so that it can give risk in money."""
+    return forecast if forecast._convention == convention else replace(forecast, _convention=convention)

@@ -12,8 +12,11 @@ from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.calibration.standing import Standing
 from densecast.forecasting.filter import Filter
 from densecast.forecasting.inputs import check_count
-from densecast.forecasting.portfolio import Risks
 from densecast.forecasting.simulation import Adjust, Simulation
+from densecast.risk.measures import Losses, SampleRisk, measure_sample, variance_shares
+from densecast.risk.positions import Valuation
+from densecast.risk.profit import compound, gains
+from densecast.risk.risks import Risks
 
 _LEAST_TAIL_PATHS = 10
 _MOST_CELLS = 50_000_000  # paths x assets, and paths x portfolios
@@ -27,8 +30,12 @@ def horizon_risks(
     paths: int,
     seed: int,
     calibration: tuple[Standing, int] | None,
-) -> Risks:
-    """With `calibration` (their standing, and the window's length), each portfolio has its own paths."""
+    valuation: Valuation | None,
+) -> tuple[Risks, Losses | None]:
+    """The risks and, with a `valuation`, the losses of positions that are held through the horizon.
+
+    With `calibration` (their standing, and the window's length), each portfolio has its own paths.
+    """
     check_count("paths", paths, 100, min(1_000_000, _MOST_CELLS // max(weights.shape)))
     check_count("seed", seed, 0, 2**63 - 1)
     if not len(levels):
@@ -41,24 +48,28 @@ def horizon_risks(
     simulation = Simulation(state, horizon, paths)
     simulation.check(repeats=1 if calibration is None else len(weights))
 
-    def summed(adjust: Adjust | None = None) -> Array:
+    def run(adjust: Adjust | None = None) -> tuple[Array, Array | None]:
+        """Each asset's summed return on each path, and what a position of 1 in it gains."""
         sums = np.zeros((paths, weights.shape[1]))
+        grown = np.zeros(sums.shape) if valuation and valuation.returns == "simple" else None
         for step in simulation.steps(seed, adjust):
             sums[step.paths] += step.returns
-        return sums
+            if valuation and grown is not None:
+                grown[step.paths] = compound(grown[step.paths], valuation.size * step.returns)
+        if valuation and grown is None:
+            grown = gains(valuation.size * sums, valuation.returns)
+        return sums, grown
 
-    if calibration is None:
-        shared = summed()
-        results = [_summarise(shared * each, levels) for each in weights]
-    else:
-        results = [
-            _summarise(summed(_calibrating(each, *calibration, i)) * each, levels)
-            for i, each in enumerate(weights)
-        ]
-    mean, volatility, var, es, var_parts, es_parts, var_error, es_error = map(
-        np.array, zip(*results, strict=True)
-    )
-    return Risks(weights, mean, volatility, var, es, var_parts, es_parts, None, var_error, es_error)
+    shared, linear, revalued = run() if calibration is None else None, [], []
+    for which, each in enumerate(weights):
+        sums, grown = shared or run(calibration and _calibrating(each, *calibration, which))
+        parts = sums * each
+        shares = variance_shares(parts)
+        linear.append(measure_sample(parts, levels, shares))
+        if valuation and grown is not None:
+            losses = measure_sample(grown * each, levels, shares).losses
+            revalued.append(_exact_for_one(losses, linear[-1].losses, each, valuation))
+    return _joined(weights, linear), _stacked(revalued) if revalued else None
 
 
 def _calibrating(weights: Array, standing: Standing, window: int, which: int) -> Adjust:
@@ -66,22 +77,28 @@ def _calibrating(weights: Array, standing: Standing, window: int, which: int) ->
     return partial(calibrate_shocks, weights, shape, float(standing.variances[which]))
 
 
-def _summarise(parts: Array, levels: Array) -> tuple[Array, ...]:
-    """From each asset's part of the portfolio's return, one row a path."""
-    totals = parts.sum(axis=1)
-    order, count, tails = np.argsort(totals), len(totals), 1.0 - levels
-    # The share of paths below the true quantile has this standard error.
-    blur = np.sqrt(tails * levels / count)
-    var, worse, better = -np.quantile(totals[order], [tails, tails - blur, tails + blur])
-    excesses = np.maximum(-totals - var[:, None], 0.0)
-    es = var + excesses.mean(axis=1) / tails
-    var_parts, es_parts = np.empty((2, len(levels), parts.shape[1]))
-    of_variance = (totals - totals.mean()) @ parts / (count * totals.var())
-    for k, rank in enumerate(np.rint(tails * count).astype(int)):
-        # The mean of the paths near the quantile, or beyond it, moved along the regression to the total.
-        near = -parts[order[rank // 2 : rank + rank // 2]].mean(axis=0)
-        beyond = -parts[order[:rank]].mean(axis=0)
-        var_parts[k] = near + of_variance * (var[k] - near.sum())
-        es_parts[k] = beyond + of_variance * (es[k] - beyond.sum())
-    es_error = excesses.std(axis=1) / (tails * math.sqrt(count))
-    return totals.mean(), totals.std(), var, es, var_parts, es_parts, 0.5 * (worse - better), es_error
+def _exact_for_one(revalued: Losses, linear: Losses, weights: Array, valuation: Valuation) -> Losses:
+    """One position's VaR is its return's, revalued. A quantile of gains would interpolate otherwise."""
+    if valuation.returns != "log" or np.count_nonzero(weights) > 1:
+        return revalued
+    var = -weights.sum() * gains(-valuation.size * linear.var / weights.sum(), "log")
+    return revalued._replace(var=var, var_contributions=np.outer(var, weights != 0.0))
+
+
+def _stacked(losses: list[Losses]) -> Losses:
+    return Losses(*map(np.array, zip(*losses, strict=True)))
+
+
+def _joined(weights: Array, samples: list[SampleRisk]) -> Risks:
+    losses = _stacked([each.losses for each in samples])
+    return Risks(
+        weights,
+        mean=np.array([each.mean for each in samples]),
+        volatility=np.array([each.volatility for each in samples]),
+        var=losses.var,
+        es=losses.es,
+        var_contributions=losses.var_contributions,
+        es_contributions=losses.es_contributions,
+        var_error=np.array([each.var_error for each in samples]),
+        es_error=np.array([each.es_error for each in samples]),
+    )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.risk.positions import as_weights
 from densecast.tables.wording import counted, listed, quoted
 
 Weights = ArrayLike | Mapping[str, float]
@@ -16,32 +17,46 @@ Weights = ArrayLike | Mapping[str, float]
 _SIZES = 1e-60, 1e60  # within these, a portfolio's variance stays a normal number
 
 
-def weight_vector(weights: Weights, assets: Sequence[str]) -> Array:
+def weight_vector(
+    weights: Weights, assets: Sequence[str], what: str = "weight", *, may_be_flat: bool = False
+) -> Array:
     """Weights in the order of `assets`, from a list, or by name from a mapping or Series (absent is 0)."""
     given: Any = weights
+    code = f"invalid-{what}s"
     if hasattr(given, "columns"):
-        raise InputError("invalid-weights", "The weights are a table. Give one of its rows.")
-    if (named := _by_name(given, assets, "weights")) is not None:
+        raise InputError(code, f"The {what}s are a table. Give one of its rows.")
+    if (named := _by_name(given, assets, f"{what}s")) is not None:
         given = [named.get(asset, 0.0) for asset in assets]
-    vector = numbers(given, "weights")
+    vector = numbers(given, f"{what}s")
     if vector.shape != (len(assets),):
         raise InputError(
-            "invalid-weights",
-            f"There must be one flat list of {counted(len(assets), 'weight')}, for {listed(assets)} in that "
-            f"order, and this has {vector.size}. Or give the weights by name.",
+            code,
+            f"There must be one flat list of {counted(len(assets), what)}, for {listed(assets)} in that "
+            f"order, and this has {vector.size}. Or give the {what}s by name.",
         )
     largest = np.abs(vector).max()
-    if largest == 0.0:
-        raise InputError("invalid-weights", "All the weights are 0. Give at least one asset a weight.")
-    if not _SIZES[0] < largest < _SIZES[1]:
-        raise InputError(
-            "invalid-weights", f"The largest weight, {largest:g}, is out of range. Rescale them."
-        )
+    if largest == 0.0 and not may_be_flat:
+        raise InputError(code, f"All the {what}s are 0. Give at least one asset a {what}.")
+    if largest and not _SIZES[0] < largest < _SIZES[1]:
+        raise InputError(code, f"The largest {what}, {largest:g}, is out of range. Rescale them.")
     return vector
 
 
+def weights_and_value(
+    weights: Weights | None, value: float | None, positions: Weights | None, assets: Sequence[str]
+) -> tuple[Array, float | None]:
+    """From those two, or from `positions`: then the weights are shares of the gross exposure."""
+    if positions is None:
+        if weights is None:
+            raise InputError("invalid-weights", "There is no portfolio. Give weights, or positions in money.")
+        return weight_vector(weights, assets), value
+    if weights is not None or value is not None:
+        raise InputError("invalid-positions", "positions are in money already. Leave out weights and value.")
+    return as_weights(weight_vector(positions, assets, "position"))
+
+
 def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> Array:
-    """One row for each portfolio. An error names the portfolio's label."""
+    """One row for each portfolio, which may be flat. An error names the portfolio's label."""
     if not (isinstance(portfolios, Mapping) and portfolios):
         raise InputError(
             "invalid-weights", "Give at least one portfolio under a label, as in {'long': [0.5, 0.5]}."
@@ -56,7 +71,7 @@ def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> A
     rows = []
     for label, weights in portfolios.items():
         try:
-            rows.append(weight_vector(weights, assets))
+            rows.append(weight_vector(weights, assets, may_be_flat=True))
         except InputError as error:
             raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
     return np.array(rows)

@@ -2,60 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densecast.arrays import Array, Indices
+from densecast.arrays import Array
 from densecast.densities.laws import Joint, Projection, transform
 from densecast.forecasting.inputs import levels_of, numbers, probabilities_of
+from densecast.risk.risks import Risks, first_of
 
 _FARTHEST = 1e100  # in standard deviations; its square is still finite
-
-
-@dataclass(frozen=True, eq=False)
-class Record:
-    """How each portfolio's VaR fared in the latest rows, of which `out_of_sample` came after the window.
-
-    `zones` holds the Basel colour for each portfolio and level: "green", "yellow" or "red".
-    """
-
-    rows: int
-    out_of_sample: int
-    breaches: Indices
-    due: Array
-    zones: list[Any]
-
-
-@dataclass(frozen=True, eq=False)
-class Risks:
-    """The axes are portfolio (if there are several), level and asset.
-
-    VaR and ES are losses. An asset's contribution is its weight times the derivative in it, and they sum to
-    the total. Calibrated risks have a `record`, and simulated ones have Monte Carlo standard errors.
-    """
-
-    weights: Array
-    mean: Array
-    volatility: Array
-    var: Array
-    es: Array
-    var_contributions: Array
-    es_contributions: Array
-    record: Record | None = None
-    var_error: Array | None = None
-    es_error: Array | None = None
-
-
-def first_of(risks: Risks) -> Risks:
-    """The first portfolio's, without that axis."""
-    arrays = {name: value[0] for name, value in vars(risks).items() if isinstance(value, np.ndarray)}
-    record = risks.record and replace(
-        risks.record, breaches=risks.record.breaches[0], zones=risks.record.zones[0]
-    )
-    return Risks(**arrays, record=record)
 
 
 class Portfolios:
@@ -111,8 +68,8 @@ class Portfolio:
     `skewness` and `kurtosis` are None where the tails are too heavy for them to exist.
     """
 
-    def __init__(self, one: Portfolios) -> None:
-        self._one = one
+    def __init__(self, one: Portfolios, measure: Callable[[Portfolios, Array, float | None], Risks]) -> None:
+        self._one, self._measure = one, measure
 
     @property
     def weights(self) -> Array:
@@ -159,9 +116,9 @@ class Portfolio:
         """Expected shortfall: the mean loss, given that it exceeds the VaR."""
         return _in_kind(lambda row: self._one.losses(row[0])[1], levels_of(level))
 
-    def risk(self, levels: ArrayLike = 0.99) -> Risks:
-        """VaR, ES and each asset's contribution to them."""
-        return first_of(self._one.risks(levels_of(levels).ravel()))
+    def risk(self, levels: ArrayLike = 0.99, *, value: float | None = None) -> Risks:
+        """VaR, ES and each asset's contribution to them. `value` is what a weight of 1 is worth."""
+        return first_of(self._measure(self._one, levels_of(levels).ravel(), value))
 
     def __repr__(self) -> str:
         return f"Portfolio(mean={self.mean:.6g}, volatility={self.volatility:.6g})"

@@ -12,10 +12,14 @@ from densecast.forecasting.calibration.standing import batches, direction, repla
 from densecast.forecasting.inputs import weight_matrix, weight_vector
 from densecast.forecasting.portfolio import Portfolios
 from densecast.forecasting.rows import Rows
+from densecast.risk.risks import with_stand_ins
 
 
 class PortfolioPath(NamedTuple):
-    """One entry a row. VaR and ES have a column a level."""
+    """One entry a row. VaR and ES have a column a level.
+
+    A flat row's return is 0 for certain. Its PIT is 0.5, the middle of that jump, and all else is 0.
+    """
 
     returns: Array
     mean: Array
@@ -32,7 +36,7 @@ def trace_portfolio(
     rows: Rows, first: int, weights: Any, levels: Array, points: Array | None, window: int | None
 ) -> PortfolioPath:
     """The rows from `first` on. With the length of a `window`, the laws are calibrated on it."""
-    held = _weights_by_row(weights, rows.before.model.assets, len(rows) - first)
+    held, flat = with_stand_ins(_weights_by_row(weights, rows.before.model.assets, len(rows) - first))
     if not len(held):
         nothing, no_losses = np.empty(0), np.empty((0, len(levels)))
         return PortfolioPath(nothing, nothing, nothing, nothing, nothing, no_losses, no_losses, nothing)
@@ -49,7 +53,11 @@ def trace_portfolio(
         )
         returns = (held[span] * stretch.returns).sum(axis=1)
         parts.append(_measure(served, returns, levels, None if points is None else points[span]))
-    return PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
+    path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
+    for column in path:
+        column[flat] = 0.0
+    path.pit[flat] = path.cdf[flat] = 0.5
+    return path
 
 
 def _measure(served: Portfolios, returns: Array, levels: Array, points: Array | None) -> PortfolioPath:
@@ -62,7 +70,7 @@ def _measure(served: Portfolios, returns: Array, levels: Array, points: Array | 
 
 def _weights_by_row(weights: Any, assets: tuple[str, ...], count: int) -> Array:
     if not (isinstance(weights, np.ndarray) and weights.ndim == 2):
-        return weight_vector(weights, assets)[None].repeat(count, axis=0)
+        return weight_vector(weights, assets, may_be_flat=True)[None].repeat(count, axis=0)
     if len(weights) != count:
         raise InputError(
             "invalid-weights", f"There are {len(weights)} rows of weights for {count} of returns."

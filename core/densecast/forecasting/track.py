@@ -12,16 +12,19 @@ from densecast.forecasting.calibration.law import CalibratedPortfolios
 from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.calibration.standing import LEAST_ROWS, Memory
 from densecast.forecasting.filter import Filter
-from densecast.forecasting.forecast import Forecast
+from densecast.forecasting.forecast import Forecast, with_convention
 from densecast.forecasting.horizon_risk import horizon_risks
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
 from densecast.forecasting.later import LaterForecast, forecast_later
-from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Risks
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolios
 from densecast.forecasting.portfolio_path import PortfolioPath, trace_portfolio
 from densecast.forecasting.rows import Rows
 from densecast.forecasting.simulation import check_horizon, scenarios
 from densecast.forecasting.stretch import Scores, Stretch
 from densecast.model import Model
+from densecast.risk.money import in_money
+from densecast.risk.positions import Convention, Valuation
+from densecast.risk.risks import Risks, with_stand_ins, zeroed
 
 DEFAULT_PATHS = 20_000
 
@@ -98,17 +101,29 @@ class Track:
         horizon: int,
         paths: int = DEFAULT_PATHS,
         seed: int = 0,
+        value: float | None = None,
+        convention: Convention | None = None,
     ) -> Risks:
-        """Of the sum over the next `horizon` rows."""
+        """Of the sum over the next `horizon` rows. A `value` needs the returns' `convention`."""
         check_horizon(horizon)
+        forecast = (
+            with_convention(self._forecast, convention)
+            if convention and value is not None
+            else self._forecast
+        )
         if horizon == 1:
-            return self._forecast.portfolio_risks(portfolios, levels)
-        weights, wanted = weight_matrix(portfolios, self.model.assets), levels_of(levels).ravel()
-        if self._memory is None:
-            return horizon_risks(self.state, weights, wanted, horizon, paths, seed, None)
-        standing = self._memory.standing(self._rows, self.window, weights)
-        risks = horizon_risks(self.state, weights, wanted, horizon, paths, seed, (standing, self.window))
-        return replace(risks, record=self._forecast.portfolio_risks(portfolios, levels).record)
+            return forecast.portfolio_risks(portfolios, levels, value=value)
+        weights, flat = with_stand_ins(weight_matrix(portfolios, self.model.assets))
+        wanted, valuation = levels_of(levels).ravel(), Valuation.of(value, convention or Convention())
+        memory, window = self._memory, self.window
+        calibration = (memory.standing(self._rows, window, weights), window) if memory else None
+        risks, revalued = horizon_risks(
+            self.state, weights, wanted, horizon, paths, seed, calibration, valuation
+        )
+        risks = zeroed(risks, flat)
+        if calibration:
+            risks = replace(risks, record=forecast.portfolio_risks(portfolios, levels).record)
+        return in_money(risks, revalued, valuation, list(portfolios)) if valuation and revalued else risks
 
     def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
         return scenarios(self.state, count, horizon, seed)

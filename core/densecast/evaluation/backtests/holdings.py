@@ -20,7 +20,7 @@ def holdings(label: str, weights: Any, sample: Returns, rows: range) -> Array:
             return _from_table(weights, sample, rows)
         if _is_table(weights):
             return _from_table(read_table(weights, kind="returns"), sample, rows)
-        return weight_vector(weights, sample.assets)
+        return weight_vector(weights, sample.assets, may_be_flat=True)
     except InputError as error:
         raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
 
@@ -51,7 +51,7 @@ def _from_table(table: Table, sample: Returns, rows: range) -> Array:
     for row in used:
         try:
             named = dict(zip(table.assets, values[row], strict=True))
-            vectors.append(weight_vector(named, sample.assets))
+            vectors.append(weight_vector(named, sample.assets, may_be_flat=True))
         except InputError as error:
             raise InputError(
                 error.code, f"In the row {row_name(table.dates, row)}: {error.message}"

@@ -1,12 +1,12 @@
 """From a backtest's rows to its summary."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests import conclusions
 from densecast.evaluation.backtests.nesting import likelihood_ratios
 from densecast.evaluation.backtests.pieces import Attempt
@@ -26,9 +26,20 @@ from densecast.evaluation.statistics import breaches
 from densecast.evaluation.statistics.dynamic_quantile import dynamic_quantile
 from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS, discrepancy, pit_tests
 from densecast.evaluation.statistics.shortfall import Tail, acerbi_szekely
+from densecast.evaluation.verdicts import inconclusive
 from densecast.numerics.threads import one_blas_thread
+from densecast.tables.wording import quoted
 
 _TIE = 1e-9  # in mean log score
+_LEVEL_TESTS = (
+    "z",
+    "kupiec",
+    "christoffersen_independence",
+    "christoffersen",
+    "dynamic_quantile",
+    "traffic_light",
+    "acerbi_szekely",
+)
 
 
 def summarise(record: Record) -> BacktestSummary:
@@ -42,7 +53,7 @@ def summarise(record: Record) -> BacktestSummary:
         verdict=conclusions.overall(ranked, boards[0]),
         ranking=tuple(spec.label for spec in ranked),
         warnings=tuple(conclusions.warnings(specs)),
-        notes=record.notes,
+        notes=(*record.notes, *_flat_notes(record)),
         assets=record.assets,
         portfolios=record.portfolios,
         levels=record.levels,
@@ -59,13 +70,25 @@ def summarise(record: Record) -> BacktestSummary:
     )
 
 
+def _flat_notes(record: Record) -> Iterator[str]:
+    for index, portfolio in enumerate(record.portfolios):
+        if flat := int((~record.held(index)).sum()):
+            yield (
+                f"Portfolio {quoted(portfolio)} is flat in {flat} of {len(record.dates)} rows. Its risk is 0 "
+                "there, and its tests and scores leave those rows out."
+            )
+
+
 def _spec(record: Record, label: str, log_scores: Mapping[str, float]) -> SpecResult:
     columns = record.runs[label].columns
     portfolios = tuple(
         PortfolioResult(
             portfolio,
-            _pit(columns["pit"][:, index]),
-            tuple(_level(columns, index, place, level) for place, level in enumerate(record.levels)),
+            _pit(columns["pit"][record.held(index), index]),
+            tuple(
+                _level(columns, record.held(index), index, place, level)
+                for place, level in enumerate(record.levels)
+            ),
         )
         for index, portfolio in enumerate(record.portfolios)
     )
@@ -86,10 +109,17 @@ def _pit(pits: Array) -> PitTests:
     return PitTests(pit_tests(pits), tuple(np.round(discrepancy(pits), 7).tolist()))
 
 
-def _level(columns: Mapping[str, Array], portfolio: int, place: int, level: float) -> LevelResult:
-    returns = columns["returns"][:, portfolio]
+def _level(
+    columns: Mapping[str, Array], held: Flags, portfolio: int, place: int, level: float
+) -> LevelResult:
+    if not held.any():
+        reason = "The portfolio is flat in every row."
+        return LevelResult(
+            level, 0, 0.0, "green", reason, tuple(inconclusive(n, reason) for n in _LEVEL_TESTS)
+        )
+    returns = columns["returns"][held, portfolio]
     tail, deeper = (
-        Tail(columns[f"{prefix}var"][:, portfolio, place], columns[f"{prefix}es"][:, portfolio, place])
+        Tail(columns[f"{prefix}var"][held, portfolio, place], columns[f"{prefix}es"][held, portfolio, place])
         for prefix in ("", "deeper_")
     )
     breached = returns < -tail.var

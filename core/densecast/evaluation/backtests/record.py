@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from densecast.arrays import Flags
 from densecast.evaluation.backtests.pieces import Piece
 from densecast.evaluation.backtests.summary import Label
 from densecast.spec import Spec
@@ -22,3 +23,7 @@ class Record:
     notes: tuple[str, ...]
     specs: Mapping[str, Spec]
     runs: Mapping[str, Piece]
+
+    def held(self, portfolio: int) -> Flags:
+        """The rows in which it is not flat. The others forecast nothing, so no test or score counts them."""
+        return next(iter(self.runs.values())).columns["volatility"][:, portfolio] > 0.0

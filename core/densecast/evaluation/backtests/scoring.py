@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests.record import Record
 from densecast.evaluation.backtests.summary import Difference, Scoreboard
 from densecast.evaluation.statistics.comparison import amisano_giacomini
@@ -32,13 +32,18 @@ class Rule(NamedTuple):
 
 
 def row_scores(record: Record) -> Iterator[tuple[Rule, dict[str, Array]]]:
-    """For each rule, each spec's score in every row."""
+    """For each rule, each spec's score in every row that the rule `counts`."""
     for scored in zip(*(_scores(record, run.columns) for run in record.runs.values()), strict=True):
         yield scored[0][0], {label: scores for label, (_, scores) in zip(record.runs, scored, strict=True)}
 
 
+def counts(record: Record, rule: Rule) -> Flags | slice:
+    """The rows that a rule scores."""
+    return slice(None) if rule.portfolio is None else record.held(record.portfolios.index(rule.portfolio))
+
+
 def scoreboard(rule: Rule, scores: Mapping[str, Array]) -> Scoreboard:
-    means = {label: float(values.mean()) for label, values in scores.items()}
+    means = {label: _mean(values) for label, values in scores.items()}
     ranking = tuple(sorted(means, key=means.__getitem__, reverse=rule.higher_is_better))
     first, *others = scores
     # Every pair for every asset would be too many to read.
@@ -65,14 +70,18 @@ def _difference(rule: Rule, scores: Mapping[str, Array], spec: str, against: str
         ]
     higher, lower = words if rule.higher_is_better else words[::-1]
     test = amisano_giacomini(scores[spec], scores[against], higher=higher, lower=lower)
-    return Difference(spec, against, float((scores[spec] - scores[against]).mean()), test)
+    return Difference(spec, against, _mean(scores[spec] - scores[against]), test)
+
+
+def _mean(scores: Array) -> float:
+    return float(scores.mean()) if len(scores) else 0.0
 
 
 def _scores(record: Record, columns: Mapping[str, Array]) -> Iterator[tuple[Rule, Array]]:
     joint = columns["log_score"]
     yield Rule("joint"), joint
     for index, portfolio in enumerate(record.portfolios):
-        own = {name: columns[name][:, index] for name in _OF_PORTFOLIOS}
+        own = {name: columns[name][record.held(index), index] for name in _OF_PORTFOLIOS}
         returns, log_score = own["returns"], own["log_density"]
         yield Rule("portfolio", None, portfolio), log_score
         in_tail = censored(log_score, returns, own["threshold"], own["below_threshold"])

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests.conclusions import percent
 from densecast.evaluation.backtests.record import Record
 from densecast.evaluation.backtests.summary import SpecResult
@@ -77,18 +77,18 @@ class Charts:
         from scipy.stats import binom
 
         counts, edges = np.histogram(pits, _BINS, (0.0, 1.0))
-        due = self._rows / _BINS
+        due = len(pits) / _BINS
         bars = {"type": "bar", "x": _short(edges[:-1] + 0.5 / _BINS), "y": _short(counts / due), "name": ""}
-        low, high = (np.full(2, count / due) for count in binom.interval(0.95, self._rows, 1 / _BINS))
+        low, high = (np.full(2, count / due) for count in binom.interval(0.95, len(pits), 1 / _BINS))
         limits = [_line("95% range", [0, 1], limit, "#333333", 1, "dot") for limit in (low, high)]
         return Chart(caption, [bars | {"marker": {"color": self._colours[spec]}}, *limits], "PIT", "density")
 
-    def discrepancies(self, subject: str, curves: Mapping[str, Sequence[float]]) -> list[Chart]:
+    def discrepancies(self, subject: str, curves: Mapping[str, Sequence[float]], rows: int) -> list[Chart]:
         """The whole curve, and its lower tail."""
         charts = []
         for part, end in (("whole", 1.0), ("lower tail", _TAIL_END)):
             points = DISCREPANCY_POINTS[end >= DISCREPANCY_POINTS]
-            reach = 1.96 * np.sqrt(points * (1.0 - points) / self._rows)
+            reach = 1.96 * np.sqrt(points * (1.0 - points) / rows)
             band = {
                 "x": _short(np.r_[points, points[::-1]]),
                 "y": _short(np.r_[reach, -reach[::-1]]),
@@ -103,10 +103,19 @@ class Charts:
         return charts
 
     def cumulative(
-        self, caption: str, scores: Mapping[str, Array], best: str, higher_is_better: bool
+        self,
+        caption: str,
+        scores: Mapping[str, Array],
+        rows: Flags | slice,
+        best: str,
+        higher_is_better: bool,
     ) -> Chart:
         sign = 1.0 if higher_is_better else -1.0
-        leads = {label: sign * np.cumsum(each - scores[best]) for label, each in scores.items()}
+        leads = {}
+        for label, each in scores.items():
+            steps = np.zeros(self._rows)
+            steps[rows] = each - scores[best]
+            leads[label] = sign * np.cumsum(steps)
         return Chart(caption, self._lines(_DATES, leads), self._time, "cumulative lead", self._legend(leads))
 
     def criterion(self, name: str, specs: Sequence[SpecResult]) -> Chart:

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from densecast.evaluation.backtests.conclusions import against_best, named, percent
 from densecast.evaluation.backtests.record import Record
-from densecast.evaluation.backtests.scoring import row_scores
+from densecast.evaluation.backtests.scoring import counts, row_scores
 from densecast.evaluation.backtests.summary import BacktestSummary, SpecResult
 from densecast.evaluation.report import wording
 from densecast.evaluation.report.charts import Chart, Charts
@@ -45,11 +45,13 @@ def render(record: Record, summary: BacktestSummary) -> str:
 
 def _portfolio(charts: Charts, record: Record, specs: Sequence[SpecResult], index: int) -> _PortfolioCharts:
     labels, name = [spec.label for spec in specs], record.portfolios[index]
+    held, curves = record.held(index), {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}
+    tested = labels if held.any() else []
     return _PortfolioCharts(
         name,
         [charts.against_var(label, index) for label in labels],
-        [charts.histogram(label, label, record.runs[label].columns["pit"][:, index]) for label in labels],
-        charts.discrepancies(name, {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}),
+        [charts.histogram(label, label, record.runs[label].columns["pit"][held, index]) for label in tested],
+        charts.discrepancies(name, curves, int(held.sum())) if tested else [],
     )
 
 
@@ -58,7 +60,7 @@ def _asset(charts: Charts, record: Record, specs: Sequence[SpecResult], index: i
     # The first asset is given no others, so its conditional PIT is the marginal.
     for kind in ("marginal", "conditional") if index else ("marginal",):
         curves = {spec.label: getattr(spec.assets[index], kind).discrepancy for spec in specs}
-        drawn += charts.discrepancies(kind.capitalize(), curves)
+        drawn += charts.discrepancies(kind.capitalize(), curves, len(record.dates))
         for label in curves:
             pits = record.runs[label].columns[f"{kind}_pit"][:, index]
             drawn.append(charts.histogram(f"{kind.capitalize()}: {label}", label, pits))
@@ -70,6 +72,7 @@ def _cumulative(charts: Charts, record: Record, best: str) -> list[Chart]:
         charts.cumulative(
             wording.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
             scores,
+            counts(record, rule),
             best,
             rule.higher_is_better,
         )

@@ -18,6 +18,7 @@ _VAR_TESTS = {
 _PIT_TESTS = ("KS", "LM", "Berkowitz")
 _MARKS = {"passed": " ", "rejected": "*", "inconclusive": "?"}
 _KEY = "Tests show their p-values: * is rejected at 5%, and ? is inconclusive, as with too few rows."
+_BASEL = "Basel's colour is for the latest 250 rows, all out of sample."
 
 
 def describe(summary: BacktestSummary) -> str:
@@ -51,7 +52,7 @@ def describe(summary: BacktestSummary) -> str:
         )
         blocks.append(_table([f"PIT of {portfolio}", *_PIT_TESTS], pits))
     remarks = [f"Note: {note}" for note in summary.notes] + [f"Warning: {each}" for each in summary.warnings]
-    return "\n\n".join([*blocks, "\n".join([_KEY, *remarks])])
+    return "\n\n".join([*blocks, "\n".join([_KEY, _BASEL, *remarks])])
 
 
 def _wrapped(text: str) -> str:

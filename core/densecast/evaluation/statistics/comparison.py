@@ -21,7 +21,7 @@ def amisano_giacomini(first: Array, second: Array, *, higher: str, lower: str) -
     from statsmodels.stats.sandwich_covariance import S_hac_simple
 
     name, differences, rows = "amisano_giacomini", first - second, len(first)
-    if np.abs(differences).max() <= _ROUNDING * np.abs(first).mean():
+    if rows and np.abs(differences).max() <= _ROUNDING * np.abs(first).mean():
         return inconclusive(name, "The two score the same in every row.")
     if rows < _LEAST_ROWS:
         return too_few_rows(name, rows, _LEAST_ROWS)

@@ -21,6 +21,8 @@ def pit_tests(pits: Array) -> tuple[Verdict, ...]:
 
 def discrepancy(pits: Array) -> Array:
     """ecdf(y) - y. In the lower tail, a positive value means more large losses than were forecast."""
+    if not len(pits):
+        return np.zeros(len(DISCREPANCY_POINTS))
     below = np.searchsorted(np.sort(pits), DISCREPANCY_POINTS, side="right")
     return np.asarray(below / len(pits) - DISCREPANCY_POINTS)
 

@@ -7,7 +7,8 @@ from scipy.special import bdtr
 
 from densecast.arrays import Array
 from densecast.forecasting.calibration.shape import Shapes
-from densecast.forecasting.portfolio import ModelPortfolios, Portfolios, Record, Risks
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolios
+from densecast.risk.risks import Record, Risks, ZoneBasis
 
 _ZONES = np.array(["green", "yellow", "red"])
 _ZONE_ENDS = 0.95, 0.9999  # in the binomial distribution function of the breaches
@@ -61,6 +62,11 @@ class CalibratedPortfolios(Portfolios):
         if self._recent is None:
             return None
         rows, limits = self._recent.shape[1], (-var - self._own.mean[:, None]) / self._scale[:, None]
-        breaches = (self._recent[:, None] < limits[..., None]).sum(axis=2)
+        breached, unseen = self._recent[:, None] < limits[..., None], min(self._appended, rows)
+        breaches, later = breached.sum(axis=2), breached[..., rows - unseen :].sum(axis=2)
         zones = basel_zones(breaches, rows, tails)
-        return Record(rows, min(self._appended, rows), breaches, rows * tails, zones)
+        basis: ZoneBasis = (
+            "out_of_sample" if unseen == rows else "partly_in_sample" if unseen else "in_sample"
+        )
+        later_zones = basel_zones(later, unseen, tails) if unseen else None
+        return Record(rows, unseen, breaches, rows * tails, zones, basis, later, unseen * tails, later_zones)

@@ -1,0 +1,107 @@
+"""The risk of portfolios, as callers get it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from densecast.arrays import Array, Flags, Indices
+from densecast.warnings import FitWarning
+
+ZoneBasis = Literal["in_sample", "partly_in_sample", "out_of_sample"]
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """How each portfolio's VaR fared in the latest rows, of which `out_of_sample` came after the window.
+
+    `zones` holds the Basel colour for each portfolio and level: "green", "yellow" or "red". Rows in the
+    window shaped the VaR that they test, and so flatter it; `zone_basis` says whether the colour rests on
+    any. The last three fields leave them out, and `out_of_sample_zones` is None if that leaves no row.
+    """
+
+    rows: int
+    out_of_sample: int
+    breaches: Indices
+    due: Array
+    zones: list[Any]
+    zone_basis: ZoneBasis
+    out_of_sample_breaches: Indices
+    out_of_sample_due: Array
+    out_of_sample_zones: list[Any] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Risks:
+    """VaR and ES, as losses. The axes are portfolio (if there are several), level and asset.
+
+    Contributions sum to the total. Under the model's own law, each is an asset's weight times the derivative
+    in that weight. Calibrated ones split the total in the model's shares, and are not its derivatives; nor
+    is calibrated ES always subadditive, as each portfolio has a law of its own.
+
+    Calibrated risks have a `record`, and simulated ones have Monte Carlo standard errors. With a value,
+    `var_loss` and `es_loss` are the money lost when the positions are revalued, and `var_amount` and
+    `es_amount` are `var` and `es` times the value.
+    """
+
+    weights: Array
+    mean: Array
+    volatility: Array
+    var: Array
+    es: Array
+    var_contributions: Array
+    es_contributions: Array
+    record: Record | None = None
+    var_error: Array | None = None
+    es_error: Array | None = None
+    var_amount: Array | None = None
+    es_amount: Array | None = None
+    var_loss: Array | None = None
+    es_loss: Array | None = None
+    var_loss_contributions: Array | None = None
+    es_loss_contributions: Array | None = None
+    warnings: tuple[FitWarning, ...] = ()
+
+
+def first_of(risks: Risks) -> Risks:
+    """The first portfolio's, without that axis."""
+    record = risks.record and replace(
+        risks.record,
+        breaches=risks.record.breaches[0],
+        zones=risks.record.zones[0],
+        out_of_sample_breaches=risks.record.out_of_sample_breaches[0],
+        out_of_sample_zones=risks.record.out_of_sample_zones and risks.record.out_of_sample_zones[0],
+    )
+    arrays = {name: value[0] for name, value in _arrays(risks).items()}
+    return Risks(**arrays, record=record, warnings=risks.warnings)
+
+
+def with_stand_ins(weights: Array) -> tuple[Array, Flags]:
+    """The weights with ones in each flat row, which has no law to work with; and which rows are flat."""
+    flat = np.asarray(~weights.any(axis=1))
+    return np.where(flat[:, None], 1.0, weights) if flat.any() else weights, flat
+
+
+def zeroed(risks: Risks, flat: Flags) -> Risks:
+    """With no risk, and no breach, for the portfolios that are `flat`."""
+    if not flat.any():
+        return risks
+
+    def cleared(values: Any) -> Any:
+        return np.where(flat, 0, values.T).T
+
+    def green(zones: list[Any]) -> Any:
+        return np.where(flat[:, None], "green", zones).tolist()
+
+    record = risks.record and replace(
+        risks.record,
+        breaches=cleared(risks.record.breaches),
+        zones=green(risks.record.zones),
+        out_of_sample_breaches=cleared(risks.record.out_of_sample_breaches),
+        out_of_sample_zones=risks.record.out_of_sample_zones and green(risks.record.out_of_sample_zones),
+    )
+    return replace(risks, record=record, **{name: cleared(value) for name, value in _arrays(risks).items()})
+
+
+def _arrays(risks: Risks) -> dict[str, Any]:
+    return {name: value for name, value in vars(risks).items() if isinstance(value, np.ndarray)}
