@@ -116,6 +116,14 @@ def test_risk_is_by_level_and_asset(client, fitted):
     assert risk.record.levels.loc[0.95, "breaches"] == raw["record"]["levels"][1]["breaches"]
     assert list(risk.var_contributions.columns) == ASSETS
     assert client.risk(fitted.name, WEIGHTS).var_amount is None
+    assert risk.record.levels.loc[0.95, "zone_basis"] == "in_sample"
+
+
+def test_positions_go_by_name(client, fitted):
+    positions = pd.Series({"GBP": -250.0, "USD": 750.0})
+    expected = client.risk(fitted.name, [0.75, 0, -0.25], value=1000).var_loss.tolist()
+    assert client.risk(fitted.name, positions=positions).var_loss.tolist() == expected
+    assert client.forecast_table(prices(), positions=positions).risk.var_loss.tolist() == expected
 
 
 def test_a_density_agrees_with_the_risk(client, fitted):

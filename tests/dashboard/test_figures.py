@@ -57,6 +57,8 @@ def test_every_panel_shows_the_numbers_of_the_api(tab, model):
     breaches = answer["record"]["levels"][0]["breaches"]
     assert sum(pit < 0.01 for pit in pits) == breaches
     expect(tab.card("How the forecasts have fared")).to_contain_text(f"99% VaR {breaches} time")
+    zone = answer["record"]["levels"][0]["zone"]
+    expect(tab.card("How the forecasts have fared")).to_contain_text(f"Basel {zone}, in sample")
 
 
 @pytest.mark.slow
@@ -76,7 +78,9 @@ def test_weights_are_used_as_typed_until_they_are_scaled(tab, model):
 def test_returns_in_percent_are_not_scaled_again(tab, service):
     model = Model(service, 100 * returns(), {"kind": "returns", "unit": "percent"})
     show(tab, model).get_by_label("Portfolio value").fill("1000000")
-    expect(tab.figure("var")).to_have_text([percent(var(model) / 100), f"{var(model) * 10_000:,.0f}"])
+    loss = ok(model.post("risk", weights=WEIGHTS, levels=[0.99], value=1e6))["risk"][0]["var_loss"]
+    assert loss == pytest.approx(var(model) * 10_000, rel=0.02)
+    expect(tab.figure("var")).to_have_text([percent(var(model) / 100), f"{loss:,.0f}"])
 
 
 @pytest.mark.slow

@@ -41,7 +41,7 @@ def test_a_dropped_export_reaches_a_var_and_a_report(tab, service, export):
     asked = {"weights": [0.5, 0.7, -0.2], "levels": [0.99], "value": 1e6}
     [level] = ok(client.post(f"/v1/models/{name}/risk", json=asked))["risk"]
     for figure in ("var", "es"):
-        expect(tab.figure(figure)).to_have_text([percent(level[figure]), f"{level[f'{figure}_amount']:,.0f}"])
+        expect(tab.figure(figure)).to_have_text([percent(level[figure]), f"{level[f'{figure}_loss']:,.0f}"])
     expect(tab.card("Your risk")).to_contain_text(
         f"1 in 100 chance of losing more than {percent(level['var'])}"
     )

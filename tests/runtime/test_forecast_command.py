@@ -20,6 +20,15 @@ def test_the_json_is_that_of_the_route(service, answer):
     assert answer == service.client.post("/v1/forecasts", params=OPTIONS, content=PRICES.read_bytes()).json()
 
 
+def test_positions_stand_for_weights_and_value():
+    flags = "forecast", PRICES, "--json", "--assets", "USD,GBP", "--spec", "ccc"
+    held = run_densecast(*flags, "--positions", "USD=750,GBP=-250", check=True)
+    same = run_densecast(*flags, "--weights", "0.75,-0.25", "--value", "1000", check=True)
+    assert held.stdout == same.stdout
+    both = run_densecast(*flags, "--positions", "USD=1", "--value", "1")
+    assert (both.returncode, "Leave out --weights and --value" in both.stderr) == (2, True)
+
+
 def test_the_table_shows_the_same_risk_and_keeps_names_as_text(answer):
     content = PRICES.read_text().replace("JPY", "[bold]:x:")
     plain = run_densecast("forecast", "-", *FLAGS, input=content, check=True).stdout
@@ -36,6 +45,8 @@ def test_the_table_shows_the_same_risk_and_keeps_names_as_text(answer):
         "2.5",
         record["zone"],
     ] in lines
+    assert ["99%", f"{risk['var_loss']:,.0f}", f"{risk['es_loss']:,.0f}"] in lines
+    assert "zone, in sample" in plain
     assert "over the next 2 steps together" in plain
     assert "are calibrated" in plain
     assert "use --kind returns" in plain

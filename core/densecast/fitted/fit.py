@@ -159,7 +159,7 @@ class Fit:
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return replace(self._track.forecast(), warnings=self.warnings)
+        return with_convention(replace(self._track.forecast(), warnings=self.warnings), self._seen.convention)
 
     def __str__(self) -> str:
         summary = replace(self._found.summary, warnings=self.warnings)

@@ -99,7 +99,7 @@ class SeriesRow(Answer):
     return_: float = Field(alias="return", description="The portfolio's. All else was forecast before it.")
     mean: float
     volatility: float
-    pit: float
+    pit: float = Field(description="0.5 in a row in which the portfolio is flat, and all else is 0.")
     log_density: float
     var: list[float] = Field(description="One a level.")
     es: list[float]

@@ -23,6 +23,9 @@ def forecast(
     levels: Levels = None,
     horizon: Annotated[int, option("ROWS", "Give the risk of the sum of so many rows' returns.")] = 1,
     value: Annotated[float | None, option("AMOUNT", "The money that a weight of 1 stands for.")] = None,
+    positions: Annotated[
+        str | None, option("AMOUNTS", "Money by asset, as in USD=600000, in place of weights and value.")
+    ] = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Give no number from stale or suspect rows.")
     ] = False,
@@ -40,14 +43,20 @@ def forecast(
         raise InputError("bad-option", f"--horizon counts rows. Give 1 to {MOST_HORIZON}.")
     if value is not None and not 0 < value < math.inf:
         raise InputError("bad-option", "--value must be above 0. For a short position, use negative weights.")
-    if value is not None and table.unit is None:
+    if positions is not None and (weights is not None or value is not None):
+        raise InputError("bad-option", "--positions are in money already. Leave out --weights and --value.")
+    if (value is not None or positions is not None) and table.unit is None:
         raise InputError(
             "unknown-unit",
-            "--value needs the unit of the returns: add --unit decimal or --unit percent. With price "
-            "differences, leave it out and give holdings as weights: the risk is then in money.",
+            f"{'--value' if positions is None else '--positions'} needs the unit of the returns: add "
+            "--unit decimal or --unit percent. With price differences, leave it out and give holdings as "
+            "weights: the risk is then in money.",
         )
     request = (parse_spec(spec), parse_levels(levels), parse_weights(weights), parse_assets(assets))
+    held = parse_weights(positions, "positions")
     # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
     with showing_progress("Fitting") as progress, threadpool_limits(1, user_api="blas"):
-        answer = one_call(table, *request, horizon=horizon, value=value, strict=strict, progress=progress)
+        answer = one_call(
+            table, *request, horizon=horizon, value=value, positions=held, strict=strict, progress=progress
+        )
     (print_json if as_json else print_report)(answer)

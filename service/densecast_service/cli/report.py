@@ -58,10 +58,13 @@ def _print_risk(risk: dict[str, Any], size: _Format) -> None:
 
     losses = both("{}", levels, "", size) | both("{} error", levels, "_error", size)
     _print_columns({"loss": labels, **losses, **both("{} amount", levels, "_amount", _money)})
+    if revalued := both("{} loss", levels, "_loss", _money):
+        _print_columns({"revalued": labels, **revalued})
     checks = both("model's {}", risk["uncalibrated"]["risk"], "", size) if risk["calibrated"] else {}
     if record := risk.get("record"):
         for name, form in (("breaches", "d"), ("due", ".3g"), ("zone", "s")):
             checks[name] = [format(level[name], form) for level in record["levels"]]
+        checks[f"zone, {record['levels'][0]['zone_basis'].replace('_', ' ')}"] = checks.pop("zone")
     if checks:
         _print_columns({"level": labels, **checks})
 
@@ -89,8 +92,11 @@ def _remarks(answer: dict[str, Any]) -> list[str]:
     if record := risk.get("record"):
         notes.append(
             f"Breaches of the one-step VaR are counted in the last {record['rows']} rows, "
-            f"of which {record['out_of_sample']} are out of sample."
+            f"of which {record['out_of_sample']} are out of sample. Rows in sample flatter the zone: "
+            "densecast backtest is the fair test."
         )
+    if "var_loss" in risk["risk"][0]:
+        notes.append("The revalued losses are the money lost. The amounts are linear in the returns.")
     if answer["forecast"]["unit"] is None:
         notes.append("Means, volatilities and losses are in the unit of the file's values.")
     by_severity = sorted(risk["warnings"], key=lambda warning: warning["severity"] == "warning")

@@ -48,7 +48,7 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
 def _read(
     file: Annotated[str, typer.Argument(metavar="FILE", help="Prices or returns; - reads standard input.")],
     kind: Annotated[Kind | None, typer.Option(help="What the values are.  [default: told from them]")] = None,
-    returns: Annotated[ReturnType, typer.Option(help="How prices become returns.")] = "log",
+    returns: Annotated[ReturnType, typer.Option(help="How prices become returns, or their kind.")] = "log",
     unit: Annotated[Unit | None, typer.Option(help="The unit of returns.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="What 01/02/03 means.")] = None,
     decimal: Annotated[DecimalMark | None, typer.Option(help="The decimal mark.")] = None,

@@ -46,7 +46,11 @@ class Forecast(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    """How a calibrated VaR fared in the last `rows`. `levels` has `breaches`, `due` and `zone` by level."""
+    """How a calibrated VaR fared in the last `rows`.
+
+    `levels` has `breaches`, `due` and `zone` by level; `zone_basis`, which says whether that colour was
+    earned out of sample; and the same three for the rows out of sample alone, as in `out_of_sample_zone`.
+    """
 
     rows: int
     out_of_sample: int
@@ -55,7 +59,10 @@ class Record:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Risk(_Outlook):
-    """Losses by level, as in `var[0.99]`. Amounts need `value`, and errors a horizon beyond one row."""
+    """Losses by level, as in `var[0.99]`. Errors need a horizon beyond one row.
+
+    With `value` or `positions`, `var_loss` and `es_loss` are the money lost, and the amounts are linear.
+    """
 
     weights: Floats
     mean: float
@@ -64,10 +71,14 @@ class Risk(_Outlook):
     es: Floats
     var_amount: "Floats | None"
     es_amount: "Floats | None"
+    var_loss: "Floats | None"
+    es_loss: "Floats | None"
     var_error: "Floats | None"
     es_error: "Floats | None"
     var_contributions: pd.DataFrame
     es_contributions: pd.DataFrame
+    var_loss_contributions: pd.DataFrame | None
+    es_loss_contributions: pd.DataFrame | None
     paths: int | None
     seed: int | None
     calibrated: bool
@@ -79,10 +90,15 @@ class Risk(_Outlook):
         rows, assets = document["risk"], pd.Index(document["assets"])
         levels = pd.Index(column(rows, "level"), name="level")
         members = _calibration(cls, document) | {"weights": series(document["weights"], assets, "weights")}
-        for name in ("var", "es", "var_amount", "es_amount", "var_error", "es_error"):
+        for name in ("var", "es", "var_amount", "es_amount", "var_loss", "es_loss", "var_error", "es_error"):
             members[name] = None if rows[0].get(name) is None else series(column(rows, name), levels, name)
-        for name in ("var_contributions", "es_contributions"):
-            members[name] = frame(column(rows, name), levels, assets)
+        for name in (
+            "var_contributions",
+            "es_contributions",
+            "var_loss_contributions",
+            "es_loss_contributions",
+        ):
+            members[name] = None if rows[0].get(name) is None else frame(column(rows, name), levels, assets)
         return members
 
 
@@ -206,7 +222,7 @@ def _record(document: Document) -> Record | None:
         return None
     rows = record["levels"]
     levels = pd.DataFrame(
-        {name: column(rows, name) for name in ("breaches", "due", "zone")},
+        {name: column(rows, name) for name in rows[0] if name != "level"},
         pd.Index(column(rows, "level"), name="level"),
     )
     return Record(rows=record["rows"], out_of_sample=record["out_of_sample"], levels=levels)

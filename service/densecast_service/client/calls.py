@@ -80,6 +80,7 @@ class Client(ModelReads):
         levels: "Numbers | None" = None,
         horizon: int = 1,
         value: float | None = None,
+        positions: "Weights | None" = None,
         strict: bool = False,
         timeout: float = 600,
         **options: Unpack[ReadOptions],
@@ -87,6 +88,7 @@ class Client(ModelReads):
         """Fit a table and forecast it, with nothing stored. The weights are equal unless told."""
         held = inputs.by_name(weights)
         asked = query(spec=spec, assets=assets, weights=held, levels=levels, horizon=horizon, value=value)
+        asked |= query(positions=inputs.by_name(positions))
         job_id = self._queue(
             "POST", "/v1/forecasts", inputs.table(table), asked | query(strict=strict or None, **options)
         )

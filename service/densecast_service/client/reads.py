@@ -37,21 +37,24 @@ class ModelReads:
     def risk(
         self,
         model: str,
-        weights: Weights,
+        weights: "Weights | None" = None,
         *,
         levels: "Numbers | None" = None,
         horizon: int = 1,
         value: float | None = None,
+        positions: "Weights | None" = None,
         paths: int | None = None,
         seed: int = 0,
         fit: int | None = None,
         as_of: "Row | None" = None,
         strict: bool = False,
     ) -> Risk:
-        """VaR and ES of the sum of the next `horizon` rows. `value` is what a weight of 1 is worth."""
-        asked = body(
-            weights=by_name(weights), levels=levels, horizon=horizon, value=value, paths=paths, seed=seed
-        )
+        """VaR and ES of the sum of the next `horizon` rows.
+
+        `value` is what a weight of 1 is worth. `positions`, the money in each asset, stands for both.
+        """
+        held = {"weights": by_name(weights), "value": value, "positions": by_name(positions)}
+        asked = body(**held, levels=levels, horizon=horizon, paths=paths, seed=seed)
         return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict))
 
     def risks(

@@ -74,7 +74,9 @@ class FileOptions(BaseModel):
 class TableOptions(FileOptions):
     kind: Kind | None = Field(None, description="Unless told, taken from the values.")
     unit: Unit | None = Field(None, description="The unit of returns. Only money amounts need it.")
-    returns: ReturnType = Field("log", description="How prices become returns.")
+    returns: ReturnType = Field(
+        "log", description="How prices become returns, or which kind the returns are."
+    )
 
     def read(self, content: bytes, settings: Settings) -> Table:
         return self.read_as(content, settings, kind=self.kind, unit=self.unit, returns=self.returns)

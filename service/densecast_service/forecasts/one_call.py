@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from densecast.forecasting import weight_vector
-from densecast.forecasting.inputs import levels_of
+from densecast.forecasting.inputs import levels_of, weights_and_value
+from densecast.risk.positions import Convention, Valuation
 from densecast.tables import Table
 from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers import describe_forecast, later_row
@@ -30,12 +30,13 @@ def one_call(
     *,
     horizon: int = 1,
     value: float | None = None,
+    positions: Weights | None = None,
     strict: bool = False,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
     """`{"fit", "forecast", "risk"}`, on equal weights unless told."""
-    plan, levels, weights = plan_call(table, spec, levels, weights, assets)
+    plan, levels, weights, value = plan_call(table, spec, levels, weights, assets, value, positions)
     outcome = run_fit(plan, threads, progress)
     fit = describe_fit(1, {**outcome.summary, "notes": [*table.notes, *outcome.summary["notes"]]})
     provenance = {
@@ -64,11 +65,16 @@ def plan_call(
     levels: Sequence[float] | None,
     weights: Weights | None,
     assets: Sequence[str] | None,
-) -> tuple[Plan, list[float], list[float]]:
-    """Refuse all that can be refused without a fit. Returns the plan, the levels and the weights."""
+    value: float | None,
+    positions: Weights | None,
+) -> tuple[Plan, list[float], list[float], float | None]:
+    """Refuse all that can be refused without a fit. Returns the plan, levels, weights and value."""
     levels = DEFAULT_LEVELS if levels is None else levels
     check_level_count(levels)
     plan = plan_fit(Layout.of(table), Rows.of(table), spec, assets, window=None)
     names = plan.sample.returns.assets
-    weights = [1 / len(names)] * len(names) if weights is None else weights
-    return plan, levels_of(levels).tolist(), weight_vector(weights, names).tolist()
+    if weights is None and positions is None:
+        weights = [1 / len(names)] * len(names)
+    vector, value = weights_and_value(weights, value, positions, names)
+    Valuation.of(value, Convention(table.unit, table.returns))
+    return plan, levels_of(levels).tolist(), vector.tolist(), value

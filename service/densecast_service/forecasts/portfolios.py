@@ -4,7 +4,7 @@ Under calibration each gives the calibrated law, the portfolio's recent record, 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -12,6 +12,10 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.forecasting import DEFAULT_PATHS, Portfolio, Record, Risks, weight_vector
+from densecast.forecasting.forecast import with_convention
+from densecast.forecasting.inputs import weights_and_value
+from densecast.risk.positions import Convention
+from densecast.warnings import FitWarning, by_severity
 from densecast_service.forecasts.answers import finite
 from densecast_service.forecasts.sources import Source, TrackedSource
 
@@ -21,7 +25,16 @@ DEFAULT_LEVELS = (0.95, 0.975, 0.99)
 
 _MOST_LEVELS = 100
 _MOST_CONTRIBUTIONS = 2_000_000
-_UNIT_SIZES = {"decimal": 1.0, "percent": 0.01}
+_OPTIONAL_FIGURES = (
+    "var_error",
+    "es_error",
+    "var_amount",
+    "es_amount",
+    "var_loss",
+    "es_loss",
+    "var_loss_contributions",
+    "es_loss_contributions",
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +55,14 @@ def describe_risk(source: Source, weights: Weights, terms: Terms) -> dict[str, A
         weight_vector(weights, source.forecast.assets)  # Its error does not speak of a label.
         raise
     portfolio: dict[str, Any] = answer.pop("portfolios")[""]
+    if not any(portfolio["weights"]):
+        weight_vector(weights, source.forecast.assets)  # Alone, a flat portfolio is taken for a mistake.
     return answer | portfolio
+
+
+def describe_positions(source: Source, positions: Weights, terms: Terms) -> dict[str, Any]:
+    weights, value = weights_and_value(None, None, positions, source.forecast.assets)
+    return describe_risk(source, weights.tolist(), replace(terms, value=value))
 
 
 def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Terms) -> dict[str, Any]:
@@ -53,16 +73,19 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
             f"With these assets and levels, one call takes {most:,} portfolios. Send them in several calls.",
         )
     source = source.holding(portfolios.values())
-    scale = _money_scale(source, terms.value)
     risks = _measure(source, portfolios, terms, calibrated=True)
-    figures = zip(risks.weights.tolist(), _describe_figures(risks, terms.levels, scale), strict=True)
+    figures = zip(risks.weights.tolist(), _describe_figures(risks, terms.levels), strict=True)
     described = [{"weights": weights, **each} for weights, each in figures]
     if risks.record is not None:
-        own = _describe_figures(_measure(source, portfolios, terms, calibrated=False), terms.levels, scale)
+        own = _describe_figures(_measure(source, portfolios, terms, calibrated=False), terms.levels)
         records = _describe_records(risks.record, terms.levels)
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
-    return {**_risk_heading(source, terms), "portfolios": dict(zip(portfolios, described, strict=True))}
+    heading = _risk_heading(source, terms)
+    if risks.warnings:
+        warnings = by_severity([*map(FitWarning.from_dict, heading["warnings"]), *risks.warnings])
+        heading["warnings"] = list(map(asdict, warnings))
+    return {**heading, "portfolios": dict(zip(portfolios, described, strict=True))}
 
 
 def describe_density(
@@ -95,28 +118,33 @@ def check_level_count(levels: Sequence[float]) -> None:
 
 
 def _measure(source: Source, portfolios: Mapping[str, Weights], terms: Terms, *, calibrated: bool) -> Risks:
+    convention = None if terms.value is None else Convention(source.unit, source.returns)
     if isinstance(source, TrackedSource):
         track = source.track if calibrated else source.track.uncalibrated
-        return track.horizon_risks(portfolios, terms.levels, terms.horizon, terms.paths, terms.seed)
+        simulation = terms.horizon, terms.paths, terms.seed
+        return track.horizon_risks(portfolios, terms.levels, *simulation, terms.value, convention)
     assert terms.horizon == 1
-    return source.forecast.portfolio_risks(portfolios, terms.levels)
+    forecast = with_convention(source.forecast, convention) if convention else source.forecast
+    return forecast.portfolio_risks(portfolios, terms.levels, value=terms.value)
 
 
 def _risk_heading(source: Source, terms: Terms) -> dict[str, Any]:
+    # A dataset of returns need not say which kind they are, so the answer does.
+    notes = [] if terms.value is None else [f"Positions are revalued with `returns={source.returns}`."]
     if terms.horizon == 1:
-        return source.heading() | source.calibration()
+        return source.heading(1, *notes) | source.calibration()
     note = (
         f"The figures are for the sum of the next {terms.horizon} rows' returns, from {terms.paths:,} "
         "simulated paths. `var_error` and `es_error` are their Monte Carlo standard errors."
     )
     return (
-        source.heading(terms.horizon, note)
+        source.heading(terms.horizon, note, *notes)
         | source.calibration()
         | {"paths": terms.paths, "seed": terms.seed}
     )
 
 
-def _describe_figures(risks: Risks, levels: Sequence[float], scale: float | None) -> list[dict[str, Any]]:
+def _describe_figures(risks: Risks, levels: Sequence[float]) -> list[dict[str, Any]]:
     measures = risks.var, risks.es, risks.var_contributions, risks.es_contributions
     # A sum is finite only if all of its terms are.
     finite(np.concatenate(measures, axis=None).sum(), "weights")
@@ -128,30 +156,37 @@ def _describe_figures(risks: Risks, levels: Sequence[float], scale: float | None
         ]
         for column in columns
     ]
-    if risks.var_error is not None and risks.es_error is not None:
-        errors = finite(np.stack([risks.var_error, risks.es_error], axis=-1).reshape(-1, 2), "weights")
-        for row, (var_error, es_error) in zip(chain(*tables), errors, strict=True):
-            row |= {"var_error": var_error, "es_error": es_error}
-    if scale is not None:
-        finite(float(np.abs([risks.var, risks.es]).max()) * scale, "weights and value")
-        for row in chain(*tables):
-            row |= {"var_amount": row["var"] * scale, "es_amount": row["es"] * scale}
+    for name in _OPTIONAL_FIGURES:
+        if (figures := getattr(risks, name)) is not None:
+            for row, figure in zip(chain(*tables), chain(*finite(figures, "weights")), strict=True):
+                row[name] = figure
     moments = zip(risks.mean.tolist(), risks.volatility.tolist(), tables, strict=True)
     return [{"mean": mean, "volatility": volatility, "risk": table} for mean, volatility, table in moments]
 
 
 def _describe_records(record: Record, levels: Sequence[float]) -> list[dict[str, Any]]:
-    dues = record.due.round(9).tolist()
+    dues, later_dues = record.due.round(9).tolist(), record.out_of_sample_due.round(9).tolist()
+    counts, later_counts = record.breaches.tolist(), record.out_of_sample_breaches.tolist()
+    later_zones = record.out_of_sample_zones
     return [
         {
             "rows": record.rows,
             "out_of_sample": record.out_of_sample,
             "levels": [
-                {"level": level, "breaches": count, "due": due, "zone": zone}
-                for level, count, due, zone in zip(levels, counts, dues, zones, strict=True)
+                {
+                    "level": level,
+                    "breaches": counts[which][k],
+                    "due": dues[k],
+                    "zone": zones[k],
+                    "zone_basis": record.zone_basis,
+                    "out_of_sample_breaches": later_counts[which][k],
+                    "out_of_sample_due": later_dues[k],
+                    "out_of_sample_zone": later_zones and later_zones[which][k],
+                }
+                for k, level in enumerate(levels)
             ],
         }
-        for counts, zones in zip(record.breaches.tolist(), record.zones, strict=True)
+        for which, zones in enumerate(record.zones)
     ]
 
 
@@ -167,16 +202,3 @@ def _describe_law(
         "cdf": finite(portfolio.cdf(points), "points") if points else [],
         "quantiles": finite(portfolio.quantile(probabilities), "probabilities") if probabilities else [],
     }
-
-
-def _money_scale(source: Source, value: float | None) -> float | None:
-    if value is None:
-        return None
-    if source.unit is None:
-        raise InputError(
-            "unknown-unit",
-            "value needs the unit of the returns, which the dataset does not state. Store returns with "
-            "unit=decimal or unit=percent. With price differences, leave value out and give holdings as "
-            "weights: the risk is then in money.",
-        )
-    return value * _UNIT_SIZES[source.unit]

@@ -8,7 +8,7 @@ from densecast_service.datasets.upload import TABLE_BODY, Upload
 from densecast_service.forecasts import answers, portfolios, schemas, shapes
 from densecast_service.forecasts.formats import ARROW, NPY, choose_form, render_later_row
 from densecast_service.forecasts.pits import describe_pits
-from densecast_service.forecasts.reader import reader_of
+from densecast_service.forecasts.reader import Describe, reader_of
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
@@ -45,6 +45,7 @@ async def post_forecast(
         "spec": parse_spec(query.spec),
         "levels": parse_levels(",".join(query.levels) if query.levels else None),
         "weights": parse_weights(query.weights),
+        "positions": parse_weights(query.positions, "positions"),
         "assets": parse_assets(query.assets),
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
@@ -87,14 +88,17 @@ async def read_forecast(
 async def read_risk(request: Request, name: PathName, query: Moment, body: schemas.RiskRequest) -> Response:
     """VaR and ES are losses: positive numbers, in the unit of the returns times the weights.
 
-    With a `horizon` they are those of the sum of so many rows' returns, by simulation.
+    With a `horizon` they are those of the sum of so many rows' returns, by simulation. With `value` or
+    `positions`, `var_loss` and `es_loss` give the money that is lost.
     """
     portfolios.check_level_count(body.levels)
     reader = reader_of(request)
-    books = body.portfolios.values() if body.portfolios else [body.weights or []]
+    books = body.portfolios.values() if body.portfolios else [body.weights or body.positions or []]
     snapshot, hit = await reader.snapshot(name, query, books)
-    describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
+    describe: Describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
     held = body.portfolios or body.weights
+    if body.positions is not None:
+        describe, held = portfolios.describe_positions, body.positions
     if body.horizon == 1:
         units = len(body.levels) * (len(body.portfolios) if body.portfolios else 1)
         content = await reader.portfolio(snapshot, describe, units, held, body.terms)

@@ -68,6 +68,7 @@ class OneCallQuery(TableOptions):
     levels: list[str] = Field([], description="As in `0.95,0.99`. Unless told, 0.95, 0.975 and 0.99.")
     horizon: Horizon = 1
     value: Money | None = None
+    positions: str | None = Field(None, description="Money by asset, in place of `weights` and `value`.")
     strict: Strict = False
 
 
@@ -75,11 +76,12 @@ class RiskRequest(Body):
     model_config = example({"weights": {"USD": 0.6, "GBP": 0.4}, "levels": [0.99], "value": 1000000})
 
     weights: Weights | None = None
+    positions: Weights | None = Field(None, description="Money by asset, in place of `weights` and `value`.")
     portfolios: dict[str, Weights] | None = Field(
         None,
         min_length=1,
         max_length=_MOST_PORTFOLIOS,
-        description="Label to weights, in place of `weights`.",
+        description="Label to weights, in place of `weights`. A flat one has a risk of 0.",
     )
     levels: list[float] = Field(list(DEFAULT_LEVELS), description="0.99 is the worst 1% of returns.")
     horizon: Horizon = 1
@@ -93,8 +95,10 @@ class RiskRequest(Body):
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
-        if (self.weights is None) == (self.portfolios is None):
-            raise ValueError("Give either weights or portfolios")
+        if [self.weights, self.portfolios, self.positions].count(None) != 2:
+            raise ValueError("Give either weights or portfolios, or else positions")
+        if self.positions is not None and self.value is not None:
+            raise ValueError("positions are in money already. Leave value out")
         return self
 
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 from pydantic.config import JsonDict
 
+from densecast.risk.risks import ZoneBasis
 from densecast.tables import Unit
 from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitRow, Provenance
 from densecast_service.platform.documents import Answer, example
@@ -37,7 +38,18 @@ _CALIBRATED_LEVEL: JsonDict = {
 _RECORD: JsonDict = {
     "rows": 250,
     "out_of_sample": 1,
-    "levels": [{"level": 0.99, "breaches": 3, "due": 2.5, "zone": "green"}],
+    "levels": [
+        {
+            "level": 0.99,
+            "breaches": 3,
+            "due": 2.5,
+            "zone": "green",
+            "zone_basis": "partly_in_sample",
+            "out_of_sample_breaches": 0,
+            "out_of_sample_due": 0.01,
+            "out_of_sample_zone": "green",
+        }
+    ],
 }
 _PORTFOLIO: JsonDict = {
     "weights": [0.6, 0.4],
@@ -78,20 +90,33 @@ class Forecast(_Heading):
 class LevelRisk(Answer):
     level: float
     var: float = Field(description="A loss, in the unit of the returns times the weights.")
-    es: float = Field(description="The mean loss beyond `var`.")
-    var_contributions: list[float] = Field(description="Euler's, one an asset. They sum to `var`.")
+    es: float = Field(description="The mean loss beyond `var`. Calibrated, it is not always subadditive.")
+    var_contributions: list[float] = Field(
+        description="One an asset, and they sum to `var`. They are Euler's under the model's own law. "
+        "Calibrated ones split the total in the model's shares, and are not its derivatives."
+    )
     es_contributions: list[float]
     var_error: float | None = Field(None, description="The Monte Carlo standard error, beyond one row.")
     es_error: float | None = None
-    var_amount: float | None = Field(None, description="In money, if `value` was sent.")
+    var_amount: float | None = Field(None, description="`var` times `value`: linear in the returns.")
     es_amount: float | None = None
+    var_loss: float | None = Field(None, description="With `value` or `positions`: the money lost, revalued.")
+    es_loss: float | None = Field(None, description="The mean of the money lost beyond `var_loss`.")
+    var_loss_contributions: list[float] | None = Field(None, description="In money. They sum to `var_loss`.")
+    es_loss_contributions: list[float] | None = None
 
 
 class LevelRecord(Answer):
     level: float
     breaches: int = Field(description="Rows whose loss exceeded the one-row VaR given before them.")
     due: float = Field(description="How many a right VaR gives on average.")
-    zone: Literal["green", "yellow", "red"] = Field(description="The Basel colour.")
+    zone: Literal["green", "yellow", "red"] = Field(description="The Basel colour. See `zone_basis`.")
+    zone_basis: ZoneBasis = Field(
+        description="Whether `zone` was earned out of sample. Rows in the fit's window flatter it."
+    )
+    out_of_sample_breaches: int = Field(description="In the rows after the fit's window alone.")
+    out_of_sample_due: float
+    out_of_sample_zone: Literal["green", "yellow", "red"] | None = Field(description="Null with no such row.")
 
 
 class Record(Answer):

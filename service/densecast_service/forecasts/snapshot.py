@@ -61,7 +61,7 @@ class Snapshot:
     def dump(self) -> bytes:
         """One line of JSON, then the forecast."""
         source = self.source
-        facts = [self.stamp, list(self.place), source.provenance, source.unit]
+        facts = [self.stamp, list(self.place), source.provenance, source.unit, source.returns]
         blob = encode(facts) + b"\n" + dump_forecast(source.forecast)
         self.dumped_size = len(blob)
         return blob
@@ -69,8 +69,8 @@ class Snapshot:
     @classmethod
     def load(cls, blob: bytes) -> "Snapshot":
         line, _, forecast = blob.partition(b"\n")
-        stamp, place, *about = orjson.loads(line)
-        return cls(stamp, Place(*place), Source(load_forecast(forecast), *about))
+        stamp, place, *about, returns = orjson.loads(line)
+        return cls(stamp, Place(*place), Source(load_forecast(forecast), *about, returns=returns))
 
     async def forecast(self, form: Form) -> Content:
         if form not in self._rendered:

@@ -1,7 +1,7 @@
 """What answers are made from. Nothing here knows of HTTP or of storage."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from densecast.arrays import Indices
 from densecast.forecasting import Forecast, Track
 from densecast.model import Model
-from densecast.tables import Dates, Unit
+from densecast.tables import Dates, ReturnType, Unit
 from densecast.tables.dates import DATE_TYPE
 from densecast.warnings import FitWarning, check_strictly, for_holdings
 from densecast_service.ledger.rows import Layout, Sample
@@ -58,6 +58,7 @@ class Source:
     forecast: Forecast
     provenance: dict[str, Any]
     unit: Unit | None
+    returns: ReturnType = field(default="log", kw_only=True)
 
     def about(self, *notes: str) -> dict[str, Any]:
         return {
@@ -105,7 +106,7 @@ class TrackedSource(Source):
 
     @classmethod
     def of(cls, trail: Trail, provenance: dict[str, Any]) -> "TrackedSource":
-        return cls(trail.track.forecast(), provenance, trail.layout.unit, trail)
+        return cls(trail.track.forecast(), provenance, trail.layout.unit, trail, returns=trail.layout.returns)
 
     @property
     def track(self) -> Track:

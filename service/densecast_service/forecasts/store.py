@@ -55,7 +55,8 @@ def plan_snapshot(connection: Connection, name: str, moment: Moment) -> Callable
 
     def work() -> Snapshot:
         about = provenance(model, fit, layout.label(position.key), warnings())
-        return Snapshot(model.stamp, place, Source(state().forecast(), about, layout.unit))
+        source = Source(state().forecast(), about, layout.unit, returns=layout.returns)
+        return Snapshot(model.stamp, place, source)
 
     return work
 

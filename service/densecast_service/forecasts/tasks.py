@@ -14,7 +14,7 @@ def prepare_job(
     table: Table, horizon: int, value: float | None, strict: bool, **choices: Any
 ) -> tuple[dict[str, Any], bytes]:
     """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
-    plan, levels, weights = plan_call(table, **choices)
+    plan, levels, weights, value = plan_call(table, value=value, **choices)
     call = {
         "spec": plan.spec.to_dict(),
         "levels": levels,

@@ -24,6 +24,7 @@ _TIMEOUT_SECONDS = 0.5
 # After a failure, readers leave Redis alone for a while, so that a hung one does not slow each of them.
 _REST_SECONDS = 2.0
 _RELEASE = version("densecast")
+_LAYOUT = 2  # of snapshots and answers
 
 _RENEW = """
 local held = {}
@@ -88,4 +89,4 @@ class Cache:
 
 def _key(name: str) -> str:
     # Answers change shape between releases, which may share one Redis during an upgrade.
-    return f"densecast:{_RELEASE}:{name}"
+    return f"densecast:{_RELEASE}:{_LAYOUT}:{name}"

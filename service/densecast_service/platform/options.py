@@ -45,20 +45,20 @@ def parse_levels(text: str | None) -> list[float] | None:
     return None if text is None else _parse_numbers(text, "levels", "0.95,0.99")
 
 
-def parse_weights(text: str | None) -> list[float] | dict[str, float] | None:
+def parse_weights(text: str | None, option: str = "weights") -> list[float] | dict[str, float] | None:
     """`0.6,0.4`, `USD=1,JPY=-1`, or either as JSON."""
     form = "0.6,0.4 or USD=1,JPY=-1"
     if text is None:
         return None
     if text.lstrip().startswith("{"):
-        by_name = parse_json(text, "weights")
-        return {name: _parse_number(json.dumps(cell), "weights", form) for name, cell in by_name.items()}
+        by_name = parse_json(text, option)
+        return {name: _parse_number(json.dumps(cell), option, form) for name, cell in by_name.items()}
     if "=" not in text:
-        return _parse_numbers(text, "weights", form)
+        return _parse_numbers(text, option, form)
     items = [item.rpartition("=") for item in text.split(",")]
-    pairs = [(name.strip(), _parse_number(cell, "weights", form)) for name, _, cell in items]
+    pairs = [(name.strip(), _parse_number(cell, option, form)) for name, _, cell in items]
     if len(dict(pairs)) < len(pairs):
-        raise InputError("bad-option", f"weights names {_most_repeated(pairs)} more than once. Keep one.")
+        raise InputError("bad-option", f"{option} names {_most_repeated(pairs)} more than once. Keep one.")
     return dict(pairs)
 
 

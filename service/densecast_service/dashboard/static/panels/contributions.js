@@ -34,7 +34,7 @@ export function contributions(view) {
   }
 
   draw(SHOWN);
-  return [box, quiet("The parts add up to the total. A negative part is a hedge: a little more of that position would lower your risk.")];
+  return [box, quiet("The parts add up to the total, in the model's own shares. A negative part is a hedge: by the model, a little more of that position would lower your risk.")];
 }
 
 function bar(size) {

@@ -8,6 +8,8 @@ import { optionsNamedIn } from "../forms/reading.js";
 // An `answer`, once there is one, is newer than the model's own record.
 export function provenance(model, presets, answer) {
   const { as_of: last, warnings } = answer ?? model;
+  // The page gives the revalued losses, and no linear amounts.
+  const shown = warnings.filter(({ code }) => code !== "linear-amounts");
   const { fit } = model;
   const infos = warnings.filter(({ severity }) => severity === "info").map(({ message }) => message);
   const step = stepOf(fit);
@@ -21,7 +23,7 @@ export function provenance(model, presets, answer) {
       ["Dataset", link("datasets", model.dataset)],
     ]),
     !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
-    warnings.map(({ message, severity }) => severity === "warning" && warning("warn", "Warning.", message)),
+    shown.map(({ message, severity }) => severity === "warning" && warning("warn", "Warning.", message)),
     infos.length > 0 && disclosure(`${count(infos.length, "remark")} on the model`, bullets(infos)),
     isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];

@@ -21,15 +21,22 @@ export async function record(view, signal) {
   ];
 }
 
-function breaches({ level, step }, { rows, out_of_sample: unseen, breaches: found, due, zone }) {
+function breaches({ level, step }, { rows, out_of_sample: unseen, breaches: found, due, zone, ...more }) {
   const seen = rows - unseen;
+  const { zone_basis: basis, out_of_sample_breaches: laterFound, out_of_sample_due: laterDue, out_of_sample_zone: laterZone } = more;
   return [
     p(
       `In the last ${count(rows, step)}, this portfolio lost more than its ${share(level.level)} VaR `,
       strong(count(found, "time")),
       `. A right VaR gives ${number(due, 3)} on average. `,
-      zone && [ZONES[zone], " ", tag(zone, `Basel ${zone}`)],
+      zone && [zone === "green" && seen > 0 ? "" : ZONES[zone], " ", tag(zone, `Basel ${zone}, ${basis.replaceAll("_", " ")}`)],
     ),
+    seen > 0 &&
+      laterZone &&
+      p(
+        `In the ${count(unseen, step)} since the fit, it did so ${count(laterFound, "time")}, against ${number(laterDue, 3)} on average. `,
+        tag(laterZone, `Basel ${laterZone}, ${count(unseen, step)} out of sample`),
+      ),
     seen > 0 && quiet(`The model was fitted on ${unseen ? seen : "all"} of those ${step}s, which flatters it. A backtest is the fair test.`),
   ];
 }

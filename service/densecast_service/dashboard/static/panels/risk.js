@@ -6,7 +6,7 @@ import { money, number, rowLabel, share } from "../common/format.js";
 export function risk({ asked, answer, level, unit, step }) {
   const oneIn = number(1 / (1 - level.level), 3);
   const amount = (value, inMoney) => strong(unit.show(value) + (asked.value ? ` (${money(inMoney)})` : ""));
-  const [atRisk, shortfall] = [amount(level.var, level.var_amount), amount(level.es, level.es_amount)];
+  const [atRisk, shortfall] = [amount(level.var, level.var_loss), amount(level.es, level.es_loss)];
   const own = answer.uncalibrated?.risk[0];
   const gross = answer.weights.reduce((sum, weight) => sum + Math.abs(weight), 0);
   const net = answer.weights.reduce((sum, weight) => sum + weight, 0);
@@ -16,8 +16,8 @@ export function risk({ asked, answer, level, unit, step }) {
     el(
       "dl",
       { className: "figures" },
-      figure("var", `Value at risk (VaR), ${share(level.level)}`, unit.show(level.var), asked.value && money(level.var_amount)),
-      figure("es", "Expected shortfall (ES)", unit.show(level.es), asked.value && money(level.es_amount)),
+      figure("var", `Value at risk (VaR), ${share(level.level)}`, unit.show(level.var), asked.value && money(level.var_loss)),
+      figure("es", "Expected shortfall (ES)", unit.show(level.es), asked.value && money(level.es_loss)),
       figure("volatility", `Volatility, one ${step}`, unit.show(answer.volatility)),
     ),
     p(
@@ -31,12 +31,13 @@ export function risk({ asked, answer, level, unit, step }) {
     !isWhole && notice("info", p(`Your weights add up to ${number(Number(net.toFixed(9)), 4)}. They are used as typed, and not scaled to 1.`)),
     quiet(
       unit.known ? `Losses are in percent of ${base}.` : "Losses are in the file's own unit, times your weights.",
+      asked.value && " Those in money revalue each position, so they differ a little from the percent times the value, and much in a large move.",
       " ",
       own
         ? `Corrected by this portfolio's own record; the model alone gives a VaR of ${unit.show(own.var)} and an ES of ${unit.show(own.es)}.`
         : "Not corrected by this portfolio's own record, so backtest it before you rely on it.",
     ),
-    answer.notes.map((note) => quiet(note)),
+    answer.notes.map((note) => quiet(note.replaceAll("`", ""))),
   ];
 }
 
