@@ -31,7 +31,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 quality: .venv/installed
-	$(BIN)/python -m benchmarks quality $(ARGS)
+	$(BIN)/python -m benchmarks quality horizons $(ARGS)
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m tests.chaos $(ARGS)

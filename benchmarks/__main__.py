@@ -24,6 +24,7 @@ NAMES = (
     "outliers",
     "suspects",
     "quality",
+    "horizons",
 )
 
 if __name__ == "__main__":
