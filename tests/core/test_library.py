@@ -127,7 +127,7 @@ def test_error_correction_needs_prices():
         (lambda fit: fit.forecast().portfolio([1, np.nan, 0]), "not finite"),
         (lambda fit: fit.forecast().portfolio({"Z": 1}), "no asset 'Z'"),
         (
-            lambda fit: fit.forecast().portfolio_risks({"x": [1, 1, 1], "y": [0, 0, 0]}, [0.99]),
+            lambda fit: fit.forecast().portfolio_risks({"x": [1, 1, 1], "y": [1, 1]}, [0.99]),
             "Portfolio 'y'",
         ),
         (lambda fit: fit.forecast().portfolio([1, 1, 1]).var(0.01), "use 0.99"),

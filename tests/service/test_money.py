@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from densecast import read_table
+from densecast_service.forecasts.one_call import one_call
 from densecast_service.forecasts.tasks import prepare_job
 from tests.service.calls import Model, backtest, csv, ok, prices, problem, returns, sql, warnings
 
@@ -49,11 +50,11 @@ def test_one_call_takes_positions_and_refuses_money_with_no_unit_before_it_fits(
     assert sql(service, "SELECT count(*) FROM jobs") == jobs
 
 
-def test_a_one_call_job_has_the_arguments_that_the_first_release_queued():
+def test_a_one_call_job_needs_only_the_arguments_that_the_first_release_queued():
     choices = dict.fromkeys(["spec", "levels", "weights", "assets"])
-    arguments, _ = prepare_job(read_table(prices()), 1, None, **choices, positions=POSITIONS)
-    assert set(arguments["call"]) == {*choices, "horizon", "value"}
-    assert (arguments["call"]["weights"], arguments["call"]["value"]) == (WEIGHTS, 1e6)
+    arguments, _ = prepare_job(read_table(prices()), 1, None, False, **choices, positions=POSITIONS)
+    call = {name: arguments["call"][name] for name in (*choices, "horizon", "value")}
+    assert one_call(read_table(prices()), **call) == one_call(read_table(prices()), positions=POSITIONS)
 
 
 @pytest.mark.parametrize("more", [{"value": 1}, {"weights": WEIGHTS}, {"portfolios": {"a": WEIGHTS}}])
@@ -74,6 +75,12 @@ def test_a_flat_portfolio_has_no_risk_and_leaves_the_others_alone(fitted, horizo
     assert ok(fitted.post("risk", portfolios={"flat": [0, 0, 0]}, **terms))["portfolios"]["flat"] == flat
 
 
+def test_strict_knows_which_assets_the_positions_hold(model):
+    ok(model.append(prices(600, 601) * [1, 100, 1]))
+    assert model.post("risk", {"strict": True}, positions={"JPY": 1e6}).status_code == 409
+    ok(model.post("risk", {"strict": True}, positions=POSITIONS))
+
+
 def test_a_backtest_takes_flat_days(service, fitted):
     dates = prices().index[[0, 400, 450]].tolist()
     dated = {"dates": dates, "assets": ["USD"], "values": [[1], [0], [1]]}
@@ -87,7 +94,7 @@ def test_a_colour_says_whether_it_was_earned_out_of_sample(model):
     def record():
         return ok(model.post("risk", weights=WEIGHTS, levels=[0.95]))["record"]["levels"][0]
 
-    assert (record()["zone_basis"], record()["out_of_sample_zone"]) == ("in_sample", None)
+    assert (record()["zone_basis"], record().get("out_of_sample_zone")) == ("in_sample", None)
     ok(model.append(prices(600, 700)))
     pits = [row["portfolio"] for row in ok(model.post("pit", {"last": 100}, weights=WEIGHTS))["rows"]]
     assert (record()["zone_basis"], record()["out_of_sample_due"]) == ("partly_in_sample", 5)

@@ -16,6 +16,9 @@ from densecast_service.client.documents import (
     series,
 )
 
+_COUNTS = ("breaches", "due", "zone")
+_RECORD_COLUMNS = (*_COUNTS, "zone_basis", *(f"out_of_sample_{name}" for name in _COUNTS))
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Outlook(Answer):
@@ -222,7 +225,7 @@ def _record(document: Document) -> Record | None:
         return None
     rows = record["levels"]
     levels = pd.DataFrame(
-        {name: column(rows, name) for name in rows[0] if name != "level"},
+        {name: [row.get(name) for row in rows] for name in _RECORD_COLUMNS},
         pd.Index(column(rows, "level"), name="level"),
     )
     return Record(rows=record["rows"], out_of_sample=record["out_of_sample"], levels=levels)

@@ -181,8 +181,8 @@ def _describe_records(record: Record, levels: Sequence[float]) -> list[dict[str,
                     "zone_basis": record.zone_basis,
                     "out_of_sample_breaches": later_counts[which][k],
                     "out_of_sample_due": later_dues[k],
-                    "out_of_sample_zone": later_zones and later_zones[which][k],
                 }
+                | ({"out_of_sample_zone": later_zones[which][k]} if later_zones else {})
                 for k, level in enumerate(levels)
             ],
         }

@@ -116,7 +116,9 @@ class LevelRecord(Answer):
     )
     out_of_sample_breaches: int = Field(description="In the rows after the fit's window alone.")
     out_of_sample_due: float
-    out_of_sample_zone: Literal["green", "yellow", "red"] | None = Field(description="Null with no such row.")
+    out_of_sample_zone: Literal["green", "yellow", "red"] | None = Field(
+        None, description="If there are any."
+    )
 
 
 class Record(Answer):

@@ -13,7 +13,7 @@ from densecast.densities.laws import transform
 from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.simulation import Shocks
 
-_FADE = 0.8  # the share of the tracked scale's distance from 1 that is left after a step
+_FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step
 _LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one draw would then rule a path
 
 
