@@ -113,7 +113,7 @@ class Forecast:
         flat: Flags | None = None,
         labels: Sequence[str] = (),
     ) -> Risks:
-        risks = served.risks(levels) if flat is None else zeroed(served.risks(levels), flat)
+        risks = zeroed(served.risks(levels), flat)
         if (valuation := Valuation.of(value, self._convention)) is None:
             return risks
         density = self._family, self._density_point, self._joint

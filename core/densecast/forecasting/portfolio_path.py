@@ -54,9 +54,10 @@ def trace_portfolio(
         returns = (held[span] * stretch.returns).sum(axis=1)
         parts.append(_measure(served, returns, levels, None if points is None else points[span]))
     path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
-    for column in path:
-        column[flat] = 0.0
-    path.pit[flat] = path.cdf[flat] = 0.5
+    if flat is not None:
+        for column in path:
+            column[flat] = 0.0
+        path.pit[flat] = path.cdf[flat] = 0.5
     return path
 
 

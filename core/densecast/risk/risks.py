@@ -1,6 +1,6 @@
 """The risk of portfolios, as callers get it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -61,6 +61,12 @@ class Risks:
     var_loss_contributions: Array | None = None
     es_loss_contributions: Array | None = None
     warnings: tuple[FitWarning, ...] = ()
+    _uncalibrated: "Risks | None" = field(default=None, repr=False)
+
+
+def known_uncalibrated(risks: Risks) -> Risks | None:
+    """The model's own figures, if these calibrated ones were made from them and hold nothing more."""
+    return risks._uncalibrated if risks.var_loss is None else None
 
 
 def first_of(risks: Risks) -> Risks:
@@ -76,15 +82,16 @@ def first_of(risks: Risks) -> Risks:
     return Risks(**arrays, record=record, warnings=risks.warnings)
 
 
-def with_stand_ins(weights: Array) -> tuple[Array, Flags]:
-    """The weights with ones in each flat row, which has no law to work with; and which rows are flat."""
-    flat = np.asarray(~weights.any(axis=1))
-    return np.where(flat[:, None], 1.0, weights) if flat.any() else weights, flat
+def with_stand_ins(weights: Array) -> tuple[Array, Flags | None]:
+    """The weights with ones in each flat row, which has no law to work with; and those rows, if any."""
+    if np.count_nonzero(weights) == weights.size or (held := weights.any(axis=1, keepdims=True)).all():
+        return weights, None
+    return np.where(held, weights, 1.0), ~held[:, 0]
 
 
-def zeroed(risks: Risks, flat: Flags) -> Risks:
+def zeroed(risks: Risks, flat: Flags | None) -> Risks:
     """With no risk, and no breach, for the portfolios that are `flat`."""
-    if not flat.any():
+    if flat is None:
         return risks
 
     def cleared(values: Any) -> Any:
@@ -100,7 +107,8 @@ def zeroed(risks: Risks, flat: Flags) -> Risks:
         out_of_sample_breaches=cleared(risks.record.out_of_sample_breaches),
         out_of_sample_zones=risks.record.out_of_sample_zones and green(risks.record.out_of_sample_zones),
     )
-    return replace(risks, record=record, **{name: cleared(value) for name, value in _arrays(risks).items()})
+    arrays = {name: cleared(value) for name, value in _arrays(risks).items()}
+    return Risks(**arrays, record=record, warnings=risks.warnings)
 
 
 def _arrays(risks: Risks) -> dict[str, Any]:

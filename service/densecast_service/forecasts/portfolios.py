@@ -15,6 +15,7 @@ from densecast.forecasting import DEFAULT_PATHS, Portfolio, Record, Risks, weigh
 from densecast.forecasting.forecast import with_convention
 from densecast.forecasting.inputs import weights_and_value
 from densecast.risk.positions import Convention
+from densecast.risk.risks import known_uncalibrated
 from densecast.warnings import FitWarning, by_severity
 from densecast_service.forecasts.answers import finite
 from densecast_service.forecasts.sources import Source, TrackedSource
@@ -77,7 +78,8 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
     figures = zip(risks.weights.tolist(), _describe_figures(risks, terms.levels), strict=True)
     described = [{"weights": weights, **each} for weights, each in figures]
     if risks.record is not None:
-        own = _describe_figures(_measure(source, portfolios, terms, calibrated=False), terms.levels)
+        model_risks = known_uncalibrated(risks) or _measure(source, portfolios, terms, calibrated=False)
+        own = _describe_figures(model_risks, terms.levels)
         records = _describe_records(risks.record, terms.levels)
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}

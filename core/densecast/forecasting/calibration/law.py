@@ -49,7 +49,9 @@ class CalibratedPortfolios(Portfolios):
         var_parts = var[..., None] * self._shares(own.var_contributions, own.var)
         es_parts = es[..., None] * self._shares(own.es_contributions, own.es)
         record = self._record(var, 1.0 - levels)
-        return Risks(self.weights, self.mean, self.volatility, var, es, var_parts, es_parts, record)
+        return Risks(
+            self.weights, self.mean, self.volatility, var, es, var_parts, es_parts, record, _uncalibrated=own
+        )
 
     def _shares(self, parts: Array, totals: Array) -> Array:
         """Of a total near 0, as at the level 0.5, shares mean nothing. Those of the variance stand in."""
