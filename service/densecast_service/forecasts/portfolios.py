@@ -16,7 +16,6 @@ from densecast.forecasting.forecast import with_convention
 from densecast.forecasting.inputs import weights_and_value
 from densecast.risk.positions import Convention
 from densecast.risk.risks import known_uncalibrated
-from densecast.warnings import FitWarning, by_severity
 from densecast_service.forecasts.answers import finite
 from densecast_service.forecasts.sources import Source, TrackedSource
 
@@ -84,9 +83,7 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
     heading = _risk_heading(source, terms)
-    if risks.warnings:
-        warnings = by_severity([*map(FitWarning.from_dict, heading["warnings"]), *risks.warnings])
-        heading["warnings"] = list(map(asdict, warnings))
+    heading["warnings"] = [*heading["warnings"], *map(asdict, risks.warnings)]
     return {**heading, "portfolios": dict(zip(portfolios, described, strict=True))}
 
 
