@@ -23,7 +23,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _MOST_BLUR = 0.03
 _MOST_GUESSED = 0.003  # as a share of the loss
 _CELLS_AT_ONCE = 1 << 22
-_MOST_WORK = 3e8  # about a quarter of a minute
+_MOST_WORK = 3e8  # about ten seconds
 
 
 def revalue(

@@ -84,9 +84,9 @@ def first_of(risks: Risks) -> Risks:
 
 def with_stand_ins(weights: Array) -> tuple[Array, Flags | None]:
     """The weights with ones in each flat row, which has no law to work with; and those rows, if any."""
-    if np.count_nonzero(weights) == weights.size or (held := weights.any(axis=1, keepdims=True)).all():
+    if np.count_nonzero(weights) == weights.size or (held := np.asarray(weights.any(axis=1))).all():
         return weights, None
-    return np.where(held, weights, 1.0), ~held[:, 0]
+    return np.where(held[:, None], weights, 1.0), ~held
 
 
 def zeroed(risks: Risks, flat: Flags | None) -> Risks:
