@@ -45,6 +45,15 @@ def fill(service):
     append(prices(315, 316).drop(columns="GBP"))
     append(prices(316, 318))
     note_forecast()
+    append(prices(318, 319) * [1, 10, 1])
+    append(prices(319, 321))
+    note_forecast()
+    ticked, last = prices(318, 321).index[::2]
+    ok(client.post("/v1/datasets/fx/confirmations", json={"asset": "JPY", "date": ticked}))
+    ok(client.delete("/v1/datasets/fx/observations", params={"start": last, "end": last}))
+    note_forecast()
+    ok(client.put("/v1/datasets/jump", content=csv(prices(-500, -200, ["USD", "CHF"]))), 201)
+    ok(client.put("/v1/models/jump", json={"dataset": "jump"}, headers=WAIT), 201)
     undated = prices(0, 150, ["USD", "CHF"]).to_csv(index=False, sep=";", decimal=",")
     ok(client.put("/v1/datasets/plain", content=undated), 201)
     for name in ("plain", "gone"):
@@ -53,6 +62,8 @@ def fill(service):
     tested = ok(backtest(service, "fx", specs=["dcc"], window=290, refit_every=20, levels=[0.95]), 201)["id"]
     paths = [
         "datasets",
+        "datasets/fx/corrections",
+        f"datasets/fx/observations?start={prices(310, 311).index[0]}",
         "models/fx",
         "models/fx/fits",
         "models/fx/forecast",
@@ -63,6 +74,7 @@ def fill(service):
         *(f"models/fx/forecast?{moment}" for moment in replays),
     ]
     risks = [["POST", f"/v1/models/fx/risk?{moment}", WEIGHTS] for moment in replays]
+    risks.append(["POST", "/v1/models/jump/risk", {"weights": {"CHF": 1}}])
     return [*(["GET", f"/v1/{path}", None] for path in paths), *risks]
 
 

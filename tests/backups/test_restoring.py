@@ -75,6 +75,16 @@ def test_a_stored_backup_gives_its_answers(restored, folder):
     assert ok(again, 201)["fit"]["version"] == 2
 
 
+def test_corrections_of_the_first_release_are_listed_and_its_models_go_on(restored):
+    service = restored(FOLDERS[0] / "backup.zip", stored(FOLDERS[0])["keys"]["write"])
+    [correction] = ok(service.client.get("/v1/datasets/fx/corrections"))["items"]
+    assert (correction["corrected_at"], correction["changed"]) == (None, 1)
+    assert [cell["before"] for cell in correction["cells"]] == prices(312, 313).iloc[0].tolist()
+    wrong = csv(prices(318, 319) * [1, 10, 1])
+    [model] = ok(service.client.post("/v1/datasets/fx/observations?dry_run=true", content=wrong))["models"]
+    assert [(each["code"], each["asset"]) for each in model["warnings"]][-1] == ("suspect-data", "JPY")
+
+
 @pytest.mark.slow
 def test_a_backup_of_a_busy_service_restores_to_the_same_bytes_and_its_jobs_go_on(restored, tmp_path):
     expected, file = stored(FOLDERS[-1]), tmp_path / "backup.zip"

@@ -68,6 +68,17 @@ def test_a_split_shows_in_every_kind_of_return(returns):
         assert alarms(as_array) == [("suspect-data", as_array.assets[1], AT)]
 
 
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_a_risk_carries_the_warnings_that_bear_on_its_holdings(horizon):
+    fitted = fit(LASTING["tick up"])
+    assert alarms(fitted.risk({"JPY": 1}, horizon=horizon)) == [("suspect-data", "JPY", DAY)]
+    assert alarms(fitted.forecast().portfolio({"JPY": 1}).risk()) == [("suspect-data", "JPY", DAY)]
+    assert alarms(fitted.risk({"USD": 1}, horizon=horizon, strict=True)) == []
+    with pytest.raises(densecast.InputError) as refusal:
+        fitted.risk({"JPY": 1}, horizon=horizon, strict=True)
+    assert refusal.value.code == "unreliable"
+
+
 def test_a_real_jump_warns_only_until_later_rows_bear_it_out():
     fits = list(one_by_one(planted(lambda price: price * 0.8, 100), AT))
     assert [len(alarms(each)) for each in fits[:4]] == [1, 1, 0, 0]

@@ -18,7 +18,7 @@ from densecast.fitted.samples import as_sample, read_if_file
 from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track
 from densecast.forecasting.forecast import with_convention
 from densecast.forecasting.inputs import Weights, weights_and_value
-from densecast.risk.risks import first_of
+from densecast.risk.risks import first_of, with_warnings
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
 from densecast.tables.wording import counted, listed, quoted
@@ -98,6 +98,7 @@ class Fit:
         seed: int = 0,
         value: float | None = None,
         positions: Weights | None = None,
+        strict: bool = False,
     ) -> Risks:
         """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one.
 
@@ -106,7 +107,10 @@ class Fit:
         """
         vector, value = weights_and_value(weights, value, positions, self.assets)
         terms = levels, horizon, paths, seed, value, self._seen.convention
-        return first_of(self._track.horizon_risks({"": vector}, *terms))
+        risks = with_warnings(self._track.horizon_risks({"": vector}, *terms), self.warnings, self.assets)
+        if strict:
+            check_strictly(risks.warnings, self.converged)
+        return first_of(risks)
 
     def scenarios(self, count: int, *, horizon: int = 1, seed: int = 0) -> Array:
         """Joint draws of returns, with the axes scenario, step and asset."""

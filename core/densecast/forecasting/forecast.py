@@ -20,7 +20,7 @@ from densecast.risk.market import Market
 from densecast.risk.money import in_money
 from densecast.risk.positions import Convention, Valuation
 from densecast.risk.revaluation import revalue
-from densecast.risk.risks import Risks, with_stand_ins, zeroed
+from densecast.risk.risks import Risks, with_stand_ins, with_warnings, zeroed
 from densecast.spec import Spec
 
 
@@ -113,7 +113,7 @@ class Forecast:
         flat: Flags | None = None,
         labels: Sequence[str] = (),
     ) -> Risks:
-        risks = zeroed(served.risks(levels), flat)
+        risks = with_warnings(zeroed(served.risks(levels), flat), self.warnings, self.assets)
         if (valuation := Valuation.of(value, self._convention)) is None:
             return risks
         density = self._family, self._density_point, self._joint

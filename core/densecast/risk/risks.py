@@ -1,12 +1,13 @@
 """The risk of portfolios, as callers get it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from densecast.arrays import Array, Flags, Indices
-from densecast.warnings import FitWarning
+from densecast.warnings import FitWarning, for_holdings
 
 ZoneBasis = Literal["in_sample", "partly_in_sample", "out_of_sample"]
 
@@ -80,6 +81,14 @@ def first_of(risks: Risks) -> Risks:
     )
     arrays = {name: value[0] for name, value in _arrays(risks).items()}
     return Risks(**arrays, record=record, warnings=risks.warnings)
+
+
+def with_warnings(risks: Risks, warnings: Sequence[FitWarning], assets: Sequence[str]) -> Risks:
+    """With these warnings first, as they bear on the assets that are held."""
+    if not warnings:
+        return risks
+    held = {assets[column] for column in np.flatnonzero(risks.weights.any(axis=0)).tolist()}
+    return replace(risks, warnings=tuple(dict.fromkeys((*for_holdings(warnings, held), *risks.warnings))))
 
 
 def with_stand_ins(weights: Array) -> tuple[Array, Flags | None]:

@@ -83,7 +83,7 @@ def describe_risks(source: Source, portfolios: Mapping[str, Weights], terms: Ter
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
     heading = _risk_heading(source, terms)
-    heading["warnings"] = [*heading["warnings"], *map(asdict, risks.warnings)]
+    heading["warnings"] += [asdict(each) for each in risks.warnings if each not in source.forecast.warnings]
     return {**heading, "portfolios": dict(zip(portfolios, described, strict=True))}
 
 
