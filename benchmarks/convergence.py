@@ -10,7 +10,7 @@ import densecast
 from benchmarks.common import frame, ms, print_table
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
-from densecast.fitted.samples import as_sample
+from densecast.fitted.arguments import as_sample
 
 FILES = (
     "ecb_fx_demo_prices",

@@ -105,7 +105,7 @@ def _against_own(market: str) -> Iterator[Sequence[object]]:
         ratios, losses = [], []
         for fit, weights in fits:
             risk = fit.risk(weights, horizon=horizon, paths=5000, value=1.0)
-            own = fit._track.uncalibrated.horizon_risks({"": weights}, 0.99, horizon, paths=5000)
+            own = fit._filtered.uncalibrated.horizon_risks({"": weights}, 0.99, horizon, paths=5000)
             ratios.append(risk.es[0] / own.es[0, 0])
             if weights.min() >= 0 and risk.es_loss is not None:
                 losses.append(risk.es_loss[0])

@@ -46,7 +46,7 @@ def _compare(name: str, window: int) -> Sequence[object]:
 
 def _score(returns: Array, window: int) -> tuple[float, float]:
     """The pinball loss, long and short, and the mean log score, of the rows after the window."""
-    track = densecast.fit(returns[:window], std_errors=False).append(returns[window:])._track
+    track = densecast.fit(returns[:window], std_errors=False).append(returns[window:])._filtered
     paths = [track.portfolio_path([weight], 1.0 - TAILS, window) for weight in (1.0, -1.0)]
     gaps = np.concatenate([path.returns[:, None] + path.var for path in paths])
     return float(((TAILS - (gaps < 0.0)) * gaps).sum()), float(track.scores(first=window).log_score.mean())

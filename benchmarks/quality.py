@@ -17,7 +17,7 @@ from densecast.arrays import Array
 from densecast.evaluation.statistics.breaches import christoffersen
 from densecast.evaluation.statistics.scores import pinball
 from densecast.evaluation.statistics.shortfall import Tail, acerbi_szekely
-from densecast.forecasting import Track
+from densecast.forecasting import FilteredModel
 from tests.core import plain
 from tests.core.designs import LEVEL, full_spec, truth_of
 
@@ -107,7 +107,7 @@ def _run_panel(name: str) -> dict[str, list[Case]]:
                     risk = live.risk(held[label], 0.99, horizon=HORIZON, paths=PATHS, seed=start)
                     simulated[model, label].append(risk.var[0])
             for label in held if model == "default" else ():
-                historical[label].append(_historical(fit.append(block)._track.uncalibrated, held[label]))
+                historical[label].append(_historical(fit.append(block)._filtered.uncalibrated, held[label]))
     for label, blocks in historical.items():
         tails[HISTORICAL, label] = np.vstack([var for var, _ in blocks]), np.vstack([es for _, es in blocks])
 
@@ -121,12 +121,12 @@ def _run_panel(name: str) -> dict[str, list[Case]]:
     return {model: [case(model, label) for label in held] for model in MODELS}
 
 
-def _historical(track: Track, weights: Array) -> tuple[Array, Array]:
+def _historical(filtered: FilteredModel, weights: Array) -> tuple[Array, Array]:
     """VaR and ES after the window, from the window's own standardised returns."""
-    path = track.portfolio_path(weights, [])
-    z = ((path.returns - path.mean) / path.volatility)[: track.window]
+    path = filtered.portfolio_path(weights, [])
+    z = ((path.returns - path.mean) / path.volatility)[: filtered.window]
     quantiles = np.quantile(z, 1 - np.array(LEVELS))
-    mean, volatility = path.mean[track.window :, None], path.volatility[track.window :, None]
+    mean, volatility = path.mean[filtered.window :, None], path.volatility[filtered.window :, None]
     return -mean - volatility * quantiles, -mean - volatility * [z[z <= q].mean() for q in quantiles]
 
 

@@ -1,7 +1,7 @@
 """How often each of a backtest's tests rejects a correct model, and one whose volatility is 20% low."""
 
 from benchmarks.common import print_table
-from densecast.evaluation.report.wording import TESTS
+from densecast.evaluation.report.formatting import TESTS
 from tests.evaluation.trials import garch, rejection_rates
 
 _TRIALS = 1000

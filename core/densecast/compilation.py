@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from densecast.estimation import estimate
-from densecast.forecasting import Track
+from densecast.forecasting import FilteredModel
 from densecast.numerics.kernels import cache_directory
 from densecast.tables import Returns
 
@@ -25,9 +25,9 @@ def warm_up(stage: Stage) -> None:
     sample = Returns(None, ("a", "b"), values, np.arange(len(values)))
     # RiskMetrics has nothing to estimate, so it needs none of the search's kernels.
     model = estimate(sample, "default" if stage == "fit" else "riskmetrics").model
-    track = Track.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
-    track.scores()
-    track.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)
+    filtered = FilteredModel.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
+    filtered.scores()
+    filtered.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)
     with suppress(OSError):
         for done in {stage, "serve"}:
             (cache_directory() / f"warm-{done}").touch()

@@ -7,14 +7,14 @@ from functools import cached_property, lru_cache
 from densecast.arrays import Array
 from densecast.densities import DENSITIES
 from densecast.dynamics import DYNAMICS
-from densecast.dynamics.ccc import Constant
+from densecast.dynamics.ccc import CCC
+from densecast.dynamics.scan import Recursion
 from densecast.margins.margin import margin_for
-from densecast.numerics.scan import Recursion
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.optimise.space import Space
 from densecast.spec import Spec
 
-SURPRISE_BOUND = "surprise_bound"  # a key of `Model.targets`, in a fit that shrank extreme rows
+STANDARDISED_BOUND = "surprise_bound"  # a key of `Model.targets`, in a fit that shrank extreme rows
 
 
 class Structure:
@@ -27,7 +27,7 @@ class Structure:
         self.spec, self.assets = spec, assets
         kind = DYNAMICS[spec.dynamics]
         # One asset has no correlation to model.
-        self.dynamics = (kind if len(assets) > 1 or kind.models_covariance else Constant)(spec, assets)
+        self.dynamics = (kind if len(assets) > 1 or kind.models_covariance else CCC)(spec, assets)
         self.margin = margin_for(spec.mean, spec.volatility, spec.targeting)
         self.density = DENSITIES[spec.density](spec, assets)
         self.margin_count = len(assets) * len(self.margin.space)
@@ -75,9 +75,9 @@ class Model:
         return structure_for(self.spec, self.assets)
 
     @property
-    def surprise_bound(self) -> float | None:
+    def standardised_bound(self) -> float | None:
         """The largest standardised return that calibration takes at its full size. None if any is."""
-        return float(self.targets[SURPRISE_BOUND][0]) if SURPRISE_BOUND in self.targets else None
+        return float(self.targets[STANDARDISED_BOUND][0]) if STANDARDISED_BOUND in self.targets else None
 
     @cached_property
     def recursion(self) -> Recursion:

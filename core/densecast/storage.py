@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.forecasting import Filter, Forecast
+from densecast.forecasting import FilterState, Forecast
 from densecast.model import Model
 from densecast.spec import parse_spec
 from densecast.tables.quality.calendar import Stillness
@@ -43,13 +43,13 @@ def load_model(data: bytes) -> Model:
     return Model(spec=parse_spec(header["spec"]), assets=tuple(header["assets"]), targets=targets, **arrays)
 
 
-def dump_state(state: Filter) -> bytes:
+def dump_state(state: FilterState) -> bytes:
     """The filter without its model."""
     return pack({}, _arrays_of(state))
 
 
-def load_filter(model: Model, data: bytes) -> Filter:
-    return Filter(model, **unpack(data)[1])
+def load_filter(model: Model, data: bytes) -> FilterState:
+    return FilterState(model, **unpack(data)[1])
 
 
 def dump_forecast(forecast: Forecast) -> bytes:

@@ -13,24 +13,24 @@ from starlette.middleware.cors import CORSMiddleware
 from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
+from densecast_service.access.authenticator import Authenticator
 from densecast_service.access.description import describe_keys
-from densecast_service.access.gate import Gate
 from densecast_service.access.scopes import Needs
 from densecast_service.backtests.routes import router as backtests
 from densecast_service.dashboard.routes import routes as dashboard
 from densecast_service.datasets.routes import router as datasets
 from densecast_service.diagnostics.routes import router as diagnostics
-from densecast_service.forecasts.reader import Reader
+from densecast_service.forecasts.cache.reader import ForecastReader
 from densecast_service.forecasts.routes import router as forecasts
 from densecast_service.jobs.routes import router as jobs
 from densecast_service.models.routes import router as models
 from densecast_service.monitoring.requests import RequestFigures
 from densecast_service.monitoring.routes import router as metrics
 from densecast_service.platform.backend import Backend
-from densecast_service.platform.edge import Edge, RouteTable
-from densecast_service.platform.handlers import install_handlers
-from densecast_service.platform.health import router as health
-from densecast_service.platform.openapi import amend_document, keep_examples_whole
+from densecast_service.platform.http.handlers import install_handlers
+from densecast_service.platform.http.health import router as health
+from densecast_service.platform.http.middleware import RequestMiddleware, RouteTable
+from densecast_service.platform.http.openapi import amend_document, keep_examples_whole
 from densecast_service.platform.process import load_kernels
 from densecast_service.platform.settings import Settings
 
@@ -50,7 +50,9 @@ def create_server_app(settings: Settings) -> ASGIApp:
     """The API behind its guards, as a server runs it."""
     app = create_app(settings)
     figures = app.state.request_figures = RequestFigures()
-    edge = Edge(app, RouteTable(app.routes), app.state.gate.admit, figures.observe, _NEEDS.writes)
+    edge = RequestMiddleware(
+        app, RouteTable(app.routes), app.state.gate.admit, figures.observe, _NEEDS.writes
+    )
     if not settings.cors_origins:
         return edge
     # Outside the gate, for a preflight carries no key, and a page must be able to read a refusal.
@@ -65,7 +67,7 @@ def create_app(settings: Settings) -> FastAPI:
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         backend = app.state.backend = Backend(settings)
-        app.state.reader = Reader(backend)
+        app.state.reader = ForecastReader(backend)
         app.state.warm = threading.Event()
         # In a thread, so that /readyz can say what is going on meanwhile.
         threading.Thread(target=_warm_up, args=[app.state.warm], daemon=True).start()
@@ -89,7 +91,7 @@ def create_app(settings: Settings) -> FastAPI:
     install_handlers(app)
     amend_document(app, keep_examples_whole)
     amend_document(app, partial(describe_keys, _NEEDS))
-    app.state.gate = Gate(settings, _NEEDS)
+    app.state.gate = Authenticator(settings, _NEEDS)
     return app
 
 

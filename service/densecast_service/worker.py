@@ -16,13 +16,13 @@ from densecast_service.jobs.running import Task, run_job
 from densecast_service.jobs.store import expire_jobs
 from densecast_service.ledger.editions import drop_unused_editions
 from densecast_service.models.tasks import fit_model, note_failure
-from densecast_service.platform.database import connection_info, open_engine
-from densecast_service.platform.idempotency import expire_keys
+from densecast_service.platform.http.idempotency import expire_keys
 from densecast_service.platform.logs import start_logging
+from densecast_service.platform.postgres.database import connection_info, open_engine
+from densecast_service.platform.postgres.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
+from densecast_service.platform.postgres.tallies import fold_tallies
 from densecast_service.platform.process import load_kernels, starting_state
-from densecast_service.platform.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
 from densecast_service.platform.settings import Settings
-from densecast_service.platform.tallies import fold_tallies
 
 _TASKS = {
     "fit": Task(fit_model, note_failure),

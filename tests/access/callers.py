@@ -8,8 +8,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from psycopg.conninfo import make_conninfo
 
 from densecast_service.access.keys import create_key, revoke_key
-from densecast_service.platform.database import open_engine
-from densecast_service.platform.migrate import migrate
+from densecast_service.platform.postgres.database import open_engine
+from densecast_service.platform.postgres.migrate import migrate
 from densecast_service.platform.settings import Settings
 from tests.service.calls import new_name, sql
 

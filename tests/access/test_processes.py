@@ -7,7 +7,7 @@ import psutil
 import pytest
 from redis.asyncio import Redis
 
-from densecast_service.access.allowances import Allowances
+from densecast_service.access.rate_limiter import RateLimiter
 from densecast_service.platform.problems import Problem
 from tests.access.callers import Scrape, bearer, logged, new_database, new_key, revoke
 from tests.running import Api, is_alive, wait_for
@@ -96,7 +96,7 @@ def test_every_line_of_the_log_is_json(pair):
 
 
 def test_processes_share_an_allowance_and_a_flush_does_not_renew_it(service):
-    first, second = (Allowances(LIMIT, service.redis_url) for _ in range(2))
+    first, second = (RateLimiter(LIMIT, service.redis_url) for _ in range(2))
     key_id = new_name()
 
     def wait_of(process):

@@ -14,8 +14,8 @@ from densecast.errors import InputError
 from densecast_service.backups import copying
 from densecast_service.backups.archive import MANIFEST, check_backup
 from densecast_service.backups.copying import restore_backup, write_backup
-from densecast_service.platform.database import open_engine
-from densecast_service.platform.migrate import migrate, upgrade
+from densecast_service.platform.postgres.database import open_engine
+from densecast_service.platform.postgres.migrate import migrate, upgrade
 from densecast_service.platform.settings import Settings
 from tests.backups.make_stored import STORED, succeed
 from tests.running import DENSECAST, environment, run_densecast

@@ -11,7 +11,7 @@ path = STORED / f"format-{storage.FORMAT_VERSION}.json"
 stored = json.loads(path.read_text()) if path.exists() else {}
 for case in CASES:
     if case not in stored:
-        state, row = fitted(case)._track.state, sample_for(case).values[0].tolist()
+        state, row = fitted(case)._filtered.state, sample_for(case).values[0].tolist()
         model, dumped = storage.dump_model(state.model), storage.dump_state(state)
         texts = {"model": base64.b64encode(model).decode(), "state": base64.b64encode(dumped).decode()}
         stored[case] = {**texts, "row": row, "figures": figures(state, row)}

@@ -112,8 +112,8 @@ def test_a_fit_with_many_single_appends_can_be_pickled_copied_and_freed():
     expected = long.risk([1, 2, 3]).var
     for twin in (pickle.loads(pickle.dumps(long)), copy.deepcopy(long)):
         assert twin.risk([1, 2, 3]).var == expected
-        np.testing.assert_array_equal(twin._track.returns[300:], rows)
+        np.testing.assert_array_equal(twin._filtered.returns[300:], rows)
     # With no cycle and no chain, the last reference frees every batch at once.
-    oldest = weakref.ref(long._track._rows.earlier[1])
+    oldest = weakref.ref(long._filtered._rows.earlier[1])
     del long
     assert oldest() is None

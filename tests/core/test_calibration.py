@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, stats
 
 import densecast
-from densecast.forecasting.calibration import standing
-from densecast.forecasting.calibration.shape import Shapes, fit_shapes
+from densecast.forecasting.calibration import state as calibration
+from densecast.forecasting.calibration.semiparametric import SemiparametricLaw, fit_shapes
 from densecast_service.demo import PRICES
 from tests.core import plain
 from tests.core.designs import LEVEL, full_spec, sample_for, truth_of
@@ -37,7 +37,7 @@ def calibrated(preset="default"):
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_shape_is_one_law(name):
     sample = SAMPLES[name](np.random.default_rng(0))
-    shape = Shapes(fit_shapes(sample[None]), len(sample))
+    shape = SemiparametricLaw(fit_shapes(sample[None]), len(sample))
     shares = np.concatenate([np.geomspace(1e-9, 0.5, 300), 1 - np.geomspace(0.499, 1e-9, 300)])[None]
     z = shape.quantile(shares)
     assert (np.diff(z) > 0).all()
@@ -64,14 +64,14 @@ def test_a_shape_is_one_law(name):
 
 def test_a_shape_recovers_its_samples_law():
     truth, shares = stats.t(5), np.array([[0.001, 0.01, 0.025, 0.05, 0.3, 0.95, 0.999]])
-    shape = Shapes(fit_shapes(truth.rvs((1, 400_000), random_state=0)), 400_000)
+    shape = SemiparametricLaw(fit_shapes(truth.rvs((1, 400_000), random_state=0)), 400_000)
     np.testing.assert_allclose(
         shape.mean + shape.deviation * shape.quantile(shares), truth.ppf(shares), rtol=0.025
     )
 
 
 def test_ties_leave_a_finite_law():
-    shape = Shapes(fit_shapes(np.repeat([[-1.0, 0.0, 0.0, 0.0, 1.0]], 100, axis=1)), 500)
+    shape = SemiparametricLaw(fit_shapes(np.repeat([[-1.0, 0.0, 0.0, 0.0, 1.0]], 100, axis=1)), 500)
     z = shape.quantile(1 - LEVELS[None])
     assert (np.diff(z) < 0).all()
     assert np.isfinite([shape.log_pdf(z), shape.cdf(z), shape.tail_mean(1 - LEVELS[None])]).all()
@@ -80,7 +80,7 @@ def test_ties_leave_a_finite_law():
 @pytest.mark.parametrize("preset", ["default", "deco", "scalar-bekk"])
 def test_the_var_follows_the_recipe(preset):
     fit = calibrated(preset).append(returns()[600:])
-    own = fit._track.uncalibrated.portfolio_path(WEIGHTS, [])
+    own = fit._filtered.uncalibrated.portfolio_path(WEIGHTS, [])
     z, v = (own.returns - own.mean) / own.volatility, [1.0]
     for square in z**2 / np.mean(z[:600] ** 2):
         v.append(0.01 + 0.97 * v[-1] + 0.02 * min(square, 16 * v[-1]))
@@ -137,7 +137,7 @@ def test_remembered_and_fresh_portfolios_give_the_same_bits():
         served.append([portfolio.var(0.99), portfolio.es(0.99), portfolio.cdf((WEIGHTS * row).sum())])
         live = live.append(row)
     fresh = densecast.fit(returns()[:600], std_errors=False).append(returns()[600:680])
-    path = fresh._track.portfolio_path(WEIGHTS, [0.99], first=600)
+    path = fresh._filtered.portfolio_path(WEIGHTS, [0.99], first=600)
     np.testing.assert_array_equal(served, np.column_stack([path.var, path.es, path.pit]))
     np.testing.assert_array_equal(fresh.pit(WEIGHTS).portfolio[600:], path.pit)
     many = fresh.forecast().portfolio_risks({"other": [1, 1, 1], "same": WEIGHTS}, [0.99])
@@ -155,15 +155,15 @@ def test_two_appends_to_one_fit_do_not_share_their_rows():
 
 
 def test_a_remembered_portfolio_costs_no_new_pass_and_the_memory_is_bounded(monkeypatch):
-    fit, passes, replay = densecast.fit(returns()[:600], std_errors=False), [], standing.replay
-    monkeypatch.setattr(standing, "replay", lambda *arguments: passes.append(1) or replay(*arguments))
-    monkeypatch.setattr(standing, "_MOST_REMEMBERED", 5)
+    fit, passes, replay = densecast.fit(returns()[:600], std_errors=False), [], calibration.replay
+    monkeypatch.setattr(calibration, "replay", lambda *arguments: passes.append(1) or replay(*arguments))
+    monkeypatch.setattr(calibration, "_MOST_REMEMBERED", 5)
     for each in (fit, fit, later := fit.append(returns()[600:610])):
         each.risk(WEIGHTS)
         each.risk(4 * WEIGHTS)
     assert len(passes) == 1
     later.forecast().portfolio_risks({str(k): [1, k, 2] for k in range(20)}, [0.99])
-    assert len(later._track._memory._known) == 5
+    assert len(later._filtered._memory._known) == 5
 
 
 def test_a_short_window_serves_the_models_own_law_with_a_warning():
@@ -177,7 +177,7 @@ def test_several_steps_use_the_calibrated_shocks():
     data = np.random.default_rng(1).uniform(-1, 1, (2000, 1))
     fit = densecast.fit(data, {"calibrate": True}, std_errors=False)
     risk = fit.risk([1.0], 0.99, horizon=2)
-    own = fit._track.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon=2)
+    own = fit._filtered.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon=2)
     assert risk.var[0] == pytest.approx(stats.triang(0.5, -2, 4).ppf(0.99), rel=0.05)
     assert own.var[0, 0] > 1.05 * risk.var[0]
 
@@ -190,7 +190,7 @@ def test_calibration_costs_under_one_percent_where_the_model_is_right():
         track = (
             densecast.fit(data[start - 2000 : start], std_errors=False)
             .append(data[start : start + 500])
-            ._track
+            ._filtered
         )
         for weights in (WEIGHTS, np.ones(3), -np.ones(3)):
             for k, each in enumerate((track, track.uncalibrated)):
@@ -205,7 +205,7 @@ def test_var_and_es_stay_in_order_after_the_franc_shock(fitted_until):
     demo = np.log(densecast.read_table(PRICES).to_frame()).diff()["2008":"2015"].dropna()
     fit = densecast.fit(demo[:fitted_until], std_errors=False)
     window = fit.observations
-    track = fit.append(demo[window:])._track
+    track = fit.append(demo[window:])._filtered
     for weights in ({"CHF": 1}, {"CHF": -1}, np.ones(8)):
         path = track.portfolio_path(weights, LEVELS, first=window - 5)
         assert np.isfinite([path.pit, path.log_density]).all()

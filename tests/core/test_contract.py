@@ -9,7 +9,7 @@ from scipy import integrate
 import densecast
 from densecast import storage
 from densecast.estimation import estimate
-from densecast.forecasting import Filter
+from densecast.forecasting import FilterState
 from tests.core.designs import CASES, PARTS, REGISTRIES, fitted, sample_for
 from tests.core.plain import root_of
 
@@ -125,7 +125,7 @@ def test_contributions_are_eulers(case):
 def test_a_stored_fit_reloads_to_the_same_numbers(case):
     sample = sample_for(case)
     model = estimate(sample.last(300), CASES[case], std_errors=False).model
-    state = Filter.start(model).advance(sample.values[-300:-3])
+    state = FilterState.start(model).advance(sample.values[-300:-3])
     reloaded = storage.load_filter(storage.load_model(storage.dump_model(model)), storage.dump_state(state))
     (after, scores), (reloaded_after, reloaded_scores) = (
         f.score(sample.values[-3:]) for f in (state, reloaded)
@@ -144,7 +144,7 @@ def test_a_stored_fit_reloads_to_the_same_numbers(case):
 def test_appending_row_by_row_equals_appending_at_once(case):
     fit = fitted(case)
     weights, new_rows = weights_for(fit), sample_for(case).values[100:111]
-    at_once, state, rows = fit.append(new_rows), fit._track.state, []
+    at_once, state, rows = fit.append(new_rows), fit._filtered.state, []
     for row in new_rows:
         forecast = state.forecast()
         state, scores = state.score(row, weights)
@@ -152,7 +152,7 @@ def test_appending_row_by_row_equals_appending_at_once(case):
         assert scores.portfolio[0] == pytest.approx(forecast.portfolio(weights).cdf(weights @ row), abs=1e-12)
         assert scores.log_score[0] == pytest.approx(forecast.joint(row).log_density[0], abs=1e-10)
 
-    assert storage.dump_state(state) == storage.dump_state(at_once._track.state)
+    assert storage.dump_state(state) == storage.dump_state(at_once._filtered.state)
     earlier, later = astuple(fit.pit(weights)), astuple(at_once.pit(weights))
     for before, whole, *singles in zip(earlier, later, *rows, strict=True):
         np.testing.assert_array_equal(whole, np.concatenate([before, *singles]))
@@ -170,7 +170,7 @@ def test_a_conditional_pit_is_the_share_of_the_density_below_the_point(density):
         return np.exp(forecast._joint.log_density((point - forecast.mean)[None] / forecast.volatility)[0])
 
     below, above = integrate.quad(along, -np.inf, -1.5)[0], integrate.quad(along, -1.5, np.inf)[0]
-    scores = fit._track.state.score(row)[1]
+    scores = fit._filtered.state.score(row)[1]
     assert scores.conditional[0, 2] == pytest.approx(below / (below + above), abs=1e-6)
     assert scores.marginal[0, 1] == pytest.approx(forecast.portfolio([0, 1, 0]).cdf(row[1]), abs=1e-12)
 
@@ -184,7 +184,7 @@ def test_asking_about_no_points_gives_none(density, calibrate):
     portfolio = fit.forecast().portfolio(WEIGHTS)
     for method in (portfolio.pdf, portfolio.cdf, portfolio.quantile, portfolio.var, portfolio.es):
         assert method([]).shape == (0,)
-    assert fit._track.portfolio_path(WEIGHTS, [], first=248).var.shape == (2, 0)
+    assert fit._filtered.portfolio_path(WEIGHTS, [], first=248).var.shape == (2, 0)
 
 
 @pytest.mark.parametrize("first", [*REGISTRIES["dynamics"]])

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from densecast.estimation import blocks, check_sample
-from densecast.estimation.composite import PairLikelihood
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.estimators.composite import PairLikelihood
 from densecast.estimation.window import WholeLikelihood, Window
 from densecast.estimation.work import Work
 from densecast.model import structure_for
-from densecast.numerics.tape import value_and_gradient
+from densecast.numerics.autodiff import value_and_gradient
 from tests.core.designs import CASES, sample_for
 
 

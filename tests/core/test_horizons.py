@@ -6,7 +6,7 @@ from scipy import stats
 
 import densecast
 from densecast.dynamics import DYNAMICS
-from densecast.forecasting import simulation
+from densecast.forecasting.multistep import simulation
 from tests.core import plain
 from tests.core.designs import CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
 from tests.core.test_many_assets import factor_correlation
@@ -25,7 +25,7 @@ def shaken(case):
 @pytest.mark.parametrize("case", FILTERS)
 def test_a_simulated_path_follows_the_filter(case):
     fit = shaken(case)
-    steps = list(simulation.Simulation(fit._track.state, horizon=9, count=3).steps(seed=1))
+    steps = list(simulation.Simulation(fit._filtered.state, horizon=9, count=3).steps(seed=1))
     for step in steps:
         forecast = fit.forecast()
         np.testing.assert_allclose(step.volatility[2], forecast.volatility, rtol=1e-10)
@@ -146,7 +146,7 @@ def test_sizes_out_of_range_are_refused(call, words):
 
 def assert_of_the_models_order(fit, horizons):
     for horizon in horizons:
-        own = fit._track.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon, paths=4000)
+        own = fit._filtered.uncalibrated.horizon_risks({"": [1.0]}, 0.99, horizon, paths=4000)
         assert 1 / 2.5 < fit.risk([1.0], horizon=horizon, paths=4000).es[0] / own.es[0, 0] < 2.5
 
 

@@ -6,7 +6,7 @@ import pytest
 import densecast
 from densecast import storage
 from densecast.estimation import estimate
-from densecast.fitted.samples import as_sample
+from densecast.fitted.arguments import as_sample
 from densecast.tables import to_returns
 from tests.core.designs import market
 

@@ -6,15 +6,15 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from densecast.densities.student_mixture import StudentMixtureJoint
-from densecast.numerics import lanes
-from densecast.numerics.cholesky import squared_distance
-from densecast.numerics.eigen import whiten
-from densecast.numerics.optimiser import maximise
-from densecast.numerics.pairs import all_pairs
-from densecast.numerics.scan import Scanner
-from densecast.numerics.space import Space
-from densecast.numerics.tape import value_and_gradient
-from densecast.numerics.tiles import from_tiles, sum_rows, to_tiles
+from densecast.dynamics.scan import Scanner
+from densecast.numerics.autodiff import value_and_gradient
+from densecast.numerics.linalg.cholesky import squared_distance
+from densecast.numerics.linalg.eigen import whiten
+from densecast.numerics.linalg.pairs import all_pairs
+from densecast.numerics.optimise.maximise import maximise
+from densecast.numerics.optimise.space import Space
+from densecast.numerics.simd import lanes
+from densecast.numerics.simd.tiles import from_tiles, sum_rows, to_tiles
 from tests.core import plain
 from tests.core.designs import fitted
 

@@ -11,7 +11,7 @@ import pytest
 import densecast
 from densecast import InputError
 from densecast.estimation import resolve_spec
-from densecast.numerics import search
+from densecast.numerics.optimise import search
 from densecast_service.demo import PRICES
 from tests.core import plain
 from tests.core.designs import LEVEL, fitted, full_spec, truth_of
@@ -225,7 +225,7 @@ def test_a_search_that_gives_up_says_so(monkeypatch):
         state.counts[0, search._EVALUATIONS] = 10**6
         return search.advance(state, *arguments)
 
-    monkeypatch.setattr("densecast.numerics.optimiser.advance", impatient)
+    monkeypatch.setattr("densecast.numerics.optimise.maximise.advance", impatient)
     fit = densecast.fit(noise(), "default")
     assert not fit.converged
     assert "not-converged" in codes(fit)

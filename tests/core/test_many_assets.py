@@ -10,10 +10,10 @@ import densecast
 from densecast.dynamics.base import Residuals
 from densecast.dynamics.weights import weights_point
 from densecast.estimation import resolve_spec
-from densecast.estimation.composite import PairLikelihood
+from densecast.estimation.estimators.composite import PairLikelihood
 from densecast.estimation.work import Work
 from densecast.model import structure_for
-from densecast.numerics.shrinkage import shrunk_moment
+from densecast.numerics.linalg.shrinkage import shrunk_moment
 from tests.core import plain
 from tests.core.designs import full_spec, truth_of
 

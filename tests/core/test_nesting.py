@@ -5,7 +5,7 @@ import pytest
 
 import densecast
 from densecast.estimation.outliers import shrink_outliers
-from densecast.fitted.samples import as_sample
+from densecast.fitted.arguments import as_sample
 from tests.core.designs import market
 from tests.shared import shared_frame
 

@@ -31,7 +31,7 @@ def test_parameters_are_recovered_and_pits_are_uniform(case):
         assert np.all(np.abs(estimates[name] - true) <= 4 * errors[name]), name
         assert np.all(errors[name] < LARGEST_ERROR.get(name, 0.06)), name
     # Numerical inversion takes milliseconds a row.
-    scores = fit._track.scores([1.0, -0.5, 0.8], first=4500 if fit.forecast().notes else 0)
+    scores = fit._filtered.scores([1.0, -0.5, 0.8], first=4500 if fit.forecast().notes else 0)
     for pits in (*scores.marginal.T, *scores.conditional.T, scores.portfolio):
         assert stats.kstest(pits, "uniform").pvalue > 0.001
 

@@ -13,7 +13,7 @@ import densecast
 from densecast.dynamics import DYNAMICS
 from densecast.evaluation.diagnostics import conditional_moments, impact, timeline
 from densecast.evaluation.diagnostics.cointegration import trace_p_value, trace_statistics
-from densecast.evaluation.diagnostics.following import narrowed
+from densecast.evaluation.diagnostics.paths import narrowed
 from tests.core import plain
 from tests.core.designs import fitted, market, sample_for
 from tests.diagnostics.worlds import CCC, simulated
@@ -68,7 +68,7 @@ def test_every_model_answers_with_the_plain_figures(case):
 )
 def test_following_a_few_assets_changes_nothing(spec):
     returns = panel(6)
-    track = densecast.fit(returns[:250], spec, std_errors=False).append(returns[250:])._track
+    track = densecast.fit(returns[:250], spec, std_errors=False).append(returns[250:])._filtered
     few = narrowed(track, track.model.assets[5:3:-1])
     columns = [0, 1, 5, 4]
     assert few.state.forecast().covariance == pytest.approx(
@@ -199,7 +199,7 @@ def test_many_assets_get_a_bounded_answer():
     fit = densecast.fit(panel(timeline._MOST_DENSE + 6), "dcc", std_errors=False)
     history = fit.history(last=20)
     assert (len(history.volatility), len(history.pairs), len(history.notes)) == (10, 10, 2)
-    matrices = np.concatenate([stretch.correlation for stretch in fit._track.path(280)])
+    matrices = np.concatenate([stretch.correlation for stretch in fit._filtered.path(280)])
     assert history.largest_eigenvalue == pytest.approx(np.linalg.eigvalsh(matrices)[:, -1])
     found = fit.diagnostics(pairs=[fit.assets[-2:]])
     assert [each.asset for each in found.assets] == list(fit.assets[-2:])

@@ -11,7 +11,7 @@ import densecast
 from densecast.evaluation import backtests
 from densecast.evaluation.backtests import dump_backtest, running
 from densecast.evaluation.statistics.scores import tail_thresholds
-from densecast.fitted.samples import as_sample
+from densecast.fitted.arguments import as_sample
 from densecast.tables import to_returns
 from tests.core.designs import market
 from tests.evaluation.markets import panel

@@ -5,7 +5,7 @@ from sqlalchemy import event
 
 from densecast_service.datasets.observations import append_rows
 from densecast_service.datasets.schemas import AppendOptions
-from densecast_service.platform.database import open_engine
+from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.settings import Settings
 from tests.service.calls import ASSETS, Model, csv, new_name, ok, prices, problem
 

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import densecast
 from densecast_service.backtests.store import read_brief
 from densecast_service.jobs.store import expire_jobs
-from densecast_service.platform.database import open_engine
+from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.settings import Settings
 from tests.running import DENSECAST, START_SECONDS, environment, wait_for
 from tests.service.calls import (

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 
 import densecast
 from densecast.spec import PRESETS
-from densecast_service.forecasts.snapshot import Place, Snapshot
-from densecast_service.forecasts.sources import Source
-from densecast_service.platform.responses import Content, encode
-from densecast_service.platform.shelf import Shelf
+from densecast_service.forecasts.answers.sources import ForecastSource
+from densecast_service.forecasts.cache.forecasts import CachedForecast, FitPosition
+from densecast_service.platform.caching.lru import LruCache
+from densecast_service.platform.http.responses import Content, encode
 from tests.service.calls import Model, csv, ok, prices, returns, sql, warnings
 
 WEIGHTS = [0.5, -0.2, 0.7]
@@ -136,7 +136,7 @@ def test_kept_rows_give_way_to_a_restored_database(service, model):
 
 
 def test_a_shelf_drops_what_was_used_longest_ago():
-    shelf = Shelf(10)
+    shelf = LruCache(10)
     for key in "aab":
         shelf.put(key, key, 4)
     shelf.get("a")
@@ -148,8 +148,8 @@ def test_a_shelf_drops_what_was_used_longest_ago():
 
 
 def test_a_snapshot_weighs_no_less_than_the_answers_that_it_keeps():
-    source = Source(densecast.fit(returns(), "riskmetrics").forecast(), {}, None)
-    snapshot = Snapshot("stamp", Place("model", 1, 1, 1, True, True), source)
+    source = ForecastSource(densecast.fit(returns(), "riskmetrics").forecast(), {}, None)
+    snapshot = CachedForecast("stamp", FitPosition("model", 1, 1, 1, True, True), source)
     empty = snapshot.size
     tracemalloc.start()
     for number in range(500):

@@ -10,12 +10,12 @@ from densecast.spec import Spec
 from densecast_service.backtests import schemas as backtests
 from densecast_service.datasets import schemas as datasets
 from densecast_service.diagnostics import schemas as diagnostics
-from densecast_service.forecasts import shapes
+from densecast_service.forecasts import responses
 from densecast_service.jobs.schemas import Job
 from densecast_service.models import schemas
-from densecast_service.platform import health
-from densecast_service.platform.database import open_engine
-from densecast_service.platform.schema import metadata
+from densecast_service.platform.http import health
+from densecast_service.platform.postgres.database import open_engine
+from densecast_service.platform.postgres.schema import metadata
 from densecast_service.platform.settings import Settings
 from tests.service.calls import backtest, csv, ok, prices
 
@@ -35,15 +35,15 @@ def test_answers_have_their_declared_shapes(service, model):
         (model.get("fits"), schemas.FitPage),
         (client.get("/v1/presets"), schemas.PresetPage),
         (client.get(f"/v1/jobs/{model.made['job']['id']}"), Job),
-        (model.get("forecast"), shapes.Forecast),
-        (model.post("risk", weights=weights, value=1), shapes.Risk),
-        (model.post("risk", portfolios={"a": weights}), shapes.Risks),
-        (model.post("density", weights=weights, points=[0], probabilities=[0.1]), shapes.Density),
-        (model.post("joint", points=[[0, 0, 0]]), shapes.Joint),
-        (model.post("pit", weights=weights), shapes.Pit),
-        (model.get("forecast", horizon=2), shapes.Forecast),
-        (model.post("risk", weights=weights, horizon=2), shapes.Risk),
-        (model.post("scenarios", count=2), shapes.Scenarios),
+        (model.get("forecast"), responses.Forecast),
+        (model.post("risk", weights=weights, value=1), responses.Risk),
+        (model.post("risk", portfolios={"a": weights}), responses.Risks),
+        (model.post("density", weights=weights, points=[0], probabilities=[0.1]), responses.Density),
+        (model.post("joint", points=[[0, 0, 0]]), responses.Joint),
+        (model.post("pit", weights=weights), responses.Pit),
+        (model.get("forecast", horizon=2), responses.Forecast),
+        (model.post("risk", weights=weights, horizon=2), responses.Risk),
+        (model.post("scenarios", count=2), responses.Scenarios),
         (model.get("history"), diagnostics.History),
         (model.get("diagnostics"), diagnostics.Diagnostics),
         (model.get("news-impact"), diagnostics.NewsImpact),
@@ -51,14 +51,14 @@ def test_answers_have_their_declared_shapes(service, model):
         (client.get(done), backtests.Backtest),
         (client.get(f"{done}/series?spec=dcc"), backtests.Series),
         (client.get("/v1/backtests"), backtests.BacktestPage),
-        (client.post("/v1/forecasts", content=csv(prices())), shapes.OneCall),
+        (client.post("/v1/forecasts", content=csv(prices())), responses.OneCall),
     ]:
         _assert_has_shape(ok(answer), shape)
 
 
 def test_every_answer_has_an_example_of_its_shape(service):
     document = ok(service.client.get("/openapi.json"))
-    modules = (datasets, schemas, shapes, health, backtests, diagnostics)
+    modules = (datasets, schemas, responses, health, backtests, diagnostics)
     by_name = {name: kind for module in modules for name, kind in vars(module).items()}
     for path, methods in document["paths"].items():
         for operation in methods.values():

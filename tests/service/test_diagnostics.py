@@ -43,7 +43,7 @@ def test_diagnostics_are_the_librarys_and_are_cached(fitted):
     miss, hit = (fitted.get("diagnostics", assets="JPY,GBP") for _ in range(2))
     assert (miss.headers["x-cache"], hit.headers["x-cache"], hit.content) == ("miss", "hit", miss.content)
     dates = np.array(returns().index, "datetime64[us]")
-    found = diagnose(densecast.fit(returns())._track, dates, assets=["JPY", "GBP"])
+    found = diagnose(densecast.fit(returns())._filtered, dates, assets=["JPY", "GBP"])
     expected, answer = json.loads(json.dumps(dataclasses.asdict(found))), ok(miss)
     assert answer["findings"] == expected["findings"]
     assert answer["constant_correlation"] == pytest.approx(expected["constant_correlation"])

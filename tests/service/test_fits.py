@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from densecast_service.jobs.running import Abandoned, Task, run_job
-from densecast_service.platform.database import open_engine
+from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.settings import Settings
 from tests.running import wait_for
 from tests.service.calls import (

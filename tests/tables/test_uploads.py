@@ -15,7 +15,7 @@ import pytest
 
 from densecast.errors import InputError
 from densecast.tables import Limits, read_table
-from densecast_service.platform import parsing
+from densecast_service.datasets import parsing
 from densecast_service.platform.problems import Problem
 from tests.running import is_alive, wait_for
 from tests.service.calls import csv, new_name, ok, prices, problem
@@ -71,7 +71,7 @@ def test_a_child_that_hangs_is_ended(monkeypatch):
 
 def test_a_child_ends_with_a_parent_that_is_killed():
     script = (
-        "import sys; from densecast_service.platform.parsing import *;"
+        "import sys; from densecast_service.datasets.parsing import *;"
         "parse_table(sys.stdin.buffer.read(), Limits(rows=10**9, cells=10**9))"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE) as parent:

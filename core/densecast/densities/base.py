@@ -7,8 +7,8 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.densities.laws import Joint
-from densecast.numerics.parts import Part
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.parts import Part
 
 
 class Density(Part):

@@ -7,7 +7,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.densities.laws import Joint, Projection, mix, transform
-from densecast.numerics.cholesky import solve_lower
+from densecast.numerics.linalg.cholesky import solve_lower
 
 
 class Generator(Protocol):

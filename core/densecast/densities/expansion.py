@@ -17,11 +17,11 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.hermite import HermiteJoint
 from densecast.densities.laws import LOG_TWO_PI, Joint
+from densecast.densities.polynomials import sum_polynomials
 from densecast.errors import InputError
-from densecast.numerics.parts import Label, Nests, Place
-from densecast.numerics.polynomials import sum_polynomials
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value, concatenate
+from densecast.numerics.autodiff import Value, concatenate
+from densecast.numerics.optimise.space import Space
+from densecast.parts import NestedAt, Nests, ParameterLabel
 from densecast.spec import Spec
 
 MOST_ORDER = 8
@@ -45,7 +45,7 @@ class Expansion(Density):
 
     elliptical = False
     options = frozenset({"orders"})
-    nests: ClassVar[Nests] = {"normal": Place.ON_BOUND}
+    nests: ClassVar[Nests] = {"normal": NestedAt.ON_BOUND}
     usual_orders: ClassVar[tuple[int, ...]]
     degree_per_order: ClassVar[int] = 1
 
@@ -54,7 +54,7 @@ class Expansion(Density):
         self.orders = spec.orders if isinstance(spec.orders, tuple) else self.usual_orders
         self.length = self.degree_per_order * max(self.orders) + 1
         self.weight_count = self.size * len(self.orders)
-        self.labels = [Label(f"d{order}", asset) for asset in assets for order in self.orders]
+        self.labels = [ParameterLabel(f"d{order}", asset) for asset in assets for order in self.orders]
         self.one = np.eye(self.length)[0]
 
     @classmethod

@@ -8,8 +8,8 @@ from numpy.polynomial import Polynomial
 
 from densecast.arrays import Array, Flags
 from densecast.densities.expansion import LEAST_PLAIN_SHARE, Expansion, hermite
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.optimise.space import Space
 from densecast.spec import Spec
 
 _KNOTS = np.concatenate([np.arange(0.0, 4.0, 0.25), np.geomspace(4.0, 64.0, 17)])

@@ -7,7 +7,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.densities.laws import Joint, Projection, mix, transform
-from densecast.numerics.eigen import symmetric_root
+from densecast.numerics.linalg.eigen import symmetric_root
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 1801))  # on which a distribution function is inverted to draw
 

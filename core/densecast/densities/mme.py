@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 
 from densecast.densities.expansion import SquaredExpansion
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
 
 
 class MomentsExpansion(SquaredExpansion):

@@ -10,9 +10,9 @@ from densecast.densities.laws import Joint
 from densecast.densities.mme import MomentsExpansion
 from densecast.densities.student import MOST_FREEDOM, student_deviance
 from densecast.densities.student_mixture import StudentMixtureJoint, student_moments
-from densecast.numerics.parts import Label, Nests
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.optimise.space import Space
+from densecast.parts import Nests, ParameterLabel
 from densecast.spec import Spec
 
 
@@ -34,7 +34,7 @@ class StudentMomentsExpansion(MomentsExpansion):
         super().__init__(spec, assets)
         heaviest = 1.0 / (2 * max(self.orders) + 2.5)
         self.space = Space.product(self.space, Space.box([1.0 / MOST_FREEDOM], [heaviest]))
-        self.labels = [*self.labels, Label("nu")]
+        self.labels = [*self.labels, ParameterLabel("nu")]
         self.starts = [np.append(start, 0.7 * heaviest) for start in self.starts]
 
     def basis(self, point: Value) -> tuple[Value, Value]:

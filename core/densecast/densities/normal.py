@@ -7,7 +7,7 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import LOG_TWO_PI, Joint
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
 
 
 class NormalGenerator:

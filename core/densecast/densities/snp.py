@@ -3,7 +3,7 @@
 import numpy as np
 
 from densecast.densities.expansion import SquaredExpansion, hermite
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
 
 
 class SemiNonparametric(SquaredExpansion):

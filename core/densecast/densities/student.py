@@ -10,9 +10,9 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import Joint
-from densecast.numerics.parts import Label, Nests, Place
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value, plain, record
+from densecast.numerics.autodiff import Value, plain, record
+from densecast.numerics.optimise.space import Space
+from densecast.parts import NestedAt, Nests, ParameterLabel
 
 MOST_FREEDOM = 500.0
 
@@ -70,8 +70,8 @@ class Student(Density):
     """The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal."""
 
     space = Space.box([1.0 / MOST_FREEDOM], [1.0 / 2.05])
-    labels = (Label("nu"),)
-    nests: ClassVar[Nests] = {"normal": Place.ON_BOUND}
+    labels = (ParameterLabel("nu"),)
+    nests: ClassVar[Nests] = {"normal": NestedAt.ON_BOUND}
     starts = (np.array([1.0 / 8.0]),)
 
     def deviance(self, point: Value, measured: Value) -> Value:

@@ -8,7 +8,7 @@ from densecast.densities.inversion import InvertedProjection
 from densecast.densities.laws import Projection
 from densecast.densities.mixture import MixtureJoint
 from densecast.densities.student import student_deviance
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(48)
 _FARTHEST = 2000.0  # from a peak, in conditional standard deviations

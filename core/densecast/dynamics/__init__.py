@@ -4,16 +4,16 @@ from densecast.dynamics import adcc, bekk, ccc, cdcc, dcc, deco, ewma, gdcc, mbl
 from densecast.dynamics.base import Dynamics
 
 DYNAMICS: dict[str, type[Dynamics]] = {
-    "ccc": ccc.Constant,
-    "dcc": dcc.Dynamic,
-    "cdcc": cdcc.Corrected,
-    "adcc": adcc.Asymmetric,
-    "gdcc": gdcc.Generalised,
-    "ewma": ewma.Exponential,
-    "tse_tsui": tse_tsui.Varying,
-    "deco": deco.Equicorrelated,
-    "scalar_bekk": bekk.Scalar,
-    "diagonal_bekk": bekk.Diagonal,
-    "mbl_garch": mbl_garch.Bilinear,
+    "ccc": ccc.CCC,
+    "dcc": dcc.DCC,
+    "cdcc": cdcc.CDCC,
+    "adcc": adcc.ADCC,
+    "gdcc": gdcc.GDCC,
+    "ewma": ewma.EWMA,
+    "tse_tsui": tse_tsui.TseTsui,
+    "deco": deco.DECO,
+    "scalar_bekk": bekk.ScalarBEKK,
+    "diagonal_bekk": bekk.DiagonalBEKK,
+    "mbl_garch": mbl_garch.MBLGarch,
     "riskmetrics": riskmetrics.RiskMetrics,
 }

@@ -7,30 +7,30 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Moment, Residuals, Targets
-from densecast.dynamics.dcc import Dynamic
+from densecast.dynamics.dcc import DCC
 from densecast.dynamics.devolatilized import Devolatilizable
 from densecast.dynamics.scalar import scalar_starts, scalar_weights
+from densecast.dynamics.scan import Recursion
 from densecast.dynamics.weights import MOST_SHARE, at_full_persistence, weights_space
-from densecast.numerics.matrices import largest_ratio, second_moment
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label, Nests, Place
-from densecast.numerics.scan import Recursion
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.matrices import largest_ratio, second_moment
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.numerics.optimise.space import Space
+from densecast.parts import NestedAt, Nests, ParameterLabel
 
 
-class Asymmetric(Devolatilizable):
+class ADCC(Devolatilizable):
     """DCC plus g (m m' - N), where m = min(e, 0) and N = mean(m m').
 
     The intercept is positive definite while a + b + g l < 1, for the largest eigenvalue l of S^-1 N. So the
     third coordinate is g l / (1 - b), and its sum with the first stays below 1.
     """
 
-    narrower = Dynamic
-    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED, "dcc": Place.ON_BOUND}
+    narrower = DCC
+    nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED, "dcc": NestedAt.ON_BOUND}
     products = ((0, 0), (1, 1))
     space = Space.product(weights_space(), Space.box([0.0], [1.0], 0.1)).where([1, 0, 1], at_most=MOST_SHARE)
-    labels = (Label("a"), Label("b"), Label("g"))
+    labels = (ParameterLabel("a"), ParameterLabel("b"), ParameterLabel("g"))
     resting_point = np.zeros(3)
 
     def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:

@@ -1,4 +1,4 @@
-"""What a dynamics declares. The recursion itself is in `densecast.numerics.scan`."""
+"""What a dynamics declares. The recursion itself is in `densecast.dynamics.scan`."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
@@ -7,13 +7,13 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.numerics.cholesky import squared_distance
-from densecast.numerics.eigen import whiten
-from densecast.numerics.matrices import unit_diagonal
-from densecast.numerics.pairs import Pairs, all_pairs
-from densecast.numerics.parts import Label, Part
-from densecast.numerics.scan import Recursion, Scanner
-from densecast.numerics.tape import Value
+from densecast.dynamics.scan import Recursion, Scanner
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.cholesky import squared_distance
+from densecast.numerics.linalg.eigen import whiten
+from densecast.numerics.linalg.matrices import unit_diagonal
+from densecast.numerics.linalg.pairs import Pairs, all_pairs
+from densecast.parts import ParameterLabel, Part
 
 Targets = Mapping[str, Value]  # what a dynamics takes from its window; frozen in the fit
 Moment = Callable[[Value], Value]  # an estimator of mean(x x')
@@ -28,7 +28,7 @@ class Dynamics(Part):
     """A recursion for a matrix Q. Unless told otherwise, it is driven by e e' and R is Q rescaled.
 
     A fit calls `first_carry`, `drivers`, `targets` and `recursion`, in that order. Their arguments may be
-    traced, so they keep to what `densecast.numerics.tape` can differentiate.
+    traced, so they keep to what `densecast.numerics.autodiff` can differentiate.
     """
 
     models_covariance: ClassVar[bool] = False  # Q is the covariance, and there is no volatility
@@ -108,6 +108,9 @@ class Dynamics(Part):
         log_determinant, whitened = whiten(correlation, vectors / scale)
         return log_determinant + 2.0 * np.log(scale).sum(1).reshape(*log_determinant.shape), whitened
 
-    def pair_labels(self, name: str, first: Iterable[int], second: Iterable[int]) -> list[Label]:
+    def pair_labels(self, name: str, first: Iterable[int], second: Iterable[int]) -> list[ParameterLabel]:
         """One label for each of these entries of a matrix."""
-        return [Label(name, f"{self.assets[j]},{self.assets[i]}") for i, j in zip(first, second, strict=True)]
+        return [
+            ParameterLabel(name, f"{self.assets[j]},{self.assets[i]}")
+            for i, j in zip(first, second, strict=True)
+        ]

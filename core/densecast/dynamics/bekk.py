@@ -7,7 +7,7 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Dynamics, Residuals, Targets
-from densecast.dynamics.factors import factor_space
+from densecast.dynamics.scan import Recursion
 from densecast.dynamics.weights import (
     at_full_persistence,
     intercept_barrier,
@@ -17,18 +17,17 @@ from densecast.dynamics.weights import (
     weights_point,
     weights_space,
 )
-from densecast.numerics.matrices import second_moment
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label, Nests, Place
-from densecast.numerics.scan import Recursion
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.matrices import factor_space, second_moment
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.numerics.optimise.space import Space
+from densecast.parts import NestedAt, Nests, ParameterLabel
 from densecast.spec import Spec
 
 _STARTS = [(0.05, 0.93), (0.015, 0.98), (0.15, 0.6)]  # a^2 and b^2
 
 
-class _Bekk(Dynamics):
+class _BEKK(Dynamics):
     """H = C C' + A u u' A + B H B, for diagonal A and B.
 
     The point holds the weights, then C's lower triangle. With `targeting` there is no C, and the intercept
@@ -42,7 +41,7 @@ class _Bekk(Dynamics):
         super().__init__(spec, assets)
         self._count = len(owners)
         self.space = weights_space(self._count)
-        self.labels = [Label(name, owner) for name in "ab" for owner in owners]
+        self.labels = [ParameterLabel(name, owner) for name in "ab" for owner in owners]
         if not spec.targeting:
             self.space = Space.product(self.space, factor_space(self.pairs))
             self.labels += self.pair_labels("c", self.pairs.first, self.pairs.second)
@@ -87,7 +86,7 @@ class _Bekk(Dynamics):
         return at_full_persistence(*point[: 2 * self._count].reshape(2, -1))
 
 
-class Scalar(_Bekk):
+class ScalarBEKK(_BEKK):
     """A = a I and B = b I."""
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
@@ -95,11 +94,11 @@ class Scalar(_Bekk):
         self.splits_into_pairs = spec.targeting
 
 
-class Diagonal(_Bekk):
+class DiagonalBEKK(_BEKK):
     """One a and one b an asset."""
 
-    narrower = Scalar
-    nests: ClassVar[Nests] = {"scalar_bekk": Place.INSIDE}
+    narrower = ScalarBEKK
+    nests: ClassVar[Nests] = {"scalar_bekk": NestedAt.INSIDE}
     splits_into_pairs = False
     most_assets = 50
 

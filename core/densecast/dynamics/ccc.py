@@ -6,15 +6,15 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.dynamics.base import Dynamics, Residuals, Targets
-from densecast.numerics.matrices import second_moment, unit_diagonal
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.scan import Recursion
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value, plain, record
+from densecast.dynamics.scan import Recursion
+from densecast.numerics.autodiff import Value, plain, record
+from densecast.numerics.linalg.matrices import second_moment, unit_diagonal
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.numerics.optimise.space import Space
 from densecast.spec import Spec
 
 
-class Constant(Dynamics):
+class CCC(Dynamics):
     """R = S. The joint estimator searches over R too, as L L' rescaled, for a unit lower triangular L."""
 
     products = ()

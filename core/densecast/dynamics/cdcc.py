@@ -7,20 +7,20 @@ import numpy as np
 
 from densecast.dynamics.base import Moment, Residuals, Targets
 from densecast.dynamics.scalar import ScalarWeights, scalar_weights
-from densecast.numerics.matrices import unit_diagonal
-from densecast.numerics.parts import Nests, Place
-from densecast.numerics.series import linear_recursion
-from densecast.numerics.tape import Value, plain
+from densecast.numerics.autodiff import Value, plain
+from densecast.numerics.linalg.matrices import unit_diagonal
+from densecast.numerics.simd.series import linear_recursion
+from densecast.parts import NestedAt, Nests
 
 
-class Corrected(ScalarWeights):
+class CDCC(ScalarWeights):
     """DCC driven by x_i = sqrt(Q_ii) e_i, whose expected product is Q. S comes from x, anew for each (a, b).
 
     The diagonal needs no S, so it runs first: Q_ii = 1 - a - b + (a e_i^2 + b) Q_ii.
     """
 
     drivers_move = True
-    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}
+    nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}
 
     def first_carry(self, residuals: Residuals) -> Value:
         return np.ones((1, self.size))

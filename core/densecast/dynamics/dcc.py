@@ -4,10 +4,10 @@ from typing import ClassVar
 
 from densecast.dynamics.devolatilized import Devolatilizable
 from densecast.dynamics.scalar import ScalarWeights
-from densecast.numerics.parts import Nests, Place
+from densecast.parts import NestedAt, Nests
 
 
-class Dynamic(Devolatilizable, ScalarWeights):
+class DCC(Devolatilizable, ScalarWeights):
     """Q = (1 - a - b) S + a e e' + b Q."""
 
-    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}
+    nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}

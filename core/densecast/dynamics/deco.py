@@ -6,18 +6,18 @@ from typing import ClassVar
 
 import numpy as np
 
-from densecast.dynamics.cdcc import Corrected
+from densecast.dynamics.cdcc import CDCC
 from densecast.errors import InputError
-from densecast.numerics.eigen import whiten
-from densecast.numerics.groups import group_sums, spread
-from densecast.numerics.pairs import all_pairs
-from densecast.numerics.parts import Nests
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.eigen import whiten
+from densecast.numerics.linalg.pairs import all_pairs
+from densecast.numerics.simd.tiles import group_sums, spread
+from densecast.parts import Nests
 from densecast.spec import Spec
-from densecast.tables.wording import listed
+from densecast.wording import listed
 
 
-class Equicorrelated(Corrected):
+class DECO(CDCC):
     """Each correlation is the mean of cDCC's over its pair of groups. Without `blocks` there is one group.
 
     R is never factorised. With M_gh = rho_gh sqrt(n_g n_h) and M_gg = 1 + (n_g - 1) rho_gg, it acts as M on

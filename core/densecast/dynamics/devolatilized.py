@@ -6,8 +6,8 @@ import numpy as np
 
 from densecast.dynamics.base import Dynamics, Moment, Residuals, Targets
 from densecast.dynamics.windows import empty_window, slide
-from densecast.numerics.matrices import unit_diagonal
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.matrices import unit_diagonal
 
 
 class Devolatilizable(Dynamics):

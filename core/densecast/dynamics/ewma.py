@@ -7,20 +7,20 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals, Targets
 from densecast.dynamics.devolatilized import Devolatilizable
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label
-from densecast.numerics.scan import Recursion
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.dynamics.scan import Recursion
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.numerics.optimise.space import Space
+from densecast.parts import ParameterLabel
 
 _SLOWEST = 1e-6
 
 
-class Exponential(Devolatilizable):
+class EWMA(Devolatilizable):
     """Q = (1 - b) e e' + b Q. The coordinate is 1 - b."""
 
     space = Space.box([_SLOWEST], [0.5], size=0.001)
-    labels = (Label("b"),)
+    labels = (ParameterLabel("b"),)
     resting_point = np.array([_SLOWEST])
 
     def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:

@@ -7,9 +7,10 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Residuals, Targets
-from densecast.dynamics.dcc import Dynamic
+from densecast.dynamics.dcc import DCC
 from densecast.dynamics.devolatilized import Devolatilizable
 from densecast.dynamics.scalar import scalar_starts
+from densecast.dynamics.scan import Recursion
 from densecast.dynamics.weights import (
     at_full_persistence,
     intercept_barrier,
@@ -18,25 +19,24 @@ from densecast.dynamics.weights import (
     root_weights,
     weights_space,
 )
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label, Nests, Place
-from densecast.numerics.scan import Recursion
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.parts import NestedAt, Nests, ParameterLabel
 from densecast.spec import Spec
 
 
-class Generalised(Devolatilizable):
+class GDCC(Devolatilizable):
     """Q = S o (1 1' - A - B) + A o e e' + B o Q, with A = a a' and B = b b'."""
 
-    narrower = Dynamic
-    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED, "dcc": Place.INSIDE}
+    narrower = DCC
+    nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED, "dcc": NestedAt.INSIDE}
     splits_into_pairs = False
     most_assets = 50
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets)
         self.space = weights_space(self.size)
-        self.labels = [Label(name, asset) for name in "ab" for asset in assets]
+        self.labels = [ParameterLabel(name, asset) for name in "ab" for asset in assets]
         self.resting_point = np.zeros(2 * self.size)
 
     def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:

@@ -8,17 +8,16 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Dynamics, Residuals, Targets
-from densecast.dynamics.factors import LEAST_PIVOT, factor_space
 from densecast.dynamics.mbl_volatility import bilinear_volatilities
+from densecast.dynamics.scan import Recursion
 from densecast.errors import InputError
-from densecast.numerics.matrices import second_moment, unit_diagonal
-from densecast.numerics.pairs import Pairs, all_pairs
-from densecast.numerics.parts import Label
-from densecast.numerics.scan import Recursion
-from densecast.numerics.series import mean_squares
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Tape, Value, concatenate, plain
-from densecast.numerics.tiles import sum_rows, to_tiles
+from densecast.numerics.autodiff import Tape, Value, concatenate, plain
+from densecast.numerics.linalg.matrices import LEAST_PIVOT, factor_space, second_moment, unit_diagonal
+from densecast.numerics.linalg.pairs import Pairs, all_pairs
+from densecast.numerics.optimise.space import Space
+from densecast.numerics.simd.series import mean_squares
+from densecast.numerics.simd.tiles import sum_rows, to_tiles
+from densecast.parts import ParameterLabel
 from densecast.spec import Spec
 
 _MOST_LAGS = 3
@@ -26,7 +25,7 @@ _MOST_PERSISTENCE = 1.0 - 1e-5
 _EM_STEPS = 30
 
 
-class Bilinear(Dynamics):
+class MBLGarch(Dynamics):
     """h_ij = r_ij + s_i' Q_ij s_j, where s_i holds p lags of u_i and then q lags of sqrt(h_ii).
 
     R = C C' and Q = F F'. The point holds each asset's persistence, C's lower triangle, and that of a G whose
@@ -54,7 +53,9 @@ class Bilinear(Dynamics):
         self.space = Space.product(persistences, factor_space(self.pairs), directions)
         slots = [f"u{lag + 1}" for lag in range(self._p)] + [f"h{lag + 1}" for lag in range(self._q)]
         self.labels = self.pair_labels("r", self.pairs.first, self.pairs.second) + [
-            Label(f"q_{slots[j % width]}_{slots[i % width]}", f"{assets[j // width]},{assets[i // width]}")
+            ParameterLabel(
+                f"q_{slots[j % width]}_{slots[i % width]}", f"{assets[j // width]},{assets[i // width]}"
+            )
             for i, j in zip(cells.first, cells.second, strict=True)
         ]
         self._owners = np.arange(self.size).repeat(width)

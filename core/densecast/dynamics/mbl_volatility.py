@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.numerics.autodiff import Value, plain, record
 from densecast.numerics.kernels import kernel
-from densecast.numerics.tape import Value, plain, record
 
 
 def bilinear_volatilities(intercepts: Value, forms: Value, residuals: Value, first: Value) -> Value:

@@ -2,9 +2,9 @@
 
 from densecast.arrays import Array
 from densecast.dynamics.base import Dynamics, Targets
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.scan import Recursion
-from densecast.numerics.tape import Value
+from densecast.dynamics.scan import Recursion
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.pairs import Pairs
 
 
 class RiskMetrics(Dynamics):

@@ -6,11 +6,11 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.dynamics.base import Dynamics, Residuals, Targets
+from densecast.dynamics.scan import Recursion
 from densecast.dynamics.weights import at_full_persistence, pinned_weights, weights_point, weights_space
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Label
-from densecast.numerics.scan import Recursion
-from densecast.numerics.tape import Value, plain, record
+from densecast.numerics.autodiff import Value, plain, record
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.parts import ParameterLabel
 
 
 def scalar_starts(size: int) -> list[Array]:
@@ -35,7 +35,7 @@ class ScalarWeights(Dynamics):
     """Q = (1 - a - b) S + a x x' + b Q, for the first driver x."""
 
     space = weights_space()
-    labels: Sequence[Label] = (Label("a"), Label("b"))
+    labels: Sequence[ParameterLabel] = (ParameterLabel("a"), ParameterLabel("b"))
     resting_point: Array | None = weights_point(0.0, 0.0)
 
     def recursion(self, point: Value, targets: Targets, pairs: Pairs) -> Recursion:

@@ -7,18 +7,18 @@ from typing import ClassVar
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals, Targets
 from densecast.dynamics.scalar import ScalarWeights, scalar_weights
+from densecast.dynamics.scan import Recursion
 from densecast.dynamics.windows import empty_window, slide
 from densecast.errors import InputError
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.parts import Nests, Place
-from densecast.numerics.scan import Recursion
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.parts import NestedAt, Nests
 from densecast.spec import Spec
 
 _MOST_SERIES = 2500  # memory x assets: each is a driver's column
 
 
-class Varying(ScalarWeights):
+class TseTsui(ScalarWeights):
     """R = (1 - a - b) S + a Psi + b R, where Psi is the uncentred correlation of the last `memory` rows of e.
 
     Psi is the sum over those rows of x x', for x = e over its norm in the window: one driver a lag. Until the
@@ -27,7 +27,7 @@ class Varying(ScalarWeights):
 
     options = frozenset({"memory"})
     most_assets = 50
-    nests: ClassVar[Nests] = {"ccc": Place.UNIDENTIFIED}
+    nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets)

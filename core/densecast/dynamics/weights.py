@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from densecast.arrays import Array, Flags
-from densecast.numerics.matrices import divergence, unit_diagonal
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.matrices import divergence, unit_diagonal
+from densecast.numerics.optimise.space import Space
 
 MOST_SHARE = 1.0 - 1e-4
 LEAST_FORGETTING = math.log(1e-4)

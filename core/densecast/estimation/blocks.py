@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.dynamics.scan import Scanner
 from densecast.estimation.work import Work
-from densecast.numerics.lanes import WIDTH
-from densecast.numerics.scan import Scanner
-from densecast.numerics.tape import Tape, Value, is_traced, plain, record
+from densecast.numerics.autodiff import Tape, Value, is_traced, plain, record
+from densecast.numerics.simd.lanes import WIDTH
+from densecast.numerics.simd.tiles import sum_rows
 from densecast.numerics.threads import ordered_map
-from densecast.numerics.tiles import sum_rows
 
 Result = TypeVar("Result")
 Deviance = Callable[[Value, Value, Value], Value]  # from states, vectors and the density's point, to tiles

@@ -11,7 +11,7 @@ from densecast.estimation.resolving import resolve_spec
 from densecast.model import structure_for
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates, Returns
-from densecast.tables.wording import counted, listed
+from densecast.wording import counted, listed
 
 LEAST_ROWS = 100
 _SCALES = 1e-60, 1e60  # within these, fourth powers stay finite

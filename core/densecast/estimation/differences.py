@@ -3,9 +3,9 @@
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.numerics.optimiser import Objective
-from densecast.numerics.space import Space
-from densecast.numerics.tape import value_and_gradient
+from densecast.numerics.autodiff import value_and_gradient
+from densecast.numerics.optimise.maximise import Objective
+from densecast.numerics.optimise.space import Space
 
 STEP = 1e-6  # along a direction, whose length is the size of the parameters that it moves
 _FLAT = 1e-7  # of the curvature, once its diagonal is 1

@@ -9,9 +9,9 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals
 from densecast.errors import InputError
-from densecast.estimation.cautions import cautions
 from densecast.estimation.checks import check_sample
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.fit_warnings import fit_warnings
 from densecast.estimation.likelihood import Likelihood
 from densecast.estimation.outliers import EXTREME
 from densecast.estimation.parameters import name_parameters
@@ -21,7 +21,7 @@ from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.margins.recursions import filter_residuals, filter_variances
-from densecast.model import SURPRISE_BOUND, Model, structure_for
+from densecast.model import STANDARDISED_BOUND, Model, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
@@ -63,7 +63,7 @@ def estimate(
             observations=window.rows,
             parameter_count=count,
             converged=not solution.unconverged,
-            warnings=tuple(cautions(window, solution, uncertainty)),
+            warnings=tuple(fit_warnings(window, solution, uncertainty)),
             parameters=name_parameters(window, solution, uncertainty),
         )
         return Estimate(model, summary)
@@ -94,7 +94,7 @@ def _freeze(window: Window, solution: Solution) -> Model:
     _, dynamics_point, density_point = structure.split(solution.point)
     targets = {name: np.asarray(target) for name, target in solution.targets.items()}
     if len(window.outliers.rows):
-        targets[SURPRISE_BOUND] = np.array([EXTREME])
+        targets[STANDARDISED_BOUND] = np.array([EXTREME])
     return Model(
         spec=structure.spec,
         assets=structure.assets,

@@ -5,13 +5,13 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.dynamics.base import Dynamics, Residuals, Targets
+from densecast.dynamics.scan import Scanner
 from densecast.estimation.blocks import Blocks, Pass
 from densecast.estimation.work import Work
-from densecast.numerics.matrices import second_moment
-from densecast.numerics.pairs import Pairs
-from densecast.numerics.scan import Scanner
-from densecast.numerics.tape import Value, concatenate
-from densecast.numerics.tiles import from_tiles, to_tiles
+from densecast.numerics.autodiff import Value, concatenate
+from densecast.numerics.linalg.matrices import second_moment
+from densecast.numerics.linalg.pairs import Pairs
+from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
 
 class Likelihood:

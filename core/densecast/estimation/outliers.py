@@ -15,8 +15,8 @@ import numpy as np
 from densecast.arrays import Array, Indices
 from densecast.numerics.kernels import kernel, subroutine
 from densecast.tables import Returns, date_texts
-from densecast.tables.wording import counted, quoted
 from densecast.warnings import FitWarning
+from densecast.wording import counted, quoted
 
 # In the pilot's standard deviations. No Dow stock's fall of October 1987 reaches it.
 EXTREME = 16.0

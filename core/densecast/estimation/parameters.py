@@ -11,7 +11,7 @@ from densecast.estimation.standard_errors import Uncertainty
 from densecast.estimation.summary import Parameter
 from densecast.estimation.window import Window
 from densecast.margins.recursions import OMEGA
-from densecast.numerics.parts import Part
+from densecast.parts import Part
 
 _NEGLIGIBLE = 1e-3  # a relative change along a flat direction
 

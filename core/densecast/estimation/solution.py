@@ -6,7 +6,7 @@ from typing import NamedTuple
 from densecast.arrays import Array
 from densecast.dynamics.base import Targets
 from densecast.estimation.window import Margins, WholeLikelihood
-from densecast.numerics.space import Space
+from densecast.numerics.optimise.space import Space
 from densecast.warnings import FitWarning
 
 

@@ -14,7 +14,7 @@ from densecast.estimation.differences import STEP, free_directions, gradient_cha
 from densecast.estimation.solution import Solution, Stage
 from densecast.estimation.window import Window
 from densecast.margins.margin import level_influences
-from densecast.numerics.tape import Tape
+from densecast.numerics.autodiff import Tape
 from densecast.numerics.threads import ordered_map
 
 _MOST_WORK = 6e6  # parameters x assets^3, for a stage on the full likelihood

@@ -13,7 +13,7 @@ from densecast.estimation.outliers import shrink_outliers
 from densecast.estimation.work import Work
 from densecast.margins.margin import Filtered
 from densecast.model import Structure, structure_for
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
 from densecast.tables import Returns
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.fitted.samples import read_if_file
+from densecast.fitted.arguments import read_if_file
 from densecast.forecasting.inputs import return_rows
 from densecast.model import Model
-from densecast.risk.positions import Convention
+from densecast.risk.positions import ReturnUnits
 from densecast.tables import Dates, Returns, ReturnType, Table, Unit, date_texts, read_table, to_returns
+from densecast.tables.columns.roles import default_names
 from densecast.tables.returns import LeftOut
-from densecast.tables.shapes import default_names
 
 # Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
 _PRICE_LIKE, _IMPLAUSIBLE = 50.0, 20.0
@@ -21,24 +21,26 @@ _MOST_DECIMAL = 0.15  # the median standard deviation of a window that is taken 
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class SeenRows:
     """What is known of the rows so far, beyond their returns."""
 
     dates: Dates | None  # unless some row has none
     latest: np.datetime64 | None  # the latest date that is known
     unit: Unit | None
     from_prices: ReturnType | None  # how prices became returns, if they did
-    convention: Convention
+    units: ReturnUnits
 
     @staticmethod
-    def start(source: Any, sample: Returns) -> "Seen":
+    def start(source: Any, sample: Returns) -> "SeenRows":
         latest = None if sample.dates is None else sample.dates[-1]
         if not isinstance(source, Table):
-            return Seen(sample.dates, latest, None, None, Convention())
+            return SeenRows(sample.dates, latest, None, None, ReturnUnits())
         from_prices = source.returns if source.kind == "prices" else None
-        return Seen(sample.dates, latest, source.unit, from_prices, Convention(source.unit, source.returns))
+        return SeenRows(
+            sample.dates, latest, source.unit, from_prices, ReturnUnits(source.unit, source.returns)
+        )
 
-    def after(self, dates: Dates | None) -> "Seen":
+    def after(self, dates: Dates | None) -> "SeenRows":
         if dates is None:
             return self if self.dates is None else replace(self, dates=None)
         joined = None if self.dates is None else np.concatenate([self.dates, dates])
@@ -51,7 +53,7 @@ class LaterRows(NamedTuple):
     left_out: LeftOut | None = None
 
 
-def later_rows(source: Any, model: Model, seen: Seen) -> LaterRows:
+def later_rows(source: Any, model: Model, seen: SeenRows) -> LaterRows:
     """The returns to take in."""
     source = read_if_file(source)
     if isinstance(source, Table):
@@ -76,7 +78,7 @@ def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
     return source if len(assets) == 1 else None
 
 
-def _from_returns(table: Table, model: Model, seen: Seen) -> LaterRows:
+def _from_returns(table: Table, model: Model, seen: SeenRows) -> LaterRows:
     if table.unit and seen.unit and table.unit != seen.unit:
         raise _other_unit(f"The rows' unit is {table.unit}, and the fit's is {seen.unit}.")
     sample = to_returns(_columns_for(table, model.assets), model.assets)
@@ -91,7 +93,7 @@ def _from_returns(table: Table, model: Model, seen: Seen) -> LaterRows:
     return LaterRows(sample.values, sample.dates)
 
 
-def _from_prices(table: Table, model: Model, seen: Seen) -> LaterRows:
+def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
     table = replace(_columns_for(table, model.assets), returns=seen.from_prices or table.returns)
     if seen.from_prices is None and table.returns != "difference":
         in_doubt = seen.unit is None and np.median(model.scales) > _MOST_DECIMAL

@@ -7,8 +7,13 @@ from numpy.typing import ArrayLike
 
 from densecast.evaluation.backtests import Backtest, merge, plan_backtest, run_plan
 from densecast.evaluation.backtests.plan import Specs
-from densecast.fitted.options import check_parallelism, check_progress, check_switch
-from densecast.fitted.samples import as_sample, read_if_file
+from densecast.fitted.arguments import (
+    as_sample,
+    check_parallelism,
+    check_progress,
+    check_switch,
+    read_if_file,
+)
 
 
 def backtest(

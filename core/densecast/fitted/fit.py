@@ -10,19 +10,24 @@ from numpy.typing import ArrayLike
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.estimation import Estimate, FitWarning, Parameter, estimate
-from densecast.fitted.appending import Seen, later_rows
-from densecast.fitted.options import check_parallelism, check_progress, check_switch
+from densecast.fitted.appending import SeenRows, later_rows
+from densecast.fitted.arguments import (
+    as_sample,
+    check_parallelism,
+    check_progress,
+    check_switch,
+    read_if_file,
+)
 from densecast.fitted.report import describe
 from densecast.fitted.reviewing import LazyReview
-from densecast.fitted.samples import as_sample, read_if_file
-from densecast.forecasting import DEFAULT_PATHS, Forecast, LaterForecast, Risks, Scores, Track
-from densecast.forecasting.forecast import with_convention
+from densecast.forecasting import DEFAULT_PATHS, FilteredModel, Forecast, LaterForecast, Risks, Scores
+from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.risk.risks import first_of, with_warnings
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
-from densecast.tables.wording import counted, listed, quoted
 from densecast.warnings import check_strictly
+from densecast.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
     from densecast.evaluation.diagnostics import Diagnostics, Hedge, History, NewsImpact
@@ -50,8 +55,8 @@ class Fit:
     converged: bool
     notes: tuple[str, ...]
     _found: Estimate
-    _track: Track
-    _seen: Seen
+    _filtered: FilteredModel
+    _seen: SeenRows
     _review: LazyReview
 
     @cached_property
@@ -86,7 +91,7 @@ class Fit:
 
     def forecast_at(self, horizon: int) -> LaterForecast:
         """The mean and covariance of the one row that many steps ahead."""
-        return self._track.forecast_at(horizon)
+        return self._filtered.forecast_at(horizon)
 
     def risk(
         self,
@@ -106,23 +111,23 @@ class Fit:
         each asset, in place of both. The fit must be of prices, or of a Table with a unit.
         """
         vector, value = weights_and_value(weights, value, positions, self.assets)
-        terms = levels, horizon, paths, seed, value, self._seen.convention
-        risks = with_warnings(self._track.horizon_risks({"": vector}, *terms), self.warnings, self.assets)
+        terms = levels, horizon, paths, seed, value, self._seen.units
+        risks = with_warnings(self._filtered.horizon_risks({"": vector}, *terms), self.warnings, self.assets)
         if strict:
             check_strictly(risks.warnings, self.converged)
         return first_of(risks)
 
     def scenarios(self, count: int, *, horizon: int = 1, seed: int = 0) -> Array:
         """Joint draws of returns, with the axes scenario, step and asset."""
-        return self._track.scenarios(count, horizon, seed)
+        return self._filtered.scenarios(count, horizon, seed)
 
     def append(self, rows: Any) -> "Fit":
         """Take in one later row or several, with no refit. Only a Table or a file may hold prices."""
-        later = later_rows(rows, self._track.model, self._seen)
+        later = later_rows(rows, self._filtered.model, self._seen)
         if not len(later.values):
             return self if later.left_out is None else replace(self, _review=self._review.append(later))
-        track, seen = self._track.append(later.values), self._seen.after(later.dates)
-        return replace(self, _track=track, _seen=seen, _review=self._review.append(later))
+        filtered, seen = self._filtered.append(later.values), self._seen.after(later.dates)
+        return replace(self, _filtered=filtered, _seen=seen, _review=self._review.append(later))
 
     def confirm(self, asset: str | None, date: Any) -> "Fit":
         """Say that a suspect value is true, which ends its warning. Give that warning's asset and date."""
@@ -130,7 +135,7 @@ class Fit:
 
     def pit(self, weights: Weights | None = None) -> Scores:
         """PITs and log scores for every row seen, oldest first. Appended rows are out of sample."""
-        return self._track.scores(weights)
+        return self._filtered.scores(weights)
 
     def history(
         self, *, assets: Assets = None, pairs: Pairs = None, last: int | None = None, rolling_window: int = 60
@@ -140,30 +145,30 @@ class Fit:
 
         dates = self._seen.dates
         return history(
-            self._track, dates, assets=assets, pairs=pairs, last=last, rolling_window=rolling_window
+            self._filtered, dates, assets=assets, pairs=pairs, last=last, rolling_window=rolling_window
         )
 
     def diagnostics(self, *, assets: Assets = None, pairs: Pairs = None) -> "Diagnostics":
         """Tests of the specification."""
         from densecast.evaluation.diagnostics import diagnose
 
-        return diagnose(self._track, self._seen.dates, assets=assets, pairs=pairs)
+        return diagnose(self._filtered, self._seen.dates, assets=assets, pairs=pairs)
 
     def news_impact(self, *, assets: Assets = None, pairs: Pairs = None) -> "NewsImpact":
         """How the next row's return moves the forecast after it."""
         from densecast.evaluation.diagnostics import news_impact
 
-        return news_impact(self._track, assets=assets, pairs=pairs)
+        return news_impact(self._filtered, assets=assets, pairs=pairs)
 
     def hedge(self, spot: str, futures: str) -> "Hedge":
         """The ratio that hedges `spot` with `futures`, its path, and how well it has done."""
         from densecast.evaluation.diagnostics import hedge
 
-        return hedge(self._track, spot, futures, self._seen.dates)
+        return hedge(self._filtered, spot, futures, self._seen.dates)
 
     @cached_property
     def _forecast(self) -> Forecast:
-        return with_convention(replace(self._track.forecast(), warnings=self.warnings), self._seen.convention)
+        return with_units(replace(self._filtered.forecast(), warnings=self.warnings), self._seen.units)
 
     def __str__(self) -> str:
         summary = replace(self._found.summary, warnings=self.warnings)
@@ -193,15 +198,17 @@ def fit(
     source = read_if_file(returns)
     sample = as_sample(source)
     found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    track = Track.start(found.model, sample.values)
-    found = found._replace(summary=replace(found.summary, warnings=found.summary.warnings + track.warnings))
+    filtered = FilteredModel.start(found.model, sample.values)
+    found = found._replace(
+        summary=replace(found.summary, warnings=found.summary.warnings + filtered.warnings)
+    )
     return Fit(
         spec=found.model.spec,
         assets=found.model.assets,
         **{name: value for name, value in vars(found.summary).items() if name != "warnings"},
         notes=sample.notes,
         _found=found,
-        _track=track,
-        _seen=Seen.start(source, sample),
+        _filtered=filtered,
+        _seen=SeenRows.start(source, sample),
         _review=LazyReview(sample),
     )

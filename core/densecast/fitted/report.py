@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from densecast.estimation import Summary
 from densecast.spec import Spec
-from densecast.tables.wording import counted
+from densecast.wording import counted
 
 _MOST_LINES = 120
 _WIDTH = 100

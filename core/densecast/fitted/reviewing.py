@@ -8,10 +8,10 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.fitted.appending import LaterRows
 from densecast.tables import Returns
-from densecast.tables.dates import DATE_TYPE, parse_dates
+from densecast.tables.cells.dates import DATE_TYPE, parse_dates
 from densecast.tables.quality.review import Confirmation, Review
-from densecast.tables.wording import quoted
 from densecast.warnings import FitWarning
+from densecast.wording import quoted
 
 _MOST_WAITING = 64  # appends
 

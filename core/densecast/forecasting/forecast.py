@@ -18,7 +18,7 @@ from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfoli
 from densecast.model import structure_for
 from densecast.risk.market import Market
 from densecast.risk.money import in_money
-from densecast.risk.positions import Convention, Valuation
+from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.risk.revaluation import revalue
 from densecast.risk.risks import Risks, with_stand_ins, with_warnings, zeroed
 from densecast.spec import Spec
@@ -48,7 +48,7 @@ class Forecast:
     _density_point: Array = field(repr=False)
     _calibrate: Callable[[ModelPortfolios], Portfolios] | None = field(default=None, repr=False)
     warnings: tuple[FitWarning, ...] = field(default=(), repr=False)
-    _convention: Convention = field(default=Convention(), repr=False)
+    _units: ReturnUnits = field(default=ReturnUnits(), repr=False)
 
     def __post_init__(self) -> None:
         for array in (self.mean, self.volatility, self.correlation):
@@ -114,7 +114,7 @@ class Forecast:
         labels: Sequence[str] = (),
     ) -> Risks:
         risks = with_warnings(zeroed(served.risks(levels), flat), self.warnings, self.assets)
-        if (valuation := Valuation.of(value, self._convention)) is None:
+        if (valuation := Valuation.of(value, self._units)) is None:
             return risks
         density = self._family, self._density_point, self._joint
         market = Market(self.mean, self.volatility, self.correlation, *density, self._portfolios)
@@ -134,6 +134,6 @@ class Forecast:
         return self._family.joint(self._density_point, self.correlation[None])
 
 
-def with_convention(forecast: Forecast, convention: Convention) -> Forecast:
+def with_units(forecast: Forecast, units: ReturnUnits) -> Forecast:
     """The same forecast, knowing what its returns mean, so that it can give risk in money."""
-    return forecast if forecast._convention == convention else replace(forecast, _convention=convention)
+    return forecast if forecast._units == units else replace(forecast, _units=units)

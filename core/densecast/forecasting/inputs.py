@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.risk.positions import as_weights
-from densecast.tables.wording import counted, listed, quoted
+from densecast.wording import counted, listed, quoted
 
 Weights = ArrayLike | Mapping[str, float]
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.forecasting.calibration.law import CalibratedPortfolios
-from densecast.forecasting.calibration.shape import Shapes
-from densecast.forecasting.calibration.standing import batches, direction, replay
+from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
+from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
+from densecast.forecasting.calibration.state import batches, direction, replay
+from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.forecasting.inputs import weight_matrix, weight_vector
 from densecast.forecasting.portfolio import Portfolios
-from densecast.forecasting.rows import Rows
 from densecast.risk.risks import with_stand_ins
 
 
@@ -33,7 +33,7 @@ class PortfolioPath(NamedTuple):
 
 @np.errstate(all="ignore")
 def trace_portfolio(
-    rows: Rows, first: int, weights: Any, levels: Array, points: Array | None, window: int | None
+    rows: ReturnHistory, first: int, weights: Any, levels: Array, points: Array | None, window: int | None
 ) -> PortfolioPath:
     """The rows from `first` on. With the length of a `window`, the laws are calibrated on it."""
     held, flat = with_stand_ins(_weights_by_row(weights, rows.before.model.assets, len(rows) - first))
@@ -43,15 +43,15 @@ def trace_portfolio(
     if window is not None:
         shapes, variances = _calibration_by_row(rows, first, held, window)
     parts, span = [], slice(0, 0)
-    for stretch in rows.stretches(first):
-        span = slice(span.stop, span.stop + len(stretch.returns))
-        own = stretch.portfolios(held[span])
+    for block in rows.blocks(first):
+        span = slice(span.stop, span.stop + len(block.returns))
+        own = block.portfolios(held[span])
         served = (
             own
             if window is None
-            else CalibratedPortfolios(own, Shapes(shapes[span], window), variances[span])
+            else CalibratedPortfolios(own, SemiparametricLaw(shapes[span], window), variances[span])
         )
-        returns = (held[span] * stretch.returns).sum(axis=1)
+        returns = (held[span] * block.returns).sum(axis=1)
         parts.append(_measure(served, returns, levels, None if points is None else points[span]))
     path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
     if flat is not None:
@@ -79,13 +79,13 @@ def _weights_by_row(weights: Any, assets: tuple[str, ...], count: int) -> Array:
     return weight_matrix({f"row {k + 1}": row for k, row in enumerate(weights.tolist())}, assets)
 
 
-def _calibration_by_row(rows: Rows, first: int, held: Array, window: int) -> tuple[Array, Array]:
+def _calibration_by_row(rows: ReturnHistory, first: int, held: Array, window: int) -> tuple[Array, Array]:
     """Each row's shape and v, from the whole record of the weights that are held in that row."""
     directions, which = np.unique(direction(held), axis=0, return_inverse=True)
     shapes, variances = [], np.empty(len(held))
     for batch in batches(len(directions), len(rows)):
-        standing, paths = replay(rows, window, directions[batch])
+        calibration_state, paths = replay(rows, window, directions[batch])
         covered = np.flatnonzero((which >= batch.start) & (which < batch.stop))
-        shapes.append(standing.shapes)
+        shapes.append(calibration_state.shapes)
         variances[covered] = paths[which[covered] - batch.start, first + covered]
     return np.concatenate(shapes)[which], variances

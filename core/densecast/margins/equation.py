@@ -7,7 +7,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.margins.recursions import COEFFICIENTS
-from densecast.numerics.space import NO_PARAMETERS, Space
+from densecast.numerics.optimise.space import NO_PARAMETERS, Space
 
 STARTS = 4  # searches for each asset
 

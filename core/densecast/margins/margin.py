@@ -19,9 +19,9 @@ from densecast.margins.recursions import (
     filter_variances,
 )
 from densecast.margins.volatilities import PERSISTENCE, UNIT
-from densecast.numerics.series import mean_squares
-from densecast.numerics.space import Space
-from densecast.numerics.tape import Value
+from densecast.numerics.autodiff import Value
+from densecast.numerics.optimise.space import Space
+from densecast.numerics.simd.series import mean_squares
 
 _PASSED_ON = np.array([[PERSISTENCE.get(name, 0.0)] for name in COEFFICIENTS])
 _TO_OMEGA = np.eye(len(COEFFICIENTS))[:, [OMEGA]]

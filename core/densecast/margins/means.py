@@ -6,7 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.margins.equation import Equation
-from densecast.numerics.space import Space
+from densecast.numerics.optimise.space import Space
 from densecast.tables import Returns
 
 _MOST_ROOT = 0.999

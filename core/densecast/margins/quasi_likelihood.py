@@ -21,9 +21,8 @@ from densecast.margins.recursions import (
     run_variance_back,
 )
 from densecast.numerics.kernels import kernel, subroutine
-from densecast.numerics.lanes import WIDTH, Lanes, accumulate, load, shuffle, splat, store
-from densecast.numerics.quadratic import dot
-from densecast.numerics.search import (
+from densecast.numerics.optimise.quadratic import dot
+from densecast.numerics.optimise.search import (
     CONVERGED,
     PHASE,
     POINT,
@@ -35,8 +34,9 @@ from densecast.numerics.search import (
     advance,
     start_search,
 )
+from densecast.numerics.simd.lanes import WIDTH, Lanes, accumulate, load, shuffle, splat, store
+from densecast.numerics.simd.tiles import empty_tiles
 from densecast.numerics.threads import ordered_map
-from densecast.numerics.tiles import empty_tiles
 
 _ASSETS_AT_ONCE = 2
 _halves = shuffle(*[0] * STARTS, *[WIDTH] * STARTS)
@@ -58,14 +58,14 @@ def fit_margins(
         return MarginFits(np.empty((size, 0)), np.ones(size, dtype=bool))
     starts = np.tile(margin.starts, (_ASSETS_AT_ONCE, 1))
 
-    def climb(first_asset: int) -> Search:
+    def search_from(first_asset: int) -> Search:
         search = start_search(margin.space, starts, rows, _LEAST_GAIN)
-        _climb(search, margin.embedding, returns, regressor, first_asset)
+        _search(search, margin.embedding, returns, regressor, first_asset)
         return search
 
     points, converged = np.empty((size, len(margin.space))), np.empty(size, dtype=bool)
     first_assets = range(0, size, _ASSETS_AT_ONCE)
-    for first, search in zip(first_assets, ordered_map(climb, first_assets, threads), strict=True):
+    for first, search in zip(first_assets, ordered_map(search_from, first_assets, threads), strict=True):
         ended = search.counts[:, PHASE] == CONVERGED
         # Between two searches on the same peak, the one that converged.
         best = (search.numbers[:, VALUE] - 1e-4 * ended).reshape(-1, STARTS).argmin(axis=1)
@@ -77,7 +77,7 @@ def fit_margins(
 
 
 @kernel
-def _climb(search: Search, embedding: Array, returns: Array, regressor: Array, first_asset: int) -> None:
+def _search(search: Search, embedding: Array, returns: Array, regressor: Array, first_asset: int) -> None:
     """Run eight searches to their ends, one a lane."""
     rows, count = len(returns), embedding.shape[1] - 1
     work = empty_tiles(4, rows + 1)

@@ -9,9 +9,9 @@ Arrays have one column a series. The subroutines work on the eight columns that 
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.numerics.autodiff import Value, plain, record
 from densecast.numerics.kernels import kernel, subroutine
-from densecast.numerics.lanes import WIDTH, Lanes, load, log, splat, sqrt, store, total, where_less
-from densecast.numerics.tape import Value, plain, record
+from densecast.numerics.simd.lanes import WIDTH, Lanes, load, log, splat, sqrt, store, total, where_less
 
 # Rows of a table of coefficients. TARGET times mean(u^2) is added to omega when a window starts up.
 COEFFICIENTS = ("mu", "phi", "theta", "omega", "alpha", "gamma", "delta", "beta", "target")

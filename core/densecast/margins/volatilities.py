@@ -6,7 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.margins.equation import Equation
-from densecast.numerics.space import MOST_PERSISTENCE, Space
+from densecast.numerics.optimise.space import MOST_PERSISTENCE, Space
 
 PERSISTENCE = {"alpha": 1.0, "gamma": 0.5, "beta": 1.0}  # how much of h each coefficient passes on
 

@@ -10,8 +10,8 @@ from densecast.errors import InputError
 from densecast.risk.measures import Losses
 from densecast.risk.positions import Valuation
 from densecast.risk.risks import Risks
-from densecast.tables.wording import listed
 from densecast.warnings import FitWarning
+from densecast.wording import listed
 
 _MOST_LINEAR_GAP = 0.02
 _MOST_OUTERMOST = 0.1  # as a share of ES

@@ -1,4 +1,4 @@
-"""What weights are worth in money."""
+"""What weights are worth in money, and what a position gains when it is revalued."""
 
 import math
 from numbers import Real
@@ -13,7 +13,7 @@ from densecast.tables import ReturnType, Unit
 _UNIT_SIZES = {"decimal": 1.0, "percent": 0.01}
 
 
-class Convention(NamedTuple):
+class ReturnUnits(NamedTuple):
     """What a dataset's returns mean: their unit, where it is known, and how they compound."""
 
     unit: Unit | None = None
@@ -40,17 +40,32 @@ class Valuation(NamedTuple):
     returns: ReturnType
 
     @staticmethod
-    def of(value: float | None, convention: Convention) -> "Valuation | None":
+    def of(value: float | None, units: ReturnUnits) -> "Valuation | None":
         if value is None:
             return None
         if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
             raise InputError(
                 "invalid-value", "value must be a number above 0. For a short position, use negative weights."
             )
-        return Valuation(float(value), convention.size, convention.returns)
+        return Valuation(float(value), units.size, units.returns)
 
 
 def as_weights(positions: Array) -> tuple[Array, float]:
     """Each position's share of the gross exposure, and that exposure, which is their `value`."""
     gross = float(np.abs(positions).sum())
     return positions / gross, gross
+
+
+_LARGEST_LOG = 100.0  # keeps sums of squares finite on a path that has run away
+
+
+def gains(returns: Array, kind: ReturnType) -> Array:
+    """Over one row. A law's tail reaches below a simple return of -1, but a price stops at 0."""
+    if kind == "log":
+        return np.asarray(np.expm1(np.minimum(returns, _LARGEST_LOG)))
+    return np.maximum(returns, -1.0) if kind == "simple" else returns
+
+
+def compound(so_far: Array, returns: Array) -> Array:
+    """The gains so far, after one more row of simple returns."""
+    return np.asarray(np.minimum(so_far + (1.0 + so_far) * gains(returns, "simple"), np.exp(_LARGEST_LOG)))

@@ -12,10 +12,9 @@ import numpy as np
 from densecast.arrays import Array, Flags
 from densecast.risk.market import Market, Outcomes, outcomes_at
 from densecast.risk.measures import Losses, measure_weighted, outermost_of
-from densecast.risk.positions import Valuation
-from densecast.risk.profit import gains
+from densecast.risk.positions import Valuation, gains
 from densecast.risk.risks import Risks
-from densecast.risk.scenarios import Sampler, Scenarios
+from densecast.risk.scenarios import TailSampler, TailScenarios
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 # Blur is the loss's standard deviation given the linear return, as a share of the loss. It moves VaR by about
@@ -37,7 +36,7 @@ def revalue(
         given = _GivenOutcome(market, served, valuation)
         for k, tail in enumerate(tails):
             added[0, :, k], added[1, :, k], outermost[:, k], blur[:, k] = given.convexity(tail)
-    rough, sampler = (blur > _MOST_BLUR) & risks.weights.any(axis=1, keepdims=True), Sampler(market)
+    rough, sampler = (blur > _MOST_BLUR) & risks.weights.any(axis=1, keepdims=True), TailSampler(market)
     for which, k in sorted(np.argwhere(rough).tolist(), key=lambda place: -blur[tuple(place)]):
         if sampler.work > _MOST_WORK:
             break
@@ -51,7 +50,7 @@ def revalue(
 
 
 def _in_full(
-    market: Market, weights: Array, scenarios: Scenarios, tail: float, valuation: Valuation
+    market: Market, weights: Array, scenarios: TailScenarios, tail: float, valuation: Valuation
 ) -> tuple[Array, Array]:
     """What revaluation adds to each contribution to VaR and to ES; and the outermost part of ES."""
     assets, returns, chances, _ = scenarios

@@ -27,7 +27,7 @@ _LEAST_IN_TAIL = 100
 _THINNING = 16  # outside this many tails from the worst end, one draw in this many stands for them all
 
 
-class Scenarios(NamedTuple):
+class TailScenarios(NamedTuple):
     """`returns` has a row a scenario, and a column for each of `assets`."""
 
     assets: Indices
@@ -36,14 +36,14 @@ class Scenarios(NamedTuple):
     scarce: bool  # They are too few to give VaR within 1%.
 
 
-class Sampler:
+class TailSampler:
     """Makes one market's scenarios. `work` counts the numbers that it has gone through."""
 
     def __init__(self, market: Market) -> None:
         self._market, self.work = market, 0
         self._blocks: list[Array] = []
 
-    def scenarios(self, weights: Array, tail: float, blur: float) -> Scenarios | None:
+    def scenarios(self, weights: Array, tail: float, blur: float) -> TailScenarios | None:
         """The more `blur`, the more of them. None if hardly any can be drawn in this tail."""
         market, assets = self._market, np.flatnonzero(weights)
         exposures = weights * market.volatility
@@ -71,7 +71,7 @@ class Sampler:
         outcomes = np.interp(z, z_knots, outcomes_at(market.serve(weights[None]), knots)[0])
         served = (outcomes - weights @ market.mean) / deviation
         returns = market.mean[assets] + market.volatility[assets] * (served[:, None] * slopes + rest)
-        return Scenarios(assets, returns, chances, scarce)
+        return TailScenarios(assets, returns, chances, scarce)
 
     def _thinned(self, direction: Array, limit: float, count: int) -> tuple[Array, Array]:
         """Plain draws of e, for any density, and their probabilities. Most above `limit` are left out."""

@@ -6,7 +6,7 @@ A file passes through `archives`, then `decoding` and `grid` or `workbook` (byte
 assets, and `numbers` its values. `checks`, `kinds` and `quality` judge the result.
 """
 
-from densecast.tables.dates import date_texts
+from densecast.tables.cells.dates import date_texts
 from densecast.tables.limits import Limits
 from densecast.tables.reader import Source, read_table
 from densecast.tables.reading import Hints

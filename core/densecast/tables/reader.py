@@ -12,20 +12,21 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast, get_args
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.archives import ZIP, is_parquet, unpack
-from densecast.tables.checks import check_prices, empty_table, tidy
-from densecast.tables.decoding import decode
-from densecast.tables.frames import frame_sheet, parquet_sheet
-from densecast.tables.gap_codes import without_gap_codes
-from densecast.tables.grid import split_cells
-from densecast.tables.json_forms import json_sheet
-from densecast.tables.kinds import settle_kind
-from densecast.tables.layout import find_table
+from densecast.tables.cells.gap_codes import without_gap_codes
+from densecast.tables.columns.kinds import settle_kind
+from densecast.tables.columns.roles import arrange
+from densecast.tables.formats.archives import ZIP, is_parquet, unpack
+from densecast.tables.formats.decoding import decode
+from densecast.tables.formats.frames import frame_sheet, parquet_sheet
+from densecast.tables.formats.grid import split_cells
+from densecast.tables.formats.json_forms import json_sheet
+from densecast.tables.formats.layout import find_table
+from densecast.tables.formats.objects import array_sheet, mapping_sheet
+from densecast.tables.formats.workbook import workbook_grid
 from densecast.tables.limits import Limits
-from densecast.tables.objects import array_sheet, mapping_sheet
+from densecast.tables.quality.checks import check_prices, empty_table, tidy, without_weekends
 from densecast.tables.quality.notes import describe_suspects
 from densecast.tables.reading import Hints, Reading, Sheet
-from densecast.tables.shapes import arrange
 from densecast.tables.table import (
     Conventions,
     DateOrder,
@@ -37,9 +38,7 @@ from densecast.tables.table import (
     Unit,
     Weekends,
 )
-from densecast.tables.weekends import without_weekends
-from densecast.tables.wording import quoted
-from densecast.tables.workbook import workbook_grid
+from densecast.wording import quoted
 
 if TYPE_CHECKING:
     import pandas as pd

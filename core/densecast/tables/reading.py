@@ -10,7 +10,7 @@ from densecast.tables.limits import Limits
 from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder, Weekends
 
 # Names a row of the body in a message: 'line 7'.
-Place = Callable[[int], str]
+RowNamer = Callable[[int], str]
 
 # So many cells show what a column, or a row, holds.
 SAMPLE_CELLS = 20
@@ -71,7 +71,7 @@ class Sheet:
     """Columns of equal length, whose meaning is not yet known."""
 
     columns: list[Column]
-    place: Place
+    place: RowNamer
     # Set where the source says which the dates are: a frame's index, or the JSON form's field.
     dates: Column | None = None
     named: bool = True

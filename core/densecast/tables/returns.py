@@ -8,10 +8,10 @@ import numpy as np
 
 from densecast.arrays import Array, Flags, Indices
 from densecast.errors import InputError
-from densecast.tables.checks import check_prices
-from densecast.tables.dates import DATE_TYPE, row_name
+from densecast.tables.cells.dates import DATE_TYPE, row_name
+from densecast.tables.quality.checks import check_prices
 from densecast.tables.table import Dates, Kind, ReturnType, Table, Unit
-from densecast.tables.wording import counted, listed, quoted
+from densecast.wording import counted, listed, quoted
 
 _LONG_GAP = 10
 

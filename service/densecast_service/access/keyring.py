@@ -11,8 +11,8 @@ from typing import NamedTuple
 import psycopg
 
 from densecast_service.access.keys import KeyScope
-from densecast_service.platform.batches import Batches
-from densecast_service.platform.line import Line
+from densecast_service.platform.caching.coalescing import BatchedLookup
+from densecast_service.platform.postgres.async_connection import AsyncConnection
 
 _QUERY = "SELECT digest, id, scope, revoked_at IS NOT NULL FROM api_keys"
 _REFRESH_SECONDS = 1.0
@@ -34,8 +34,8 @@ class Keyring:
         self.keys: Mapping[str, Key] = {}
         # When the query was sent, for the copy may lack any change since.
         self.read_at = -math.inf
-        self._line = Line(conninfo)
-        self._trips: Batches[bool] = Batches(self._read)
+        self._line = AsyncConnection(conninfo)
+        self._trips: BatchedLookup[bool] = BatchedLookup(self._read)
         self._tried_at = -math.inf
         self._failing = False
 

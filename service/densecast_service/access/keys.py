@@ -9,8 +9,8 @@ from typing import Any, Literal
 from sqlalchemy import Connection, delete, exists, func, insert, select, update
 
 from densecast.errors import InputError
-from densecast_service.platform.database import Record
-from densecast_service.platform.schema import api_keys
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import api_keys
 
 KeyScope = Literal["read", "write"]
 

@@ -5,7 +5,7 @@ import io
 
 from densecast.evaluation.backtests import Series, load_backtest
 from densecast_service.backtests.schemas import SeriesQuery
-from densecast_service.platform.responses import CSV, Content, encode_in_pieces
+from densecast_service.platform.http.responses import CSV, Content, encode_in_pieces
 
 # The report shows callers' labels, so it gets an origin of its own and may fetch nothing.
 _REPORT_POLICY = (

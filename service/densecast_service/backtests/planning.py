@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 
 from densecast.errors import InputError
-from densecast.evaluation.backtests import Chunk, Plan, plan_backtest
+from densecast.evaluation.backtests import BacktestPlan, Chunk, plan_backtest
 from densecast.tables.quality.notes import describe_suspects
 from densecast_service.ledger.editions import Edition, read_rows
 
@@ -17,7 +17,7 @@ _CHUNKS_WANTED, _MOST_CHUNKS, _REFITS_WANTED = 16, 256, 10
 _MOST_NUMBERS = 40_000_000
 
 
-def make_plan(connection: Connection, edition: Edition, request: dict[str, Any]) -> Plan:
+def make_plan(connection: Connection, edition: Edition, request: dict[str, Any]) -> BacktestPlan:
     options = {key: value for key, value in request.items() if key not in ("dataset", "assets")}
     layout, rows = edition.layout, read_rows(connection, edition)
     returns = layout.sample(rows, request["assets"]).returns
@@ -27,14 +27,14 @@ def make_plan(connection: Connection, edition: Edition, request: dict[str, Any])
     return plan_backtest(replace(returns, notes=(*describe_suspects(used), *returns.notes)), **options)
 
 
-def split_plan(plan: Plan) -> list[Chunk]:
+def split_plan(plan: BacktestPlan) -> list[Chunk]:
     """The split depends on the plan alone, and the result does not depend on the split."""
     _check_size(plan)
     fits = plan.refits * len(plan.specs)
     return plan.chunks(max(min(fits // _CHUNKS_WANTED, _REFITS_WANTED), math.ceil(fits / _MOST_CHUNKS)))
 
 
-def _check_size(plan: Plan) -> None:
+def _check_size(plan: BacktestPlan) -> None:
     a_row = 4 * len(plan.sample.assets) + len(plan.portfolios) * (5 + 2 * len(plan.levels))
     if (numbers := len(plan.specs) * len(plan.rows) * a_row) > _MOST_NUMBERS:
         raise InputError(

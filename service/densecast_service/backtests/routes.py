@@ -9,13 +9,12 @@ from densecast_service.backtests.downloads import render_report, render_series
 from densecast_service.backtests.schemas import Backtest, BacktestPage, BacktestRequest, Series, SeriesQuery
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job, submit_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import NOT_MODIFIED, Name
-from densecast_service.platform.idempotency import Idempotent
-from densecast_service.platform.negotiation import choose_media_type
-from densecast_service.platform.paging import Paging
-from densecast_service.platform.queue import BACKTESTS
-from densecast_service.platform.responses import CSV, JSON, json_response
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.http.documents import NOT_MODIFIED, Name
+from densecast_service.platform.http.idempotency import Idempotent
+from densecast_service.platform.http.paging import Paging
+from densecast_service.platform.http.responses import CSV, JSON, choose_media_type, json_response
+from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.postgres.queue import BACKTESTS
 
 router = feature_router("backtests")
 

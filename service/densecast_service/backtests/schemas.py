@@ -10,7 +10,15 @@ from densecast_service.backtests.examples import BRIEF, REQUEST, SERIES, SUMMARY
 from densecast_service.jobs.schemas import Status
 from densecast_service.models.schemas import RowCount
 from densecast_service.models.specs import Spec
-from densecast_service.platform.documents import Answer, Body, Name, Page, ProblemDocument, RowLabel, example
+from densecast_service.platform.http.documents import (
+    Answer,
+    Body,
+    Name,
+    Page,
+    ProblemDocument,
+    RowLabel,
+    example,
+)
 
 
 class DatedWeights(Body):

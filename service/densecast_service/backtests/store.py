@@ -5,16 +5,16 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection, Text, cast, delete, insert, select, update
 
-from densecast.evaluation.backtests import Plan
+from densecast.evaluation.backtests import BacktestPlan
 from densecast_service.backtests.planning import make_plan, split_plan
 from densecast_service.jobs.parts import create_split_job
 from densecast_service.jobs.store import get_job
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition
-from densecast_service.platform.database import Record
-from densecast_service.platform.paging import PageRequest, fetch_page
+from densecast_service.platform.http.paging import PageRequest, fetch_page
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import backtests, jobs
 from densecast_service.platform.problems import Problem, not_found
-from densecast_service.platform.schema import backtests, jobs
 
 _BRIEFS = select(backtests.c.id, backtests.c.dataset, backtests.c.verdict)
 
@@ -37,7 +37,7 @@ def create_backtest(connection: Connection, request: dict[str, Any]) -> str:
     return job_id
 
 
-def find_plan(connection: Connection, backtest_id: str) -> Plan | None:
+def find_plan(connection: Connection, backtest_id: str) -> BacktestPlan | None:
     query = select(*backtests.c["request", "edition_id", "revision"]).where(backtests.c.id == backtest_id)
     if (found := connection.execute(query).first()) is None:
         return None

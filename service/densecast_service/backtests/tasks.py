@@ -6,7 +6,7 @@ from densecast.evaluation.backtests import Chunk, dump_backtest, dump_piece, loa
 from densecast_service.backtests.store import find_plan, store_result
 from densecast_service.jobs.parts import read_outputs, settle_part
 from densecast_service.jobs.running import Abandoned, Run
-from densecast_service.platform.database import reading
+from densecast_service.platform.postgres.database import reading
 
 
 def run_backtest_chunk(run: Run) -> None:

@@ -27,9 +27,9 @@ from densecast_service.backups.archive import (
     new_archive,
     too_new,
 )
-from densecast_service.platform.database import open_engine, reading
-from densecast_service.platform.migrate import is_known_revision, lock_schema, revision_of, upgrade
-from densecast_service.platform.schema import metadata
+from densecast_service.platform.postgres.database import open_engine, reading
+from densecast_service.platform.postgres.migrate import is_known_revision, lock_schema, revision_of, upgrade
+from densecast_service.platform.postgres.schema import metadata
 from densecast_service.platform.settings import Settings
 
 _QUEUE_PREFIX = "procrastinate_"

@@ -11,7 +11,7 @@ import typer
 import densecast
 from densecast.errors import InputError
 from densecast.tables import Table, read_table, to_returns
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 from densecast_service.cli.output import fail, print_json, printable, say, with_flags
 from densecast_service.cli.table_file import Assets, Levels, option, reads_table
 

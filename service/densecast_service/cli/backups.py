@@ -11,7 +11,7 @@ from typing import IO, TYPE_CHECKING, Annotated
 
 import typer
 
-from densecast.tables.wording import counted
+from densecast.wording import counted
 from densecast_service.cli.database import DataDir, open_database
 from densecast_service.cli.output import BAD_INPUT, fail, say
 

@@ -65,7 +65,7 @@ def open_database(
             url = running or stack.enter_context(_started_database(path, create))
             settings = settings.model_copy(update={"database_url": url})
             if migrate and not running:
-                from densecast_service.platform.migrate import migrate as migrate_schema
+                from densecast_service.platform.postgres.migrate import migrate as migrate_schema
 
                 migrate_schema(settings)
             yield settings
@@ -73,7 +73,7 @@ def open_database(
 
 @contextlib.contextmanager
 def transaction(data_dir: Path | None, create: bool = False) -> Iterator["Connection"]:
-    from densecast_service.platform.database import open_engine
+    from densecast_service.platform.postgres.database import open_engine
 
     with open_database(data_dir, create=create) as settings:
         engine = open_engine(settings)

@@ -34,7 +34,7 @@ def forecast(
     """Fit a model to a file and forecast it, with no server."""
     from threadpoolctl import threadpool_limits
 
-    from densecast.forecasting.simulation import MOST_HORIZON
+    from densecast.forecasting.multistep.simulation import MOST_HORIZON
     from densecast_service.cli.progress import showing_progress
     from densecast_service.forecasts.one_call import one_call
     from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights

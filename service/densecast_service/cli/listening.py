@@ -62,7 +62,7 @@ def may_have_keys(settings: "Settings") -> bool:
     from sqlalchemy.exc import ProgrammingError
 
     from densecast_service.access.keys import has_keys
-    from densecast_service.platform.database import UNAVAILABLE, open_engine
+    from densecast_service.platform.postgres.database import UNAVAILABLE, open_engine
 
     engine = open_engine(settings)
     try:

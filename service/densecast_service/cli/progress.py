@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from numba.core import event
 
 from densecast_service.cli.output import say
-from densecast_service.platform.compiling import CompilationNotice
+from densecast_service.platform.process import CompilationNotice
 
 _SECONDS_BETWEEN_FRAMES = 0.1
 

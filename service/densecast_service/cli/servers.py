@@ -1,9 +1,11 @@
 """The commands that run the service."""
 
 import contextlib
+import ctypes
 import logging
 import multiprocessing
 import os
+import platform
 import signal
 import socket
 import sys
@@ -149,17 +151,16 @@ def worker() -> None:
 def migrate() -> None:
     """Bring the schema at DENSECAST_DATABASE_URL up to date."""
     settings = read_settings("database_url")
-    from densecast_service.platform.migrate import migrate as migrate_schema
+    from densecast_service.platform.postgres.migrate import migrate as migrate_schema
 
     with explaining_database_errors():
         migrate_schema(settings)
 
 
 def _create_app() -> "ASGIApp":
-    from densecast_service.platform.allocator import share_one_heap
     from densecast_service.platform.logs import start_logging
 
-    share_one_heap()
+    _share_one_heap()
     settings = read_settings()
     start_logging(settings)
     if parent := multiprocessing.parent_process():
@@ -173,3 +174,12 @@ def _stop_after(parent: multiprocessing.process.BaseProcess) -> None:
     """One of several API processes would otherwise hold the port after the command was killed."""
     parent.join()
     signal.raise_signal(signal.SIGTERM)
+
+
+def _share_one_heap() -> None:
+    """glibc gives each thread a heap, which stays as large as the largest request that it ever served.
+
+    Call this before any thread starts.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).mallopt(-8, 1)  # M_ARENA_MAX

@@ -10,8 +10,8 @@ from densecast_service.models.following import follow_rows, refit_if_due
 from densecast_service.models.provenance import provenance
 from densecast_service.models.store import get_model, lock_models
 from densecast_service.models.warnings import serving_warnings
-from densecast_service.platform.database import Record
-from densecast_service.platform.schema import models
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import models
 
 
 def advance_models(connection: Connection, dataset: Dataset) -> list[dict[str, Any]]:

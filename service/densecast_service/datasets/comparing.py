@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from densecast.arrays import Array, Indices
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import KeyedRows, Layout
 
 _MOST_LISTED = 1000
 
 
-def compare_rows(old_layout: Layout, old: Rows, layout: Layout, new: Rows) -> dict[str, Any]:
+def compare_rows(old_layout: Layout, old: KeyedRows, layout: Layout, new: KeyedRows) -> dict[str, Any]:
     """The rows added, removed and changed, and the first cells that differ among the assets of both."""
     assets = list(filter(set(old_layout.assets).__contains__, layout.assets))
     keys = np.union1d(old.keys, new.keys)
@@ -35,7 +35,7 @@ def compare_rows(old_layout: Layout, old: Rows, layout: Layout, new: Rows) -> di
     }
 
 
-def _spread(layout: Layout, rows: Rows, keys: Indices, assets: list[str]) -> Array:
+def _spread(layout: Layout, rows: KeyedRows, keys: Indices, assets: list[str]) -> Array:
     values = np.full((len(keys), len(assets)), np.nan)
     values[keys.searchsorted(rows.keys)] = rows.values[:, layout.columns(assets)]
     return values

@@ -11,8 +11,8 @@ from densecast.tables import Table, date_texts
 from densecast_service.datasets.schemas import RowsQuery
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.editions import read_rows
+from densecast_service.platform.http.responses import CSV, JSON, Content, encode_in_pieces
 from densecast_service.platform.options import parse_assets
-from densecast_service.platform.responses import CSV, JSON, Content, encode_in_pieces
 
 PARQUET = "application/vnd.apache.parquet"
 

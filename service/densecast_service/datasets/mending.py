@@ -8,7 +8,7 @@ import numpy as np
 from sqlalchemy import Connection, select
 
 from densecast.errors import InputError
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 from densecast_service.datasets.advancing import advance_models
 from densecast_service.datasets.comparing import compare_rows
 from densecast_service.datasets.schemas import ConfirmationRequest, WithdrawalOptions
@@ -16,11 +16,11 @@ from densecast_service.datasets.store import describe_dataset
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.confirmations import add_confirmation, lapse_confirmations
 from densecast_service.ledger.editions import Edition, read_rows, write_rows
-from densecast_service.ledger.rows import Rows
-from densecast_service.platform.database import Record
+from densecast_service.ledger.rows import KeyedRows
+from densecast_service.platform.http.paging import PageRequest, fetch_page
 from densecast_service.platform.options import parse_assets
-from densecast_service.platform.paging import PageRequest, fetch_page
-from densecast_service.platform.schema import corrections
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import corrections
 
 
 def withdraw_rows(connection: Connection, name: str, options: WithdrawalOptions) -> dict[str, Any]:
@@ -76,6 +76,6 @@ def list_corrections(connection: Connection, name: str, paging: PageRequest) -> 
     return fetch_page(connection, query, corrections.c.revision, paging, describe)
 
 
-def _rows_at(connection: Connection, edition: Edition, correction: Record, back: int) -> Rows:
+def _rows_at(connection: Connection, edition: Edition, correction: Record, back: int) -> KeyedRows:
     then = replace(edition, revision=correction.revision - back)
     return read_rows(connection, then, correction.first_key, correction.last_key)

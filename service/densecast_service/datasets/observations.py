@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables import Table
-from densecast.tables.wording import listed, quoted
+from densecast.wording import listed, quoted
 from densecast_service.datasets.advancing import advance_models
 from densecast_service.datasets.schemas import AppendOptions
 from densecast_service.datasets.screening import screen_rows
@@ -17,7 +17,7 @@ from densecast_service.datasets.store import describe_dataset
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.confirmations import lapse_confirmations
 from densecast_service.ledger.editions import Edition, read_rows, write_rows
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.settings import Settings
 
@@ -28,7 +28,7 @@ _OVERWRITE = "Send it with overwrite=true to correct the dataset and replay its 
 class _Changes:
     """The rows to write, and how many of them take the place of a stored row."""
 
-    rows: Rows
+    rows: KeyedRows
     corrected: int
 
 
@@ -38,7 +38,7 @@ def append_rows(
     dataset = get_dataset(connection, name, lock=True)
     edition = dataset.edition
     table = _read_as_stored(content, edition.layout, options, settings)
-    sent = Rows(Rows.of(table, edition.last_key).keys, _in_stored_columns(table, edition.layout))
+    sent = KeyedRows(KeyedRows.of(table, edition.last_key).keys, _in_stored_columns(table, edition.layout))
     changes, suspicions = _find_changes(connection, edition, sent, options.overwrite), []
     if len(changes.rows):
         suspicions = screen_rows(connection, dataset, changes.rows)
@@ -99,7 +99,7 @@ def _in_stored_columns(table: Table, layout: Layout) -> Array:
     return values
 
 
-def _find_changes(connection: Connection, edition: Edition, sent: Rows, overwrite: bool) -> _Changes:
+def _find_changes(connection: Connection, edition: Edition, sent: KeyedRows, overwrite: bool) -> _Changes:
     if not len(sent) or sent.keys[0] > edition.last_key:
         return _Changes(sent, 0)
     stored = read_rows(connection, edition, int(sent.keys[0]), int(sent.keys[-1]))
@@ -114,11 +114,11 @@ def _find_changes(connection: Connection, edition: Edition, sent: Rows, overwrit
         row, column = np.argwhere(rewrites)[0]
         raise _conflict(edition, sent[row : row + 1], column, before[row, column] if known[row] else None)
     changed = differs.any(axis=1) | (sent.keys > edition.last_key)
-    merged = Rows(sent.keys, np.where(differs, sent.values, before))
+    merged = KeyedRows(sent.keys, np.where(differs, sent.values, before))
     return _Changes(merged[changed], int((changed & known).sum()))
 
 
-def _conflict(edition: Edition, row: Rows, column: int, stored: float | None) -> Problem:
+def _conflict(edition: Edition, row: KeyedRows, column: int, stored: float | None) -> Problem:
     layout = edition.layout
     date = layout.label(row.keys[0])
     if stored is None:
@@ -129,7 +129,7 @@ def _conflict(edition: Edition, row: Rows, column: int, stored: float | None) ->
     return Problem(409, "row-conflict", f"{cause} {_OVERWRITE}")
 
 
-def _describe_gaps(layout: Layout, rows: Rows) -> list[str]:
+def _describe_gaps(layout: Layout, rows: KeyedRows) -> list[str]:
     gaps = [layout.assets[column] for column in np.flatnonzero(np.isnan(rows.values).any(axis=0))]
     if not gaps:
         return []

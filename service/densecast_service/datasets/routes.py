@@ -11,12 +11,11 @@ from densecast_service.datasets.observations import append_rows
 from densecast_service.datasets.upload import TABLE_BODY, Upload
 from densecast_service.jobs.waiting import Wait, poll_jobs
 from densecast_service.platform.backend import Backend, UseBackend
-from densecast_service.platform.documents import BINARY, NOT_MODIFIED, PathName
-from densecast_service.platform.idempotency import Idempotent
-from densecast_service.platform.negotiation import choose_media_type
-from densecast_service.platform.paging import Paging
-from densecast_service.platform.responses import CSV, JSON, json_response
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.http.documents import BINARY, NOT_MODIFIED, PathName
+from densecast_service.platform.http.idempotency import Idempotent
+from densecast_service.platform.http.paging import Paging
+from densecast_service.platform.http.responses import CSV, JSON, choose_media_type, json_response
+from densecast_service.platform.http.routing import feature_router
 
 router = feature_router("datasets")
 

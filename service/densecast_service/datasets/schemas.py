@@ -9,7 +9,7 @@ from pydantic.config import JsonDict
 from densecast.tables import Kind, ReturnType, Unit
 from densecast_service.datasets.upload import FileOptions, TableOptions
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, Provenance
-from densecast_service.platform.documents import Answer, Body, Page, RowLabel, example
+from densecast_service.platform.http.documents import Answer, Body, Page, RowLabel, example
 
 _DATASET: JsonDict = {
     "name": "fx",

@@ -11,17 +11,17 @@ from densecast.tables.quality.calendar import DAY, is_weekend, usual_step
 from densecast.tables.quality.moves import ROWS_AFTER, ROWS_BEFORE
 from densecast.tables.quality.notes import describe_later_rows, find_in_rows, summarise
 from densecast.tables.quality.review import is_confirmed
-from densecast.tables.wording import listed
+from densecast.wording import listed
 from densecast_service.ledger.catalogue import Dataset
 from densecast_service.ledger.confirmations import confirmed_now
 from densecast_service.ledger.editions import read_last_rows, read_rows
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import KeyedRows, Layout
 
 # A date may lie so far past both today and the row before it.
 _DAYS_AHEAD, _STEPS_AHEAD = 60, 3
 
 
-def screen_rows(connection: Connection, dataset: Dataset, rows: Rows) -> list[str]:
+def screen_rows(connection: Connection, dataset: Dataset, rows: KeyedRows) -> list[str]:
     """A sentence for each suspicion that these rows raise. They take the place of any with their keys."""
     edition, first_key, last_key = dataset.edition, int(rows.keys[0]), int(rows.keys[-1])
     # One more, for the price from which the first move is taken.

@@ -10,17 +10,17 @@ from densecast_service.datasets.screening import check_dates
 from densecast_service.ledger.catalogue import DATASETS, Dataset, find_dataset, get_dataset
 from densecast_service.ledger.confirmations import lapse_confirmations
 from densecast_service.ledger.editions import create_edition, drop_unused_editions, read_rows
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.lifecycle import refit_on_new_table
-from densecast_service.platform.database import lock_name
-from densecast_service.platform.paging import PageRequest, fetch_page
+from densecast_service.platform.http.paging import PageRequest, fetch_page
+from densecast_service.platform.postgres.database import lock_name
+from densecast_service.platform.postgres.schema import datasets, models
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.schema import datasets, models
 
 
 def put_dataset(connection: Connection, name: str, table: Table) -> tuple[dict[str, Any], bool]:
     """Returns the dataset with the jobs that refit its models, and whether it is new."""
-    check_dates(Layout.of(table), Rows.of(table).keys)
+    check_dates(Layout.of(table), KeyedRows.of(table).keys)
     lock_name(connection, "dataset", name)
     existing = find_dataset(connection, name, lock=True)
     edition = create_edition(connection, table)
@@ -31,14 +31,14 @@ def put_dataset(connection: Connection, name: str, table: Table) -> tuple[dict[s
         drop_unused_editions(connection)
     dataset = get_dataset(connection, name)
     lapse_confirmations(connection, dataset)
-    refits = refit_on_new_table(connection, dataset, Rows.of(table))
+    refits = refit_on_new_table(connection, dataset, KeyedRows.of(table))
     return {**describe_dataset(dataset), "refits": refits}, existing is None
 
 
 def try_dataset(connection: Connection, name: str, table: Table) -> dict[str, Any]:
     """What `put_dataset` would answer, and how the rows would change. The caller rolls it back."""
     lock_name(connection, "dataset", name)
-    layout, rows, existing = Layout.of(table), Rows.of(table), find_dataset(connection, name, lock=True)
+    layout, rows, existing = Layout.of(table), KeyedRows.of(table), find_dataset(connection, name, lock=True)
     old_layout = layout if existing is None else existing.edition.layout
     old = rows[:0] if existing is None else read_rows(connection, existing.edition)
     dataset, created = put_dataset(connection, name, table)

@@ -10,9 +10,9 @@ from starlette.concurrency import run_in_threadpool
 
 from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, RowOrder, Table, Unit, Weekends
 from densecast_service.datasets.forms import file_of_form, is_form
+from densecast_service.datasets.parsing import SMALL_BYTES, parse_table, too_many_uploads
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.options import parse_assets
-from densecast_service.platform.parsing import SMALL_BYTES, parse_table, too_many_uploads
 from densecast_service.platform.settings import Settings
 
 # One API process holds at most so many times the largest body.

@@ -3,11 +3,11 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from densecast_service.diagnostics import answers, schemas
-from densecast_service.forecasts.reader import Describe, reader_of
-from densecast_service.forecasts.schemas import Moment
-from densecast_service.platform.documents import NOT_MODIFIED, PathName
+from densecast_service.forecasts.cache.reader import Describe, reader_of
+from densecast_service.forecasts.requests import Moment
+from densecast_service.platform.http.documents import NOT_MODIFIED, PathName
+from densecast_service.platform.http.routing import feature_router
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.routing import feature_router
 
 router = feature_router("diagnostics")
 

@@ -8,9 +8,9 @@ from densecast.evaluation.diagnostics import results
 from densecast.evaluation.verdicts import Verdict
 from densecast.tables import Unit
 from densecast_service.diagnostics import examples
-from densecast_service.forecasts.schemas import Moment
+from densecast_service.forecasts.requests import Moment
 from densecast_service.models.schemas import Provenance, RowCount
-from densecast_service.platform.documents import RowLabel, example
+from densecast_service.platform.http.documents import RowLabel, example
 from densecast_service.platform.options import parse_assets, parse_pairs
 
 _Dates = Annotated[list[RowLabel], Field(description="Oldest first.")]

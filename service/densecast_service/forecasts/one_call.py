@@ -4,20 +4,20 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from densecast.forecasting.inputs import levels_of, weights_and_value
-from densecast.risk.positions import Convention, Valuation
+from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.tables import Table
 from densecast.warnings import FitWarning
-from densecast_service.forecasts.answers import describe_forecast, later_row
-from densecast_service.forecasts.portfolios import (
+from densecast_service.forecasts.answers.assets import describe_forecast, later_row
+from densecast_service.forecasts.answers.portfolios import (
     DEFAULT_LEVELS,
     Terms,
     Weights,
     check_level_count,
     describe_risk,
 )
-from densecast_service.forecasts.sources import TrackedSource, Trail
-from densecast_service.ledger.rows import Layout, Rows
-from densecast_service.models.fitting import Plan, SpecChoice, describe_fit, plan_fit, run_fit
+from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
+from densecast_service.ledger.rows import KeyedRows, Layout
+from densecast_service.models.fitting import FitPlan, SpecChoice, describe_fit, plan_fit, run_fit
 from densecast_service.models.warnings import describe_warnings
 
 
@@ -48,8 +48,8 @@ def one_call(
             *map(FitWarning.from_dict, fit["warnings"]), *outcome.review.warnings()
         ),
     }
-    trail = Trail.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
-    source = TrackedSource.of(trail, provenance)
+    keyed = KeyedModel.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
+    source = FilteredSource.of(keyed, provenance)
     if strict:
         source.holding([weights]).check_strictly()
     return {
@@ -67,14 +67,14 @@ def plan_call(
     assets: Sequence[str] | None,
     value: float | None,
     positions: Weights | None,
-) -> tuple[Plan, list[float], list[float], float | None]:
+) -> tuple[FitPlan, list[float], list[float], float | None]:
     """Refuse all that can be refused without a fit. Returns the plan, levels, weights and value."""
     levels = DEFAULT_LEVELS if levels is None else levels
     check_level_count(levels)
-    plan = plan_fit(Layout.of(table), Rows.of(table), spec, assets, window=None)
+    plan = plan_fit(Layout.of(table), KeyedRows.of(table), spec, assets, window=None)
     names = plan.sample.returns.assets
     if weights is None and positions is None:
         weights = [1 / len(names)] * len(names)
     vector, value = weights_and_value(weights, value, positions, names)
-    Valuation.of(value, Convention(table.unit, table.returns))
+    Valuation.of(value, ReturnUnits(table.unit, table.returns))
     return plan, levels_of(levels).tolist(), vector.tolist(), value

@@ -5,36 +5,37 @@ from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.datasets.upload import TABLE_BODY, Upload
-from densecast_service.forecasts import answers, portfolios, schemas, shapes
-from densecast_service.forecasts.formats import ARROW, NPY, choose_form, render_later_row
-from densecast_service.forecasts.pits import describe_pits
-from densecast_service.forecasts.reader import Describe, reader_of
+from densecast_service.forecasts import requests, responses
+from densecast_service.forecasts.answers import assets, portfolios
+from densecast_service.forecasts.answers.formats import ARROW, NPY, choose_form, render_later_row
+from densecast_service.forecasts.answers.pits import describe_pits
+from densecast_service.forecasts.cache.reader import Describe, reader_of
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import BINARY, NOT_MODIFIED, PathName
-from densecast_service.platform.idempotency import Idempotent
+from densecast_service.platform.http.documents import BINARY, NOT_MODIFIED, PathName
+from densecast_service.platform.http.idempotency import Idempotent
+from densecast_service.platform.http.responses import json_response
+from densecast_service.platform.http.routing import feature_router
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
-from densecast_service.platform.queue import FITS
-from densecast_service.platform.responses import json_response
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.postgres.queue import FITS
 
 router = feature_router("forecasts")
 
-Moment = Annotated[schemas.Moment, Query()]
-PitQuery = Annotated[schemas.PitQuery, Query()]
+Moment = Annotated[requests.Moment, Query()]
+PitQuery = Annotated[requests.PitQuery, Query()]
 
 
 @router.post(
     "/v1/forecasts",
-    response_model=shapes.OneCall,
+    response_model=responses.OneCall,
     responses=ACCEPTED,
     openapi_extra=TABLE_BODY,
     summary="Fit a table and forecast it, in one call",
 )
 async def post_forecast(
-    query: Annotated[schemas.OneCallQuery, Query()],
+    query: Annotated[requests.OneCallQuery, Query()],
     content: Upload,
     backend: UseBackend,
     once: Idempotent,
@@ -64,28 +65,28 @@ async def post_forecast(
 
 @router.get(
     "/v1/models/{name}/forecast",
-    response_model=shapes.Forecast,
+    response_model=responses.Forecast,
     responses={200: {"content": {ARROW: BINARY, NPY: BINARY}}, **NOT_MODIFIED},
     summary="Forecast the next row, or a later one",
 )
 async def read_forecast(
-    request: Request, name: PathName, query: Annotated[schemas.ForecastQuery, Query()]
+    request: Request, name: PathName, query: Annotated[requests.ForecastQuery, Query()]
 ) -> Response:
     """By `Accept`, one matrix comes as Arrow or `.npy`, with its fit and `as_of` in headers."""
     form = choose_form(request.headers.get("accept"), query.matrix)
-    snapshot, hit = await reader_of(request).snapshot(name, query)
+    cached, hit = await reader_of(request).cached(name, query)
     if query.horizon == 1:
-        return (await snapshot.forecast(form)).respond(request, hit)
-    content = await reader_of(request).tracked(snapshot, render_later_row, query.horizon, form)
+        return (await cached.forecast(form)).respond(request, hit)
+    content = await reader_of(request).with_rows(cached, render_later_row, query.horizon, form)
     return content.respond(request, hit)
 
 
 @router.post(
     "/v1/models/{name}/risk",
-    response_model=shapes.Risk | shapes.Risks,
+    response_model=responses.Risk | responses.Risks,
     summary="VaR and ES of one portfolio, or of many",
 )
-async def read_risk(request: Request, name: PathName, query: Moment, body: schemas.RiskRequest) -> Response:
+async def read_risk(request: Request, name: PathName, query: Moment, body: requests.RiskRequest) -> Response:
     """VaR and ES are losses: positive numbers, in the unit of the returns times the weights.
 
     With a `horizon` they are those of the sum of so many rows' returns, by simulation. With `value` or
@@ -94,56 +95,60 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: schem
     portfolios.check_level_count(body.levels)
     reader = reader_of(request)
     books = body.portfolios.values() if body.portfolios else [body.weights or body.positions or []]
-    snapshot, hit = await reader.snapshot(name, query, books)
+    cached, hit = await reader.cached(name, query, books)
     describe: Describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
     held = body.portfolios or body.weights
     if body.positions is not None:
         describe, held = portfolios.describe_positions, body.positions
     if body.horizon == 1:
         units = len(body.levels) * (len(body.portfolios) if body.portfolios else 1)
-        content = await reader.portfolio(snapshot, describe, units, held, body.terms)
+        content = await reader.portfolio(cached, describe, units, held, body.terms)
     else:
-        content = await reader.tracked(snapshot, describe, held, body.terms)
+        content = await reader.with_rows(cached, describe, held, body.terms)
     return content.respond(request, hit)
 
 
-@router.post("/v1/models/{name}/density", response_model=shapes.Density, summary="A portfolio's distribution")
+@router.post(
+    "/v1/models/{name}/density", response_model=responses.Density, summary="A portfolio's distribution"
+)
 async def read_density(
-    request: Request, name: PathName, query: Moment, body: schemas.DensityRequest
+    request: Request, name: PathName, query: Moment, body: requests.DensityRequest
 ) -> Response:
-    snapshot, hit = await reader_of(request).snapshot(name, query, [body.weights])
+    cached, hit = await reader_of(request).cached(name, query, [body.weights])
     units, asked = 1 + len(body.points) + len(body.probabilities), (body.points, body.probabilities)
     content = await reader_of(request).portfolio(
-        snapshot, portfolios.describe_density, units, body.weights, *asked
+        cached, portfolios.describe_density, units, body.weights, *asked
     )
     return content.respond(request, hit)
 
 
 @router.post(
-    "/v1/models/{name}/joint", response_model=shapes.Joint, summary="The joint density of all assets"
+    "/v1/models/{name}/joint", response_model=responses.Joint, summary="The joint density of all assets"
 )
-async def read_joint(request: Request, name: PathName, query: Moment, body: schemas.JointRequest) -> Response:
+async def read_joint(
+    request: Request, name: PathName, query: Moment, body: requests.JointRequest
+) -> Response:
     reader, points = reader_of(request), body.points
-    snapshot, hit = await reader.snapshot(name, query)
-    content = await reader.answer(snapshot, answers.describe_joint, len(points), snapshot.source, points)
+    cached, hit = await reader.cached(name, query)
+    content = await reader.answer(cached, assets.describe_joint, len(points), cached.source, points)
     return content.respond(request, hit)
 
 
-@router.post("/v1/models/{name}/scenarios", response_model=shapes.Scenarios, summary="Draw joint returns")
+@router.post("/v1/models/{name}/scenarios", response_model=responses.Scenarios, summary="Draw joint returns")
 async def read_scenarios(
-    request: Request, name: PathName, query: Moment, body: schemas.ScenariosRequest
+    request: Request, name: PathName, query: Moment, body: requests.ScenariosRequest
 ) -> Response:
     """Each scenario is a path of `horizon` rows, along which volatilities and correlations move."""
-    snapshot, hit = await reader_of(request).snapshot(name, query)
+    cached, hit = await reader_of(request).cached(name, query)
     asked = body.count, body.horizon, body.seed
-    return (await reader_of(request).tracked(snapshot, answers.describe_scenarios, *asked)).respond(
+    return (await reader_of(request).with_rows(cached, assets.describe_scenarios, *asked)).respond(
         request, hit
     )
 
 
 @router.get(
     "/v1/models/{name}/pit",
-    response_model=shapes.Pit,
+    response_model=responses.Pit,
     responses=NOT_MODIFIED,
     summary="Each row's probability integral transforms (PITs)",
 )
@@ -154,10 +159,10 @@ async def read_pit(request: Request, name: PathName, query: PitQuery) -> Respons
 
 
 @router.post(
-    "/v1/models/{name}/pit", response_model=shapes.Pit, summary="Each row's PITs, with a portfolio's"
+    "/v1/models/{name}/pit", response_model=responses.Pit, summary="Each row's PITs, with a portfolio's"
 )
 async def read_portfolio_pit(
-    request: Request, name: PathName, query: PitQuery, body: schemas.PitRequest
+    request: Request, name: PathName, query: PitQuery, body: requests.PitRequest
 ) -> Response:
     content, hit = await reader_of(request).study(
         name, query, describe_pits, query, body.weights, portfolios=[body.weights]

@@ -5,7 +5,7 @@ from typing import Any
 from densecast.tables import Table
 from densecast_service.forecasts.one_call import one_call, plan_call
 from densecast_service.jobs.running import Run
-from densecast_service.ledger.rows import Layout, Rows
+from densecast_service.ledger.rows import KeyedRows, Layout
 
 _KEY_BYTES = 8
 
@@ -25,13 +25,13 @@ def prepare_job(
         "strict": strict,
     }
     described = {"layout": plan.layout.to_dict(), "rows": len(table.values), "notes": table.notes}
-    return {"call": call, **described}, b"".join(Rows.of(table).pack())
+    return {"call": call, **described}, b"".join(KeyedRows.of(table).pack())
 
 
 def forecast_table(run: Run) -> None:
     arguments, payload = run.job.arguments, run.job.payload
     layout, split = Layout.from_dict(arguments["layout"]), arguments["rows"] * _KEY_BYTES
-    rows = Rows.unpack([(payload[:split], payload[split:])], len(layout.assets))
+    rows = KeyedRows.unpack([(payload[:split], payload[split:])], len(layout.assets))
     table = layout.table(rows, arguments["notes"])
     result = one_call(table, **arguments["call"], threads=run.spare_threads(), progress=run.report)
     with run.engine.begin() as connection:

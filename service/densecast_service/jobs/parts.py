@@ -11,8 +11,8 @@ from sqlalchemy import Connection, exists, select
 
 from densecast_service.jobs.running import Run
 from densecast_service.jobs.store import UNFINISHED, record_job
-from densecast_service.platform.queue import BACKTESTS, enqueue
-from densecast_service.platform.schema import jobs
+from densecast_service.platform.postgres.queue import BACKTESTS, enqueue
+from densecast_service.platform.postgres.schema import jobs
 
 
 def create_split_job(

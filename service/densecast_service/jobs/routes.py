@@ -6,9 +6,9 @@ from densecast_service.jobs.schemas import Job
 from densecast_service.jobs.store import cancel_job
 from densecast_service.jobs.waiting import Wait, poll_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import Name
-from densecast_service.platform.responses import json_response
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.http.documents import Name
+from densecast_service.platform.http.responses import json_response
+from densecast_service.platform.http.routing import feature_router
 
 router = feature_router("jobs")
 

@@ -12,9 +12,9 @@ from structlog.contextvars import bound_contextvars
 
 from densecast.errors import InputError
 from densecast_service.jobs.store import UNFINISHED, finish_jobs
-from densecast_service.platform.database import UNAVAILABLE, Record
+from densecast_service.platform.postgres.database import UNAVAILABLE, Record
+from densecast_service.platform.postgres.schema import jobs
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.schema import jobs
 from densecast_service.platform.settings import Settings
 
 MAX_ATTEMPTS = 5

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 from pydantic.config import JsonDict
 
-from densecast_service.platform.documents import Answer, ProblemDocument, example
+from densecast_service.platform.http.documents import Answer, ProblemDocument, example
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
-from densecast_service.platform.database import Record
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.queue import BACKTESTS, FITS, enqueue
+from densecast_service.platform.postgres.schema import backtests, jobs, models
+from densecast_service.platform.postgres.tallies import tally_jobs
 from densecast_service.platform.problems import Problem, not_found
-from densecast_service.platform.queue import BACKTESTS, FITS, enqueue
-from densecast_service.platform.schema import backtests, jobs, models
-from densecast_service.platform.tallies import tally_jobs
 
 UNFINISHED = jobs.c.finished_at.is_(None)
 

@@ -13,10 +13,10 @@ from sqlalchemy import Connection
 from densecast_service.jobs.schemas import Job
 from densecast_service.jobs.store import check_room, get_job
 from densecast_service.platform.backend import Backend
-from densecast_service.platform.database import UNAVAILABLE
-from densecast_service.platform.idempotency import Once
+from densecast_service.platform.http.idempotency import Once
+from densecast_service.platform.http.responses import json_response
+from densecast_service.platform.postgres.database import UNAVAILABLE
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.responses import json_response
 
 ACCEPTED: dict[int | str, dict[str, Any]] = {
     202: {"model": Job, "description": "The job has not finished yet. `Location` gives its address."}

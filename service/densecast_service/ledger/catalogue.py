@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select
 
 from densecast_service.ledger.editions import Edition
-from densecast_service.platform.database import Record
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import datasets, editions
 from densecast_service.platform.problems import not_found
-from densecast_service.platform.schema import datasets, editions
 
 DATASETS = select(datasets.c.id, datasets.c.name, editions).join_from(datasets, editions)
 

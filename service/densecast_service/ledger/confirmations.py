@@ -10,7 +10,7 @@ from densecast.tables.quality.moves import Moves
 from densecast.tables.quality.review import Confirmation
 from densecast_service.ledger.catalogue import Dataset
 from densecast_service.ledger.editions import read_rows
-from densecast_service.platform.schema import confirmations
+from densecast_service.platform.postgres.schema import confirmations
 
 # A vendor's adjustment for dividends changes every earlier price, but their moves only by rounding.
 _SAME_MOVE = 0.01

@@ -14,9 +14,16 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 
 from densecast.arrays import Indices
 from densecast.tables import Table
-from densecast_service.ledger.rows import Layout, Rows, Sample
-from densecast_service.platform.database import Record
-from densecast_service.platform.schema import backtests, chunks, corrections, datasets, editions, fits
+from densecast_service.ledger.rows import KeyedReturns, KeyedRows, Layout
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import (
+    backtests,
+    chunks,
+    corrections,
+    datasets,
+    editions,
+    fits,
+)
 
 # Large enough to load a table in few pieces, small enough that reading its tail costs little.
 _CHUNK_ROWS = 256
@@ -48,7 +55,7 @@ def get_edition(connection: Connection, edition_id: int, revision: int | None = 
 
 
 def create_edition(connection: Connection, table: Table) -> Edition:
-    rows = Rows.of(table)
+    rows = KeyedRows.of(table)
     statement = insert(editions).values(
         layout=Layout.of(table).to_dict(),
         notes=list(table.notes),
@@ -65,7 +72,7 @@ def create_edition(connection: Connection, table: Table) -> Edition:
 
 def read_rows(
     connection: Connection, edition: Edition, first: int | None = None, last: int | None = None
-) -> Rows:
+) -> KeyedRows:
     """The rows whose keys lie from `first` to `last`, both included."""
     # Not the edition's own first and last: an earlier revision may have had rows beyond them.
     first, last = -_BEYOND if first is None else first, _BEYOND if last is None else last
@@ -73,7 +80,7 @@ def read_rows(
     return rows[np.searchsorted(rows.keys, first) : np.searchsorted(rows.keys, last, side="right")]
 
 
-def read_last_rows(connection: Connection, edition: Edition, last: int, count: int) -> Rows:
+def read_last_rows(connection: Connection, edition: Edition, last: int, count: int) -> KeyedRows:
     """So many rows up to the key `last`, or all if there are fewer."""
     # The first chunk may straddle `last`, and so hold fewer of them than its length.
     query = select(chunks.c.first_key, func.length(chunks.c["keys"]) // _KEY_BYTES, chunks.c.last_key <= last)
@@ -88,13 +95,13 @@ def read_last_rows(connection: Connection, edition: Edition, last: int, count: i
 
 def read_sample(
     connection: Connection, edition: Edition, assets: Sequence[str], first: int, last: int | None = None
-) -> Sample:
+) -> KeyedReturns:
     """These assets' returns, from the rows whose keys lie from `first` to `last`."""
     return edition.layout.sample(read_rows(connection, edition, first, last), assets)
 
 
 def write_rows(
-    connection: Connection, edition: Edition, rows: Rows, withdrawn: Indices | None = None
+    connection: Connection, edition: Edition, rows: KeyedRows, withdrawn: Indices | None = None
 ) -> Edition:
     """Store rows as the next revision, in place of any that have their keys. Those `withdrawn` go."""
     keys = rows.keys if withdrawn is None else np.union1d(rows.keys, withdrawn)
@@ -154,12 +161,12 @@ def _overlapping(edition: Edition, first: int, last: int) -> ColumnElement[bool]
     )
 
 
-def _read_chunks(connection: Connection, edition: Edition, which: ColumnElement[bool]) -> Rows:
+def _read_chunks(connection: Connection, edition: Edition, which: ColumnElement[bool]) -> KeyedRows:
     query = select(chunks.c["keys"], chunks.c.cells).where(which).order_by(chunks.c.last_key)
-    return Rows.unpack(connection.execute(query).all(), len(edition.layout.assets))
+    return KeyedRows.unpack(connection.execute(query).all(), len(edition.layout.assets))
 
 
-def _add_chunks(connection: Connection, edition: Edition, rows: Rows) -> None:
+def _add_chunks(connection: Connection, edition: Edition, rows: KeyedRows) -> None:
     for start in range(0, len(rows), _CHUNK_ROWS):
         piece = rows[start : start + _CHUNK_ROWS]
         keys, cells = piece.pack()

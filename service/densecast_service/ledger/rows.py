@@ -13,27 +13,27 @@ import numpy as np
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
 from densecast.tables import Conventions, Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
-from densecast.tables.dates import DATE_TYPE, parse_dates
+from densecast.tables.cells.dates import DATE_TYPE, parse_dates
 from densecast.tables.quality.moves import Moves
-from densecast.tables.wording import listed
+from densecast.wording import listed
 
 Label = str | int
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class KeyedRows:
     keys: Indices
     values: Array
 
     def __len__(self) -> int:
         return len(self.keys)
 
-    def __getitem__(self, which: Any) -> "Rows":
-        return Rows(self.keys[which], self.values[which])
+    def __getitem__(self, which: Any) -> "KeyedRows":
+        return KeyedRows(self.keys[which], self.values[which])
 
-    def overlaid(self, rows: "Rows") -> "Rows":
+    def overlaid(self, rows: "KeyedRows") -> "KeyedRows":
         """With these rows too, in place of any that have their keys."""
-        both = Rows(np.concatenate([rows.keys, self.keys]), np.concatenate([rows.values, self.values]))
+        both = KeyedRows(np.concatenate([rows.keys, self.keys]), np.concatenate([rows.values, self.values]))
         return both[np.unique(both.keys, return_index=True)[1]]
 
     def pack(self) -> tuple[bytes, bytes]:
@@ -41,20 +41,20 @@ class Rows:
         return self.keys.astype("<i8").tobytes(), self.values.astype("<f8").tobytes()
 
     @classmethod
-    def unpack(cls, pieces: Sequence[Sequence[bytes]], width: int) -> "Rows":
+    def unpack(cls, pieces: Sequence[Sequence[bytes]], width: int) -> "KeyedRows":
         keys = np.frombuffer(bytearray().join(piece[0] for piece in pieces), "<i8")
         values = np.frombuffer(bytearray().join(piece[1] for piece in pieces), "<f8")
         return cls(keys, values.reshape(len(keys), width))
 
     @classmethod
-    def of(cls, table: Table, rows_before: int = 0) -> "Rows":
+    def of(cls, table: Table, rows_before: int = 0) -> "KeyedRows":
         if table.dates is None:
             return cls(np.arange(1, len(table.values) + 1, dtype=np.int64) + rows_before, table.values)
         return cls(table.dates.astype(DATE_TYPE).astype(np.int64), table.values)
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class KeyedReturns:
     """Some assets' returns with their keys. Reading the rows from `first_key` on gives them again."""
 
     returns: Returns
@@ -90,11 +90,13 @@ class Layout:
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
 
-    def table(self, rows: Rows, notes: Sequence[str] = ()) -> Table:
+    def table(self, rows: KeyedRows, notes: Sequence[str] = ()) -> Table:
         dates = rows.keys.astype(DATE_TYPE) if self.dated else None
         return Table(dates, self.assets, rows.values, self.kind, self.unit, self.returns, tuple(notes))
 
-    def sample(self, rows: Rows, assets: Sequence[str] | None, window: int | None = None) -> Sample:
+    def sample(
+        self, rows: KeyedRows, assets: Sequence[str] | None, window: int | None = None
+    ) -> KeyedReturns:
         """The returns on the rows where all of `assets` have a value, or the last `window` of them."""
         returns = to_returns(self.table(rows), assets)
         keys = rows.keys[returns.positions]
@@ -108,11 +110,11 @@ class Layout:
                 "Shorten it, or leave it out to use them all.",
             )
         if window is None or window == len(keys):
-            return Sample(returns, keys, int(rows.keys[0]) if len(rows) else 0)
+            return KeyedReturns(returns, keys, int(rows.keys[0]) if len(rows) else 0)
         rows_needed = window + 1 if self.kind == "prices" else window
-        return Sample(returns.last(window), keys[-window:], int(keys[-rows_needed]))
+        return KeyedReturns(returns.last(window), keys[-window:], int(keys[-rows_needed]))
 
-    def moves(self, rows: Rows) -> Moves:
+    def moves(self, rows: KeyedRows) -> Moves:
         return Moves.of(self.table(rows), rows.keys)
 
     def columns(self, assets: Sequence[str] | None) -> list[int]:

@@ -9,47 +9,47 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.estimation import check_sample, estimate, resolve_spec
-from densecast.forecasting import Filter
+from densecast.forecasting import FilterState
 from densecast.model import Model
 from densecast.spec import Spec
 from densecast.tables.quality.review import Review
-from densecast_service.ledger.rows import Layout, Rows, Sample
+from densecast_service.ledger.rows import KeyedReturns, KeyedRows, Layout
 
 SpecChoice = str | Mapping[str, Any] | Spec | None
 
 
 @dataclass(frozen=True)
-class Plan:
+class FitPlan:
     """A fit that has passed every check short of running it."""
 
     layout: Layout
-    sample: Sample
+    sample: KeyedReturns
     spec: Spec
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FitOutcome:
     """A finished fit: its model, its filter and its review after the window, and its description."""
 
     model: Model
-    state: Filter
+    state: FilterState
     review: Review
     summary: dict[str, Any]
 
 
 def plan_fit(
-    layout: Layout, rows: Rows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
-) -> Plan:
+    layout: Layout, rows: KeyedRows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
+) -> FitPlan:
     sample = layout.sample(rows, assets, window)
     resolved = resolve_spec(spec, sample.returns.assets)
     check_sample(sample.returns, resolved)
-    return Plan(layout, sample, resolved)
+    return FitPlan(layout, sample, resolved)
 
 
-def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | None = None) -> Outcome:
+def run_fit(plan: FitPlan, threads: int = 1, progress: Callable[[float], None] | None = None) -> FitOutcome:
     returns = plan.sample.returns
     found = estimate(returns, plan.spec, threads=threads, progress=progress)
-    state = Filter.start(found.model).advance(returns.values)
+    state = FilterState.start(found.model).advance(returns.values)
     if not (math.isfinite(found.summary.log_likelihood) and has_finite_forecast(state)):
         raise InputError(
             "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
@@ -63,10 +63,10 @@ def run_fit(plan: Plan, threads: int = 1, progress: Callable[[float], None] | No
         "notes": list(returns.notes),
         **asdict(found.summary),
     }
-    return Outcome(found.model, state, review, summary)
+    return FitOutcome(found.model, state, review, summary)
 
 
-def has_finite_forecast(state: Filter) -> bool:
+def has_finite_forecast(state: FilterState) -> bool:
     forecast = state.forecast()
     return bool(np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all())
 

@@ -8,21 +8,21 @@ from sqlalchemy import Connection, exists, select, update
 
 from densecast.errors import InputError
 from densecast.estimation.checks import LEAST_ROWS
-from densecast.forecasting import Filter
+from densecast.forecasting import FilterState
 from densecast.storage import dump_review, dump_state, load_filter, load_model, load_review
 from densecast.tables.quality.review import Review
 from densecast.warnings import FitWarning
 from densecast_service.jobs.store import UNFINISHED
 from densecast_service.ledger.confirmations import confirmed_now
 from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition, read_sample
-from densecast_service.ledger.rows import Sample
+from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.fitting import has_finite_forecast
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.scores import score_rows, too_extreme
 from densecast_service.models.store import CURSOR, add_fit, change_model, get_fit, get_state, this_fit
 from densecast_service.models.warnings import describe_warnings, fit_sample, review_later_rows, review_rows
-from densecast_service.platform.database import Record
-from densecast_service.platform.schema import fits, jobs, models
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import fits, jobs, models
 
 _WINDOW_CORRECTED = FitWarning(
     "window-corrected", "Rows were corrected after the parameters were estimated from them. Refit the model."
@@ -79,7 +79,7 @@ def _store_review(connection: Connection, model: Record, review: Review, force: 
         connection.execute(update(models).where(models.c.id == model.id).values(**values))
 
 
-def _first_change(connection: Connection, fit: Record, edition: Edition, now: Sample) -> int | None:
+def _first_change(connection: Connection, fit: Record, edition: Edition, now: KeyedReturns) -> int | None:
     """The key of the first return that is not as the fit used it: another, a new one, or one that is gone."""
     if edition.corrected_revision <= fit.revision:
         return None
@@ -94,7 +94,7 @@ def _first_change(connection: Connection, fit: Record, edition: Edition, now: Sa
 
 
 def _replay(
-    connection: Connection, model: Record, fit: Record, edition: Edition, sample: Sample, changed: int
+    connection: Connection, model: Record, fit: Record, edition: Edition, sample: KeyedReturns, changed: int
 ) -> tuple[Record, PitRows]:
     """Run the same parameters over corrected rows.
 
@@ -113,7 +113,7 @@ def _replay(
         columns["warnings"] = [*fit.warnings, asdict(_WINDOW_CORRECTED)]
     window_key = int(sample.keys[window - 1])
     columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}
-    state = Filter.start(load_model(fit.model)).advance(sample.returns.values[:kept])
+    state = FilterState.start(load_model(fit.model)).advance(sample.returns.values[:kept])
     replayed = add_fit(connection, model, **columns)
     return _advance(
         connection, model, replayed, edition, state, sample, kept, review_rows(sample, window_key)
@@ -125,8 +125,8 @@ def _advance(
     model: Record,
     fit: Record,
     edition: Edition,
-    state: Filter,
-    sample: Sample,
+    state: FilterState,
+    sample: KeyedReturns,
     seen: int,
     review: Review,
 ) -> tuple[Record, PitRows]:

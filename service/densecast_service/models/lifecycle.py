@@ -8,13 +8,13 @@ from densecast.errors import InputError
 from densecast_service.jobs.store import cancel_jobs, check_room, create_job, get_job
 from densecast_service.ledger.catalogue import Dataset, get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition, read_rows
-from densecast_service.ledger.rows import Layout, Rows
-from densecast_service.models.fitting import Plan, SpecChoice, plan_fit
+from densecast_service.ledger.rows import KeyedRows, Layout
+from densecast_service.models.fitting import FitPlan, SpecChoice, plan_fit
 from densecast_service.models.schemas import ModelRequest
 from densecast_service.models.store import change_model, get_model, lock_model, lock_models, new_stamp
-from densecast_service.platform.database import Record, lock_name
-from densecast_service.platform.queue import FITS
-from densecast_service.platform.schema import deleted_models, jobs, models
+from densecast_service.platform.postgres.database import Record, lock_name
+from densecast_service.platform.postgres.queue import FITS
+from densecast_service.platform.postgres.schema import deleted_models, jobs, models
 
 
 def define_model(
@@ -49,12 +49,12 @@ def refit_model(connection: Connection, name: str) -> str:
     return queue_fit(connection, model)
 
 
-def plan_refit(connection: Connection, model: Record) -> Plan:
+def plan_refit(connection: Connection, model: Record) -> FitPlan:
     edition = get_edition(connection, model.edition_id)
     return _plan(model.definition, edition.layout, read_rows(connection, edition))
 
 
-def refit_on_new_table(connection: Connection, dataset: Dataset, rows: Rows) -> dict[str, str]:
+def refit_on_new_table(connection: Connection, dataset: Dataset, rows: KeyedRows) -> dict[str, str]:
     """Refit the models of a replaced dataset, and return their jobs. Refuses a table that one cannot use."""
     queued = {}
     for model in lock_models(connection, models.c.dataset_id == dataset.id):
@@ -90,7 +90,7 @@ def delete_model(connection: Connection, name: str) -> None:
     drop_unused_editions(connection)
 
 
-def _plan(definition: dict[str, Any], layout: Layout, rows: Rows) -> Plan:
+def _plan(definition: dict[str, Any], layout: Layout, rows: KeyedRows) -> FitPlan:
     return plan_fit(layout, rows, definition["spec"], definition["assets"], definition["window"])
 
 

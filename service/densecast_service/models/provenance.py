@@ -3,7 +3,7 @@
 from typing import Any
 
 from densecast_service.ledger.rows import Label
-from densecast_service.platform.database import Record
+from densecast_service.platform.postgres.database import Record
 
 
 def provenance(model: Record, fit: Record, as_of: Label, warnings: list[dict[str, Any]]) -> dict[str, Any]:

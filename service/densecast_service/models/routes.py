@@ -8,12 +8,12 @@ from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_jo
 from densecast_service.models import lifecycle, store
 from densecast_service.models.schemas import Fit, FitPage, Model, ModelPage, ModelRequest, PresetPage
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.documents import Body, PathName
-from densecast_service.platform.idempotency import Idempotent
-from densecast_service.platform.paging import Paging
-from densecast_service.platform.queue import FITS
-from densecast_service.platform.responses import json_response
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.http.documents import Body, PathName
+from densecast_service.platform.http.idempotency import Idempotent
+from densecast_service.platform.http.paging import Paging
+from densecast_service.platform.http.responses import json_response
+from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.postgres.queue import FITS
 
 router = feature_router("models")
 

@@ -9,7 +9,7 @@ from pydantic.config import JsonDict
 from densecast.warnings import Severity
 from densecast_service.jobs.schemas import Job
 from densecast_service.models.specs import SPEC, Spec
-from densecast_service.platform.documents import Answer, Body, Name, Page, RowLabel, example
+from densecast_service.platform.http.documents import Answer, Body, Name, Page, RowLabel, example
 
 RowCount = Annotated[int, Field(ge=1, le=10**9)]
 

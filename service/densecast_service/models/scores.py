@@ -6,18 +6,18 @@ import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
-from densecast.forecasting import Filter
+from densecast.forecasting import FilterState
 from densecast_service.ledger.rows import Layout
 
 
 def score_rows(
-    state: Filter,
+    state: FilterState,
     layout: Layout,
     keys: Indices,
     returns: Array,
     window_key: int,
     weights: Array | None = None,
-) -> tuple[Filter, list[dict[str, Any]]]:
+) -> tuple[FilterState, list[dict[str, Any]]]:
     """The filter after these rows, and one PIT row for each."""
     if not len(keys):
         return state, []
@@ -40,7 +40,7 @@ def score_rows(
     return state, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _name_refused_row(state: Filter, layout: Layout, keys: Indices, returns: Array) -> None:
+def _name_refused_row(state: FilterState, layout: Layout, keys: Indices, returns: Array) -> None:
     for key, row in zip(keys, returns, strict=True):
         try:
             state, _ = state.score(row[None])

@@ -10,10 +10,10 @@ from densecast_service.jobs.store import UNFINISHED, find_job
 from densecast_service.ledger.editions import get_edition
 from densecast_service.models.fitting import describe_fit
 from densecast_service.models.warnings import serving_warnings, with_severities
-from densecast_service.platform.database import Record
-from densecast_service.platform.paging import PageRequest, fetch_page
+from densecast_service.platform.http.paging import PageRequest, fetch_page
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import datasets, deleted_models, fits, jobs, models
 from densecast_service.platform.problems import Problem, not_found
-from densecast_service.platform.schema import datasets, deleted_models, fits, jobs, models
 
 _MODELS = select(
     *(column for column in models.c if column.name not in ("state", "review")),

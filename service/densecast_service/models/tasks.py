@@ -6,7 +6,7 @@ from densecast.storage import FORMAT_VERSION, dump_model, dump_review, dump_stat
 from densecast_service.jobs.running import Abandoned, Run
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
-from densecast_service.models.fitting import Outcome, Plan, run_fit
+from densecast_service.models.fitting import FitOutcome, FitPlan, run_fit
 from densecast_service.models.following import follow_rows, refit_if_due
 from densecast_service.models.lifecycle import plan_refit
 from densecast_service.models.store import (
@@ -17,9 +17,9 @@ from densecast_service.models.store import (
     lock_models,
     next_version,
 )
-from densecast_service.platform.database import Record, reading
+from densecast_service.platform.postgres.database import Record, reading
+from densecast_service.platform.postgres.schema import models
 from densecast_service.platform.problems import Problem
-from densecast_service.platform.schema import models
 
 
 def fit_model(run: Run) -> None:
@@ -49,7 +49,9 @@ def note_failure(connection: Connection, job: Record, problem: Problem) -> None:
     change_model(connection, job.model_id, failure=problem.detail)
 
 
-def _install(connection: Connection, model: Record, edition: Edition, plan: Plan, outcome: Outcome) -> None:
+def _install(
+    connection: Connection, model: Record, edition: Edition, plan: FitPlan, outcome: FitOutcome
+) -> None:
     fit = add_fit(
         connection,
         model,

@@ -10,8 +10,8 @@ from densecast.tables.quality.review import Review
 from densecast.warnings import FitWarning
 from densecast_service.ledger.confirmations import confirmed_now, confirmed_then
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
-from densecast_service.ledger.rows import Sample
-from densecast_service.platform.database import Record
+from densecast_service.ledger.rows import KeyedReturns
+from densecast_service.platform.postgres.database import Record
 
 
 def serving_warnings(connection: Connection, model: Record, fit: Record) -> list[dict[str, Any]]:
@@ -27,7 +27,7 @@ def serving_warnings(connection: Connection, model: Record, fit: Record) -> list
 
 
 def plan_replayed_warnings(
-    connection: Connection, model: Record, fit: Record, sample: Sample
+    connection: Connection, model: Record, fit: Record, sample: KeyedReturns
 ) -> Callable[[], list[dict[str, Any]]]:
     """As when the sample's last row was the dataset's. What came and went between two rows is left out."""
     key = int(sample.keys[-1])
@@ -39,18 +39,20 @@ def plan_replayed_warnings(
     return lambda: describe_warnings(*of_fit, *review_rows(sample, fit.window_key).warnings(confirmed))
 
 
-def fit_sample(connection: Connection, fit: Record, edition: Edition, last: int | None = None) -> Sample:
+def fit_sample(
+    connection: Connection, fit: Record, edition: Edition, last: int | None = None
+) -> KeyedReturns:
     """The returns of a fit's assets, from the start of its window."""
     return read_sample(connection, edition, fit.definition["assets"], fit.first_key, last)
 
 
-def review_rows(sample: Sample, window_key: int) -> Review:
+def review_rows(sample: KeyedReturns, window_key: int) -> Review:
     window = sample.count_until(window_key)
     review = Review.start(sample.returns.first(window), sample.keys[:window])
     return review_later_rows(review, sample, window)
 
 
-def review_later_rows(review: Review, sample: Sample, first: int) -> Review:
+def review_later_rows(review: Review, sample: KeyedReturns, first: int) -> Review:
     returns, left_out = sample.returns.values, sample.returns.left_out
     return review.append(returns[first:], sample.keys[first:], left_out and left_out.since(first))
 

@@ -9,10 +9,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from sqlalchemy import ColumnElement, Connection, Double, case, func, select
 
 from densecast_service.jobs.store import UNFINISHED
-from densecast_service.platform.database import Record
-from densecast_service.platform.queue import BACKTESTS, FITS, QUEUES, has_live_worker
-from densecast_service.platform.schema import editions, fits, jobs, models
-from densecast_service.platform.tallies import BOUNDS_SECONDS, read_tallies
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.queue import BACKTESTS, FITS, QUEUES, has_live_worker
+from densecast_service.platform.postgres.schema import editions, fits, jobs, models
+from densecast_service.platform.postgres.tallies import BOUNDS_SECONDS, read_tallies
 
 _FIT_KINDS = ("fit", "forecast")
 _KINDS = (*_FIT_KINDS, "backtest")

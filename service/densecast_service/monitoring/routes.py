@@ -12,9 +12,9 @@ from starlette.concurrency import run_in_threadpool
 from densecast_service.monitoring.records import read_figures
 from densecast_service.monitoring.requests import RequestFigures
 from densecast_service.platform.backend import Backend, UseBackend
-from densecast_service.platform.database import UNAVAILABLE
-from densecast_service.platform.edge import WITHOUT_DATABASE
-from densecast_service.platform.routing import feature_router
+from densecast_service.platform.http.middleware import WITHOUT_DATABASE
+from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.postgres.database import UNAVAILABLE
 
 router = feature_router("health")
 

@@ -12,12 +12,12 @@ from psycopg.errors import DiskFull
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
-from densecast_service.platform.cache import Cache
-from densecast_service.platform.database import UNAVAILABLE, connection_info, open_engine, reading
-from densecast_service.platform.long_reads import LongReads
+from densecast_service.platform.caching.redis_cache import RedisCache
+from densecast_service.platform.http.long_reads import LongReads
+from densecast_service.platform.postgres.database import UNAVAILABLE, connection_info, open_engine, reading
+from densecast_service.platform.postgres.stamps import Stamps
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.settings import Settings
-from densecast_service.platform.stamps import Stamps
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -31,7 +31,7 @@ class Backend:
         self.settings = settings
         self.engine = open_engine(settings)
         self.stamps = Stamps(connection_info(settings))
-        self.cache = Cache(settings.redis_url)
+        self.cache = RedisCache(settings.redis_url)
         self.compute = LongReads(settings.max_waiting_reads).run
         # Whoever waits for a job then answers at once, so that a shutdown cuts no request short.
         self.stopping = _notice_of_stop()

@@ -6,7 +6,7 @@ from collections import Counter
 from typing import Any
 
 from densecast.errors import InputError
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 
 # A name such as `[red]` starts with a bracket too.
 _JSON_LIST = re.compile(r'\s*\[\s*["\[\]\d]')

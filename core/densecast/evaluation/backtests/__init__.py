@@ -4,7 +4,7 @@ Neither the split nor the order of the chunks changes a bit of the result.
 """
 
 from densecast.evaluation.backtests.pieces import Piece, dump_piece, load_piece
-from densecast.evaluation.backtests.plan import Chunk, Plan, plan_backtest
+from densecast.evaluation.backtests.plan import BacktestPlan, Chunk, plan_backtest
 from densecast.evaluation.backtests.result import Backtest, dump_backtest, load_backtest, merge
 from densecast.evaluation.backtests.running import run_chunk
 from densecast.evaluation.backtests.series import AssetSeries, PortfolioSeries
@@ -16,10 +16,10 @@ Series = PortfolioSeries
 __all__ = [
     "AssetSeries",
     "Backtest",
+    "BacktestPlan",
     "BacktestSummary",
     "Chunk",
     "Piece",
-    "Plan",
     "PortfolioSeries",
     "Series",
     "dump_backtest",

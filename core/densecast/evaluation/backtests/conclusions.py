@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from densecast.evaluation.backtests.summary import Difference, PortfolioResult, Scoreboard, SpecResult
 from densecast.evaluation.verdicts import Verdict
-from densecast.tables.wording import counted, quoted
+from densecast.wording import counted, quoted
 
 _MOST_NAMED = 4
 

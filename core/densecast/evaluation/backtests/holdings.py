@@ -9,8 +9,8 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.forecasting import weight_vector
 from densecast.tables import Returns, Table, read_table
-from densecast.tables.dates import row_name
-from densecast.tables.wording import quoted
+from densecast.tables.cells.dates import row_name
+from densecast.wording import quoted
 
 
 def holdings(label: str, weights: Any, sample: Returns, rows: range) -> Array:

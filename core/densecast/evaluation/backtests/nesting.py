@@ -11,7 +11,7 @@ from densecast.evaluation.backtests.pieces import Piece
 from densecast.evaluation.backtests.summary import Nesting
 from densecast.evaluation.statistics.comparison import likelihood_ratio
 from densecast.evaluation.verdicts import inconclusive
-from densecast.numerics.parts import Place
+from densecast.parts import NestedAt
 from densecast.spec import Spec
 
 _SHORTFALL = 1.0  # in log likelihood; the bounds keep a larger model from quite reaching the smaller
@@ -31,7 +31,7 @@ def likelihood_ratios(specs: Mapping[str, Spec], runs: Mapping[str, Piece]) -> I
             continue
         gain = (full.refit.log_likelihood or 0.0) - (restricted.refit.log_likelihood or 0.0)
         test = likelihood_ratio(
-            gain, extra, on_bound=place > Place.INSIDE, identified=place < Place.UNIDENTIFIED
+            gain, extra, on_bound=place > NestedAt.INSIDE, identified=place < NestedAt.UNIDENTIFIED
         )
         if gain < -_SHORTFALL or "unconverged" in (restricted.refit.status, full.refit.status):
             test = inconclusive(test.name, "One of the two fits did not reach its maximum.", test.statistic)
@@ -44,7 +44,7 @@ def likelihood_ratios(specs: Mapping[str, Spec], runs: Mapping[str, Piece]) -> I
         yield Nesting(large, small, full.refit.as_of, extra, test)
 
 
-def _place(small: Spec, large: Spec) -> Place | None:
+def _place(small: Spec, large: Spec) -> NestedAt | None:
     alike = replace(
         small,
         dynamics=large.dynamics,
@@ -61,10 +61,10 @@ def _place(small: Spec, large: Spec) -> Place | None:
     if small.dynamics != large.dynamics:
         place = DYNAMICS[large.dynamics].nests.get(small.dynamics)
         # Estimated jointly, constant correlation has a free matrix that the larger model lacks.
-        places.append(None if place is Place.UNIDENTIFIED and estimator.moves_margins else place)
+        places.append(None if place is NestedAt.UNIDENTIFIED and estimator.moves_margins else place)
     if (small.density, small.orders) != (large.density, large.orders):
         has_orders = set(small.orders or ()) <= set(large.orders or ())
-        nested = {large.density: Place.ON_BOUND, **DENSITIES[large.density].nests}
+        nested = {large.density: NestedAt.ON_BOUND, **DENSITIES[large.density].nests}
         places.append(nested.get(small.density) if has_orders else None)
     known = [place for place in places if place is not None]
     return max(known) if known and len(known) == len(places) else None

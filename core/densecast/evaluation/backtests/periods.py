@@ -7,8 +7,8 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.evaluation.backtests.summary import Label
 from densecast.tables import Returns, date_texts
-from densecast.tables.dates import parse_dates
-from densecast.tables.wording import counted, quoted
+from densecast.tables.cells.dates import parse_dates
+from densecast.wording import counted, quoted
 
 
 def forecast_rows(sample: Returns, window: int, start: Any, end: Any) -> range:

@@ -1,4 +1,4 @@
-"""What a chunk gives, and its stored form."""
+"""What a chunk of a backtest gives, its stored form, and all that a finished backtest holds."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests.plan import Chunk
-from densecast.evaluation.backtests.summary import Refit
+from densecast.evaluation.backtests.summary import Label, Refit
+from densecast.spec import Spec
 from densecast.storage import pack, unpack
 
 
@@ -49,3 +50,23 @@ def dump_piece(piece: Piece) -> bytes:
 
 def load_piece(data: bytes) -> Piece:
     return piece_from(*unpack(data))
+
+
+@dataclass(frozen=True, eq=False)
+class BacktestRuns:
+    """`dates` names the rows forecast. `runs` has one piece for each spec, which covers them all."""
+
+    assets: tuple[str, ...]
+    portfolios: tuple[str, ...]
+    levels: tuple[float, ...]
+    window: int
+    expanding: bool
+    refit_every: int | None
+    dates: tuple[Label, ...]
+    notes: tuple[str, ...]
+    specs: Mapping[str, Spec]
+    runs: Mapping[str, Piece]
+
+    def held(self, portfolio: int) -> Flags:
+        """The rows in which it is not flat. The others forecast nothing, so no test or score counts them."""
+        return next(iter(self.runs.values())).columns["volatility"][:, portfolio] > 0.0

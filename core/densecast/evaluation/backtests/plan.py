@@ -19,7 +19,7 @@ from densecast.evaluation.backtests.summary import Label
 from densecast.forecasting.inputs import levels_of
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Returns
-from densecast.tables.wording import counted, quoted
+from densecast.wording import counted, quoted
 
 Specs = Mapping[str, SpecLike] | Sequence[str] | SpecLike
 
@@ -38,7 +38,7 @@ class Chunk(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class BacktestPlan:
     """`rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows."""
 
     sample: Returns
@@ -96,7 +96,7 @@ def plan_backtest(
     start: Any = None,
     end: Any = None,
     levels: ArrayLike | None = None,
-) -> Plan:
+) -> BacktestPlan:
     """Make every check short of a fit. The same arguments always give the same plan."""
     _check_count("window", window, LEAST_ROWS, "A fit needs that many rows.")
     if refit_every is not None:
@@ -111,7 +111,7 @@ def plan_backtest(
     if portfolios is None:
         portfolios = {"equal": np.full(len(sample.assets), 1.0 / len(sample.assets))}
     _check_labels("portfolios", portfolios, _MOST_PORTFOLIOS)
-    plan = Plan(
+    plan = BacktestPlan(
         sample,
         resolved,
         {label: holdings(label, weights, sample, rows) for label, weights in portfolios.items()},
@@ -129,7 +129,7 @@ def plan_backtest(
     return plan
 
 
-def first_fit_failed(plan: Plan, spec: str, error: InputError) -> InputError:
+def first_fit_failed(plan: BacktestPlan, spec: str, error: InputError) -> InputError:
     return InputError(
         error.code,
         f"Spec {quoted(spec)} cannot be fitted on the first window, up to {plan.label(plan.rows.start - 1)}, "

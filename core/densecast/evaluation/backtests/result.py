@@ -4,16 +4,15 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from densecast.errors import InputError
-from densecast.evaluation.backtests.judging import summarise
 from densecast.evaluation.backtests.periods import row_labels
-from densecast.evaluation.backtests.pieces import Piece, join_columns, piece_facts, piece_from
-from densecast.evaluation.backtests.plan import Chunk, Plan
-from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.pieces import BacktestRuns, Piece, join_columns, piece_facts, piece_from
+from densecast.evaluation.backtests.plan import BacktestPlan, Chunk
 from densecast.evaluation.backtests.series import AssetSeries, PortfolioSeries
+from densecast.evaluation.backtests.summarise import summarise
 from densecast.evaluation.backtests.summary import BacktestSummary
 from densecast.spec import parse_spec
 from densecast.storage import pack, unpack
-from densecast.tables.wording import counted, listed, quoted
+from densecast.wording import counted, listed, quoted
 
 _SETTINGS = ("assets", "portfolios", "levels", "window", "expanding", "refit_every", "dates", "notes")
 
@@ -21,7 +20,7 @@ _SETTINGS = ("assets", "portfolios", "levels", "window", "expanding", "refit_eve
 class Backtest:
     """Each spec's forecasts out of sample, and what the tests make of them. Print it for the findings."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: BacktestRuns) -> None:
         self._record = record
         for run in record.runs.values():
             for column in run.columns.values():
@@ -65,7 +64,7 @@ class Backtest:
         return f"<Backtest: {listed(list(record.runs))}, {counted(len(record.dates), 'forecast')}>"
 
 
-def merge(plan: Plan, pieces: Iterable[Piece]) -> Backtest:
+def merge(plan: BacktestPlan, pieces: Iterable[Piece]) -> Backtest:
     """The pieces may come in any order, and must cover the plan exactly once."""
     ordered, runs = sorted(pieces, key=lambda piece: piece.chunk), {}
     for label in plan.specs:
@@ -77,7 +76,7 @@ def merge(plan: Plan, pieces: Iterable[Piece]) -> Backtest:
             Chunk(label, 0, plan.refits), attempts, join_columns([each.columns for each in own])
         )
     return Backtest(
-        Record(
+        BacktestRuns(
             assets=plan.sample.assets,
             portfolios=tuple(plan.portfolios),
             levels=plan.levels,
@@ -113,7 +112,7 @@ def load_backtest(data: bytes) -> Backtest:
         specs[run.chunk.spec], runs[run.chunk.spec] = parse_spec(each["spec"]), run
     for name in _SETTINGS:
         facts[name] = tuple(facts[name]) if isinstance(facts[name], list) else facts[name]
-    return Backtest(Record(**{name: facts[name] for name in _SETTINGS}, specs=specs, runs=runs))
+    return Backtest(BacktestRuns(**{name: facts[name] for name in _SETTINGS}, specs=specs, runs=runs))
 
 
 def _pick(kind: str, label: str | None, labels: Sequence[str]) -> str:

@@ -9,13 +9,13 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.estimation import estimate
 from densecast.evaluation.backtests.pieces import Attempt, Piece, join_columns
-from densecast.evaluation.backtests.plan import Chunk, Plan, first_fit_failed
+from densecast.evaluation.backtests.plan import BacktestPlan, Chunk, first_fit_failed
 from densecast.evaluation.backtests.summary import Refit
 from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.evaluation.statistics.shortfall import deeper_levels
-from densecast.forecasting import Track
+from densecast.forecasting import FilteredModel
 from densecast.numerics.threads import one_blas_thread
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 
 Progress = Callable[[float], None]
 
@@ -23,17 +23,17 @@ Progress = Callable[[float], None]
 class _Live(NamedTuple):
     """A model that has seen the sample's rows before `stop`."""
 
-    track: Track
+    filtered: FilteredModel
     stop: int
 
 
-def run_chunk(plan: Plan, chunk: Chunk, progress: Progress | None = None) -> Piece:
+def run_chunk(plan: BacktestPlan, chunk: Chunk, progress: Progress | None = None) -> Piece:
     """Depends on nothing but its arguments. `progress` is often told the share done, and may raise."""
     with one_blas_thread():
         return _run(plan, chunk, progress or (lambda _: None))
 
 
-def _run(plan: Plan, chunk: Chunk, progress: Progress) -> Piece:
+def _run(plan: BacktestPlan, chunk: Chunk, progress: Progress) -> Piece:
     attempts: list[Attempt] = []
     parts, live = [], None
 
@@ -49,8 +49,8 @@ def _run(plan: Plan, chunk: Chunk, progress: Progress) -> Piece:
             live = _attempt(plan, chunk.spec, earlier, lambda _: report(1.0))[1]
         rows = plan.served_by(refit)
         try:
-            live = _Live(live.track.append(plan.sample.values[live.stop : rows.stop]), rows.stop)
-            parts.append(_forecasts(plan, live.track, rows))
+            live = _Live(live.filtered.append(plan.sample.values[live.stop : rows.stop]), rows.stop)
+            parts.append(_forecasts(plan, live.filtered, rows))
         except InputError as error:
             period = f"from {plan.label(rows[0])} to {plan.label(rows[-1])}"
             raise InputError(error.code, f"Spec {quoted(chunk.spec)}, {period}: {error.message}") from None
@@ -59,13 +59,13 @@ def _run(plan: Plan, chunk: Chunk, progress: Progress) -> Piece:
     return Piece(chunk, tuple(attempts), join_columns(parts))
 
 
-def _attempt(plan: Plan, spec: str, refit: int, progress: Progress) -> tuple[Attempt, _Live | None]:
+def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> tuple[Attempt, _Live | None]:
     window, stop = plan.window_of(refit), plan.served_by(refit).start
     as_of, observations = plan.label(stop - 1), len(window.values)
     try:
         model, found = estimate(window, plan.specs[spec], std_errors=False, progress=progress)
-        track = Track.start(model, window.values)
-        forecast = track.forecast()
+        filtered = FilteredModel.start(model, window.values)
+        forecast = filtered.forecast()
         if not (np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all()):
             raise InputError("fit-failed", "The fit gave no finite forecast. Look for wild values.")
     except InputError as error:
@@ -81,15 +81,15 @@ def _attempt(plan: Plan, spec: str, refit: int, progress: Progress) -> tuple[Att
         found.bic,
     )
     warnings = {warning.code: warning.message for warning in (*found.warnings, *forecast.warnings)}
-    return Attempt(record, found.parameter_count, warnings), _Live(track, stop)
+    return Attempt(record, found.parameter_count, warnings), _Live(filtered, stop)
 
 
 @np.errstate(all="ignore")
-def _forecasts(plan: Plan, track: Track, rows: range) -> dict[str, Array]:
+def _forecasts(plan: BacktestPlan, filtered: FilteredModel, rows: range) -> dict[str, Array]:
     """What was served before each of `rows`, which are the track's latest."""
-    first = len(track) - len(rows)
-    portfolios = [_portfolio(plan, track, rows, weights) for weights in plan.portfolios.values()]
-    columns = _assets(track, first) | {
+    first = len(filtered) - len(rows)
+    portfolios = [_portfolio(plan, filtered, rows, weights) for weights in plan.portfolios.values()]
+    columns = _assets(filtered, first) | {
         name: np.stack([portfolio[name] for portfolio in portfolios], axis=1) for name in portfolios[0]
     }
     if not all(np.isfinite(column).all() for column in columns.values()):
@@ -97,11 +97,11 @@ def _forecasts(plan: Plan, track: Track, rows: range) -> dict[str, Array]:
     return columns
 
 
-def _assets(track: Track, first: int) -> dict[str, Array]:
+def _assets(filtered: FilteredModel, first: int) -> dict[str, Array]:
     parts = []
-    for stretch in track.path(first):
-        scores, shocks = stretch.scores(None), stretch.shocks
-        marginal = stretch.marginals.log_pdf(shocks[:, :, None])[:, :, 0] - np.log(stretch.volatility)
+    for block in filtered.path(first):
+        scores, shocks = block.scores(None), block.shocks
+        marginal = block.marginals.log_pdf(shocks[:, :, None])[:, :, 0] - np.log(block.volatility)
         parts.append(
             {
                 "log_score": scores.log_score,
@@ -114,13 +114,13 @@ def _assets(track: Track, first: int) -> dict[str, Array]:
     return join_columns(parts)
 
 
-def _portfolio(plan: Plan, track: Track, rows: range, weights: Array) -> dict[str, Array]:
+def _portfolio(plan: BacktestPlan, filtered: FilteredModel, rows: range, weights: Array) -> dict[str, Array]:
     if weights.ndim == 2:
         weights = weights[rows.start - plan.rows.start : rows.stop - plan.rows.start]
     levels, count = np.array(plan.levels), len(plan.levels)
     thresholds = tail_thresholds(plan.sample.values, weights, rows, plan.window)
-    path = track.portfolio_path(
-        weights, np.append(levels, deeper_levels(levels)), len(track) - len(rows), points=thresholds
+    path = filtered.portfolio_path(
+        weights, np.append(levels, deeper_levels(levels)), len(filtered) - len(rows), points=thresholds
     )
     return {
         "returns": path.returns,

@@ -16,20 +16,20 @@ from functools import partial
 from multiprocessing.synchronize import Event
 
 from densecast.evaluation.backtests.pieces import Piece
-from densecast.evaluation.backtests.plan import Chunk, Plan
+from densecast.evaluation.backtests.plan import BacktestPlan, Chunk
 from densecast.evaluation.backtests.running import Progress, run_chunk
 from densecast.numerics.threads import one_blas_thread
 
 _CHUNKS_WANTED = 50  # enough for a smooth progress bar, and to keep the workers evenly busy
 
-_inherited: tuple[Plan, Event]  # set in a forked worker only
+_inherited: tuple[BacktestPlan, Event]  # set in a forked worker only
 
 
 class _Stopped(Exception):
     pass
 
 
-def run_plan(plan: Plan, workers: int = 1, progress: Progress | None = None) -> list[Piece]:
+def run_plan(plan: BacktestPlan, workers: int = 1, progress: Progress | None = None) -> list[Piece]:
     """`progress` is told the share done, in the caller's thread, and may raise to cancel."""
     total, done, pieces = plan.refits * len(plan.specs), 0, []
     tell = progress or (lambda _: None)
@@ -83,7 +83,7 @@ def _can_fork() -> bool:
     return sys.platform == "linux" and is_alone
 
 
-def _run(plan: Plan, stopped: threading.Event | Event, chunk: Chunk) -> Piece:
+def _run(plan: BacktestPlan, stopped: threading.Event | Event, chunk: Chunk) -> Piece:
     def give_way(_: float) -> None:
         if stopped.is_set():
             raise _Stopped
@@ -91,7 +91,7 @@ def _run(plan: Plan, stopped: threading.Event | Event, chunk: Chunk) -> Piece:
     return run_chunk(plan, chunk, give_way)
 
 
-def _adopt(plan: Plan, stopped: Event) -> None:
+def _adopt(plan: BacktestPlan, stopped: Event) -> None:
     global _inherited
     _inherited = plan, stopped
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C

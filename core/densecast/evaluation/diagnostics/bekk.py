@@ -4,7 +4,7 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.estimation import estimate
-from densecast.evaluation.diagnostics.following import Followed, follow, retraced
+from densecast.evaluation.diagnostics.paths import ForecastPaths, forecast_paths, refiltered
 from densecast.evaluation.diagnostics.results import BekkDistance, Pair
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.spec import Spec
@@ -14,17 +14,19 @@ _BEKK = Spec(mean="zero", dynamics="scalar_bekk", targeting=True)
 _CLOSE = 0.05
 
 
-def bekk_distance(followed: Followed, pair: Pair, window: int) -> BekkDistance | None:
+def bekk_distance(paths: ForecastPaths, pair: Pair, window: int) -> BekkDistance | None:
     """BEKK is fitted on this pair's residuals in the model's window. None if that fails."""
-    residuals = np.column_stack([followed.residuals(asset) for asset in pair])
+    residuals = np.column_stack([paths.residuals(asset) for asset in pair])
     try:
         found = estimate(Returns(None, pair, residuals[:window], np.arange(window)), _BEKK, std_errors=False)
-        theirs = follow(retraced(found.model, residuals, window), Selection((), (pair,))).correlation[pair]
+        theirs = forecast_paths(
+            refiltered(found.model, residuals, window), Selection((), (pair,))
+        ).correlation[pair]
     except InputError:
         return None
     if not found.summary.converged:
         return None
-    ours = followed.correlation[pair]
+    ours = paths.correlation[pair]
     gaps, movement = np.abs(ours - theirs), float(np.abs(ours - ours.mean()).mean())
     mean = float(gaps.mean())
     reading = "the two tell much the same story" if mean < _CLOSE else "the choice between them matters"

@@ -5,7 +5,7 @@ from scipy.special import gammaincc
 
 from densecast.arrays import Array
 from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
-from densecast.tables.wording import counted, quoted
+from densecast.wording import counted, quoted
 
 _LEAST_ROWS = 100
 _MOST_LAGS = 8

@@ -11,14 +11,14 @@ import numpy as np
 from scipy.special import chdtrc
 
 from densecast.arrays import Array
-from densecast.evaluation.diagnostics.following import Followed, follow, retraced
+from densecast.evaluation.diagnostics.paths import ForecastPaths, forecast_paths, refiltered
 from densecast.evaluation.diagnostics.results import Pair
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
-from densecast.forecasting import Track
+from densecast.forecasting import FilteredModel
 from densecast.margins.recursions import OMEGA
 from densecast.model import Model
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 
 _OF_VARIANCES: tuple[int, ...] = (9, 11, 13, 14)
 _OF_COVARIANCES = tuple(range(1, 13))
@@ -30,25 +30,27 @@ _STEP = 1e-8
 _NOISE = 1e-4  # slopes this much smaller than the largest are the error of differencing
 
 
-def conditional_moments(track: Track, selection: Selection, followed: Followed) -> dict[Pair, list[Verdict]]:
+def conditional_moments(
+    filtered: FilteredModel, selection: Selection, paths: ForecastPaths
+) -> dict[Pair, list[Verdict]]:
     """The tests for each pair, and under (asset, asset) for each variance."""
     entries = {(asset, asset): _OF_VARIANCES for asset in selection.assets}
     entries |= dict.fromkeys(selection.pairs, _OF_COVARIANCES)
-    model, structure = track.model, track.model.structure
+    model, structure = filtered.model, filtered.model.structure
     count = min(2 * len(structure.margin.space) + len(structure.dynamics.space) + 3, _MOST_DIRECTIONS)
-    if len(track) < _LEAST_ROWS:
-        return {e: [too_few_rows(_name(k), len(track), _LEAST_ROWS) for k in ks] for e, ks in entries.items()}
-    if count * len(track) * len(model.assets) ** 2 > _MOST_WORK:
+    if len(filtered) < _LEAST_ROWS:
+        return {
+            e: [too_few_rows(_name(k), len(filtered), _LEAST_ROWS) for k in ks] for e, ks in entries.items()
+        }
+    if count * len(filtered) * len(model.assets) ** 2 > _MOST_WORK:
         reason = "This dynamics ties all its assets together, and there are too many to run this test."
         return {entry: [inconclusive(_name(k), reason) for k in ks] for entry, ks in entries.items()}
-    changes = {entry: np.empty((len(track), count)) for entry in entries}
+    changes = {entry: np.empty((len(filtered), count)) for entry in entries}
     for direction, nudged in enumerate(_nudged(model, count)):
-        moved = follow(retraced(nudged, track.returns, track.window), selection)
+        moved = forecast_paths(refiltered(nudged, filtered.returns, filtered.window), selection)
         for entry, table in changes.items():
-            table[:, direction] = moved.covariance(*entry) - followed.covariance(*entry)
-    return {
-        entry: list(_tests(followed, entry, numbers, changes[entry])) for entry, numbers in entries.items()
-    }
+            table[:, direction] = moved.covariance(*entry) - paths.covariance(*entry)
+    return {entry: list(_tests(paths, entry, numbers, changes[entry])) for entry, numbers in entries.items()}
 
 
 def _nudged(model: Model, count: int) -> Iterator[Model]:
@@ -77,12 +79,12 @@ def _nudged(model: Model, count: int) -> Iterator[Model]:
         )
 
 
-def _tests(followed: Followed, entry: Pair, numbers: tuple[int, ...], changes: Array) -> Iterator[Verdict]:
+def _tests(paths: ForecastPaths, entry: Pair, numbers: tuple[int, ...], changes: Array) -> Iterator[Verdict]:
     first, second = entry
-    x, y, covariance = followed.residuals(first), followed.residuals(second), followed.covariance(*entry)
-    scale = followed.volatility[first] * followed.volatility[second]
+    x, y, covariance = paths.residuals(first), paths.residuals(second), paths.covariance(*entry)
+    scale = paths.volatility[first] * paths.volatility[second]
     # The variance of u_i u_j under an elliptical law with the residuals' kurtosis. It affects only the power.
-    fatness = max(np.mean([followed.shocks[asset] ** 4 for asset in entry]) / 3.0, 1.0)
+    fatness = max(np.mean([paths.shocks[asset] ** 4 for asset in entry]) / 3.0, 1.0)
     spread = (scale * np.sqrt(fatness + (2.0 * fatness - 1.0) * (covariance / scale) ** 2))[1:]
     surprises = (x * y - covariance)[1:] / spread
     basis, strengths, _ = np.linalg.svd(changes[1:] / spread[:, None], full_matrices=False)

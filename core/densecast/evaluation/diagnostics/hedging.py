@@ -6,35 +6,35 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.evaluation.diagnostics.cointegration import johansen, unit_root
-from densecast.evaluation.diagnostics.following import follow, narrowed, row_dates
+from densecast.evaluation.diagnostics.distribution import moments_of
+from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed, row_dates
 from densecast.evaluation.diagnostics.results import Effectiveness, Hedge, Moments
 from densecast.evaluation.diagnostics.selection import select
-from densecast.evaluation.diagnostics.shapes import moments_of
 from densecast.evaluation.statistics.comparison import amisano_giacomini
 from densecast.evaluation.verdicts import Verdict
-from densecast.forecasting import Forecast, Track
+from densecast.forecasting import FilteredModel, Forecast
 from densecast.tables import Dates
 
 _PRICES = "The tests take running sums of the returns for prices. For log returns these are the log prices."
 
 
-def hedge(track: Track, spot: str, futures: str, dates: Dates | None = None) -> Hedge:
+def hedge(filtered: FilteredModel, spot: str, futures: str, dates: Dates | None = None) -> Hedge:
     """A ratio is the value of futures to sell for each unit of value held in the spot."""
-    selection = select(track.model.assets, None, [(spot, futures)], most=2)
+    selection = select(filtered.model.assets, None, [(spot, futures)], most=2)
     spot, futures = selection.pairs[0]
-    few = narrowed(track, selection.involved)
-    followed = follow(few, selection)
-    path = followed.covariance(spot, futures) / followed.covariance(futures, futures)
-    rows = np.array([followed.returns[spot], followed.returns[futures], path])
+    few = narrowed(filtered, selection.involved)
+    paths = forecast_paths(few, selection)
+    path = paths.covariance(spot, futures) / paths.covariance(futures, futures)
+    rows = np.array([paths.returns[spot], paths.returns[futures], path])
     levels = np.vstack([np.zeros(2), rows[:2].T.cumsum(axis=0)])
     return Hedge(
         spot,
         futures,
         ratio=hedge_ratio(few.state.forecast(), spot, futures),
-        dates=row_dates(track, dates),
+        dates=row_dates(filtered, dates),
         path=path.tolist(),
-        in_sample=effectiveness(*rows[:, : track.window]),
-        out_of_sample=effectiveness(*rows[:, track.window :]) if len(track) > track.window else None,
+        in_sample=effectiveness(*rows[:, : filtered.window]),
+        out_of_sample=effectiveness(*rows[:, filtered.window :]) if len(filtered) > filtered.window else None,
         tests=[
             unit_root("adf_spot", spot, levels[:, 0]),
             unit_root("adf_futures", futures, levels[:, 1]),

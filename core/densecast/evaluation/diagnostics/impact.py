@@ -5,22 +5,25 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.evaluation.diagnostics.following import narrowed
 from densecast.evaluation.diagnostics.hedging import hedge_ratio
+from densecast.evaluation.diagnostics.paths import narrowed
 from densecast.evaluation.diagnostics.results import ImpactCurve, ImpactSurface, NewsImpact, Pair
 from densecast.evaluation.diagnostics.selection import select
-from densecast.forecasting import Filter, Forecast, Track
+from densecast.forecasting import FilteredModel, FilterState, Forecast
 
 _SHOCKS = np.linspace(-4.0, 4.0, 17)
 _MOST_WORK = 2e8  # forecasts x assets^2
 
 
 def news_impact(
-    track: Track, *, assets: Sequence[str] | None = None, pairs: Sequence[Sequence[str]] | None = None
+    filtered: FilteredModel,
+    *,
+    assets: Sequence[str] | None = None,
+    pairs: Sequence[Sequence[str]] | None = None,
 ) -> NewsImpact:
     """From the latest state. Assets that are not shocked return their forecast mean."""
-    selection = select(track.model.assets, assets, pairs, most=20, usual_pairs=1)
-    few = narrowed(track, selection.involved)
+    selection = select(filtered.model.assets, assets, pairs, most=20, usual_pairs=1)
+    few = narrowed(filtered, selection.involved)
     forecasts = len(_SHOCKS) * (len(selection.assets) + len(_SHOCKS) * len(selection.pairs))
     if forecasts * len(few.model.assets) ** 2 > _MOST_WORK and len(selection.pairs) > 1:
         raise InputError(
@@ -36,7 +39,7 @@ def news_impact(
 
 
 class _News:
-    def __init__(self, state: Filter) -> None:
+    def __init__(self, state: FilterState) -> None:
         self._state, self._before = state, state.forecast()
 
     def curve(self, asset: str) -> ImpactCurve:

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from densecast.arrays import Array
+from densecast.estimation.estimators.two_step import two_step
 from densecast.estimation.standard_errors import measure_uncertainty
-from densecast.estimation.two_step import two_step
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows

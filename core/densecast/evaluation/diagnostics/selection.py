@@ -6,7 +6,7 @@ from itertools import combinations, islice
 
 from densecast.errors import InputError
 from densecast.evaluation.diagnostics.results import Pair
-from densecast.tables.wording import listed, quoted
+from densecast.wording import listed, quoted
 
 _USUAL = 10  # assets, and pairs
 

@@ -8,10 +8,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.evaluation.diagnostics.following import follow, narrowed, row_dates
+from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed, row_dates
 from densecast.evaluation.diagnostics.results import History, PairHistory
 from densecast.evaluation.diagnostics.selection import select
-from densecast.forecasting import Track
+from densecast.forecasting import FilteredModel
 from densecast.tables import Dates
 
 _MOST_NUMBERS = 2_000_000
@@ -19,7 +19,7 @@ _MOST_DENSE = 64  # assets; beyond this, Lanczos beats a whole decomposition
 
 
 def history(
-    track: Track,
+    filtered: FilteredModel,
     dates: Dates | None = None,
     *,
     assets: Sequence[str] | None = None,
@@ -28,33 +28,33 @@ def history(
     rolling_window: int = 60,
 ) -> History:
     """Every row seen, or the `last` ones. The largest eigenvalue is that of all the model's assets."""
-    selection = select(track.model.assets, assets, pairs, most=100)
+    selection = select(filtered.model.assets, assets, pairs, most=100)
     if not (isinstance(rolling_window, Integral) and 5 <= rolling_window <= 1000):
         raise InputError("invalid-window", "'rolling_window' must be a number of rows from 5 to 1000.")
     if not (last is None or (isinstance(last, Integral) and last >= 1)):
         raise InputError("invalid-rows", "'last' must be a number of rows, 1 or more.")
-    first = 0 if last is None else max(len(track) - last, 0)
+    first = 0 if last is None else max(len(filtered) - last, 0)
     series = len(selection.assets) + 2 * len(selection.pairs) + 1
-    if (len(track) - first) * series > _MOST_NUMBERS:
+    if (len(filtered) - first) * series > _MOST_NUMBERS:
         raise InputError(
             "answer-too-large",
             f"This history would hold more than {_MOST_NUMBERS:,} numbers. Choose fewer assets and pairs, or "
             f"set 'last' to {_MOST_NUMBERS // series} or less.",
         )
-    followed = follow(narrowed(track, selection.involved), selection)
+    paths = forecast_paths(narrowed(filtered, selection.involved), selection)
     return History(
-        dates=row_dates(track, dates, first),
-        in_sample=max(track.window - first, 0),
-        volatility={asset: followed.volatility[asset][first:].tolist() for asset in selection.assets},
+        dates=row_dates(filtered, dates, first),
+        in_sample=max(filtered.window - first, 0),
+        volatility={asset: paths.volatility[asset][first:].tolist() for asset in selection.assets},
         pairs=[
             PairHistory(
                 pair,
-                followed.correlation[pair][first:].tolist(),
-                _rolling_correlation(*(followed.shocks[asset] for asset in pair), rolling_window)[first:],
+                paths.correlation[pair][first:].tolist(),
+                _rolling_correlation(*(paths.shocks[asset] for asset in pair), rolling_window)[first:],
             )
             for pair in selection.pairs
         ],
-        largest_eigenvalue=list(_largest_eigenvalues(track, first)),
+        largest_eigenvalue=list(_largest_eigenvalues(filtered, first)),
         rolling_window=int(rolling_window),
         notes=list(selection.notes),
     )
@@ -70,17 +70,17 @@ def _rolling_correlation(x: Array, y: Array, length: int) -> list[float | None]:
     return [*[None] * (length - 1), *(None if np.isnan(value) else value for value in values)]
 
 
-def _largest_eigenvalues(track: Track, first: int) -> Iterator[float]:
-    size = len(track.model.assets)
+def _largest_eigenvalues(filtered: FilteredModel, first: int) -> Iterator[float]:
+    size = len(filtered.model.assets)
     if size <= _MOST_DENSE:
-        for stretch in track.path(first):
+        for stretch in filtered.path(first):
             yield from np.linalg.eigvalsh(stretch.correlation)[:, -1].tolist()
         return
     from scipy.sparse.linalg import eigsh
 
     # Each row starts from the last one's eigenvector. The first start is uneven, so as to miss no direction.
     vector = np.linspace(1.0, 2.0, size)
-    for stretch in track.path(first):
+    for stretch in filtered.path(first):
         for matrix in stretch.correlation:
             values, vectors = eigsh(matrix, k=1, which="LA", v0=vector, ncv=6, tol=1e-7)
             vector = vectors[:, 0]

@@ -11,7 +11,7 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests.conclusions import percent
-from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.pieces import BacktestRuns
 from densecast.evaluation.backtests.summary import SpecResult
 from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS
 
@@ -45,7 +45,7 @@ class Chart:
 class Charts:
     """Each spec keeps one colour throughout."""
 
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: BacktestRuns) -> None:
         self._record, self._rows = record, len(record.dates)
         self._colours = dict(zip(record.runs, cycle(_COLOURS)))
         self._time = "" if isinstance(record.dates[0], str) else "row"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from densecast.evaluation.backtests.conclusions import against_best, named, percent
-from densecast.evaluation.backtests.record import Record
+from densecast.evaluation.backtests.pieces import BacktestRuns
 from densecast.evaluation.backtests.scoring import counts, row_scores
 from densecast.evaluation.backtests.summary import BacktestSummary, SpecResult
-from densecast.evaluation.report import wording
+from densecast.evaluation.report import formatting
 from densecast.evaluation.report.charts import Chart, Charts
 
 _MOST_CHARTED_ASSETS = 30
@@ -24,7 +24,7 @@ class _PortfolioCharts(NamedTuple):
     discrepancies: list[Chart]
 
 
-def render(record: Record, summary: BacktestSummary) -> str:
+def render(record: BacktestRuns, summary: BacktestSummary) -> str:
     specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
     charts = Charts(record)
     return _template().render(
@@ -43,7 +43,9 @@ def render(record: Record, summary: BacktestSummary) -> str:
     )
 
 
-def _portfolio(charts: Charts, record: Record, specs: Sequence[SpecResult], index: int) -> _PortfolioCharts:
+def _portfolio(
+    charts: Charts, record: BacktestRuns, specs: Sequence[SpecResult], index: int
+) -> _PortfolioCharts:
     labels, name = [spec.label for spec in specs], record.portfolios[index]
     held, curves = record.held(index), {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}
     tested = labels if held.any() else []
@@ -55,7 +57,7 @@ def _portfolio(charts: Charts, record: Record, specs: Sequence[SpecResult], inde
     )
 
 
-def _asset(charts: Charts, record: Record, specs: Sequence[SpecResult], index: int) -> list[Chart]:
+def _asset(charts: Charts, record: BacktestRuns, specs: Sequence[SpecResult], index: int) -> list[Chart]:
     drawn = []
     # The first asset is given no others, so its conditional PIT is the marginal.
     for kind in ("marginal", "conditional") if index else ("marginal",):
@@ -67,10 +69,10 @@ def _asset(charts: Charts, record: Record, specs: Sequence[SpecResult], index: i
     return drawn
 
 
-def _cumulative(charts: Charts, record: Record, best: str) -> list[Chart]:
+def _cumulative(charts: Charts, record: BacktestRuns, best: str) -> list[Chart]:
     return [
         charts.cumulative(
-            wording.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
+            formatting.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
             scores,
             counts(record, rule),
             best,
@@ -91,11 +93,11 @@ def _template() -> Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.filters |= {"percent": percent, "number": wording.number, "p": wording.p_value}
+    environment.filters |= {"percent": percent, "number": formatting.number, "p": formatting.p_value}
     environment.globals |= {
-        "design": wording.design,
+        "design": formatting.design,
         "named": named,
-        "score_name": wording.score_name,
-        "test_names": wording.TESTS,
+        "score_name": formatting.score_name,
+        "test_names": formatting.TESTS,
     }
     return environment.get_template("report.html")

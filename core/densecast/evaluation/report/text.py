@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from densecast.evaluation.backtests.conclusions import against_best, named, percent
 from densecast.evaluation.backtests.summary import BacktestSummary
-from densecast.evaluation.report.wording import design, p_value
+from densecast.evaluation.report.formatting import design, p_value
 from densecast.evaluation.verdicts import Verdict
 
 _WIDTH = 100

@@ -9,7 +9,7 @@ from scipy.special import bdtrc, betaln, ndtr, softmax, xlogy
 
 from densecast.arrays import Array, Flags
 from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict, chi_square_tail, inconclusive, judge
-from densecast.forecasting.calibration.law import basel_zones
+from densecast.forecasting.calibration.portfolios import basel_zones
 
 Zone = Literal["green", "yellow", "red"]
 

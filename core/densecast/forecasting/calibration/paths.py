@@ -10,8 +10,8 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.densities.laws import transform
-from densecast.forecasting.calibration.shape import Shapes
-from densecast.forecasting.simulation import Shocks
+from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
+from densecast.forecasting.multistep.simulation import Shocks
 
 _FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step
 _LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one draw would then rule a path
@@ -19,7 +19,7 @@ _LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one dra
 
 def calibrate_shocks(
     weights: Array,
-    shape: Shapes,
+    shape: SemiparametricLaw,
     variance: float,
     ahead: int,
     volatility: Array,

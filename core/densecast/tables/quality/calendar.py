@@ -7,8 +7,8 @@ import numpy as np
 
 from densecast.arrays import Array, Flags, Indices
 from densecast.tables.quality.moves import ROWS_AFTER, ROWS_BEFORE, TELLING_ROWS, Finding, Moves
-from densecast.tables.wording import counted, listed
 from densecast.warnings import FitWarning
+from densecast.wording import counted, listed
 
 DAY = 86_400_000_000  # in keys
 

@@ -8,8 +8,8 @@ import numpy as np
 from densecast.arrays import Array, Indices
 from densecast.tables.quality.moves import ROWS_BEFORE, Finding, Moves, place_of, usual_sizes
 from densecast.tables.returns import LeftOut
-from densecast.tables.wording import counted, listed, quoted
 from densecast.warnings import FitWarning
+from densecast.wording import counted, listed, quoted
 
 # A move of z standard deviations adds z^2 to a variance, which forgets so much of it a row.
 _FORGETTING, _NEGLIGIBLE_SIZE = 0.03, 2.0

@@ -5,8 +5,8 @@ from statistics import NormalDist
 import numpy as np
 
 from densecast.tables.quality.moves import Moves, usual_sizes
-from densecast.tables.wording import quoted
 from densecast.warnings import FitWarning
+from densecast.wording import quoted
 
 _LEAST_T, _LEVEL = 4.5, 1e-3  # the level is for all the pairs together
 _LEAST_LEAD = 0.15  # a correlation, beyond that of the other way round

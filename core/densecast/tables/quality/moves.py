@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from densecast.arrays import Array, Indices
-from densecast.tables.dates import DATE_TYPE, date_texts
+from densecast.tables.cells.dates import DATE_TYPE, date_texts
 from densecast.tables.returns import price_changes, row_keys
 from densecast.tables.table import Kind, ReturnType, Table, Unit
 

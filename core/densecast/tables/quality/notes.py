@@ -10,7 +10,7 @@ from densecast.tables.quality.moves import TELLING_ROWS, Finding, Moves
 from densecast.tables.quality.review import Confirmation
 from densecast.tables.quality.suspects import distinct, find_suspects
 from densecast.tables.table import Table
-from densecast.tables.wording import listed, quoted
+from densecast.wording import listed, quoted
 
 _MOST_NAMED = 3
 _TWINS, _TWIN_ROWS = 0.999, 500

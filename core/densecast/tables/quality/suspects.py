@@ -20,7 +20,7 @@ from densecast.tables.quality.moves import (
     place_of,
     usual_sizes,
 )
-from densecast.tables.wording import quoted
+from densecast.wording import quoted
 
 _CELLS_AT_ONCE = 1 << 18
 _RECENT_ROWS = 5

@@ -1,0 +1,91 @@
+"""Follow a few assets and pairs through the rows, without the cost of all the others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.evaluation.diagnostics.selection import Selection
+from densecast.forecasting import FilteredModel
+from densecast.model import Model, structure_for
+from densecast.tables import Dates, date_texts
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastPaths:
+    """What was forecast for each row, by asset or by pair, in the data's unit."""
+
+    returns: dict[str, Array]
+    volatility: dict[str, Array]
+    shocks: dict[str, Array]
+    correlation: dict[tuple[str, str], Array]
+
+    def residuals(self, asset: str) -> Array:
+        return self.shocks[asset] * self.volatility[asset]
+
+    def covariance(self, first: str, second: str) -> Array:
+        product = self.volatility[first] * self.volatility[second]
+        return product if first == second else product * self.correlation[first, second]
+
+
+def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
+    """A track with the same means and covariances for these assets, and as few others as the dynamics allows.
+
+    Its density may be the normal, whatever the model's.
+    """
+    model = filtered.model
+    # With one asset there would be no dynamics, and a mean may tie the first two together.
+    kept = tuple(dict.fromkeys([*model.assets[:2], *assets]))
+    dynamics = model.structure.dynamics
+    if len(kept) == len(model.assets) or not dynamics.splits_into_pairs:
+        return filtered
+    spec = replace(model.spec, density="normal", orders=None, calibrate=False)
+    if len(structure_for(spec, kept).dynamics.space) != len(dynamics.space):
+        return filtered
+    columns = [model.assets.index(asset) for asset in kept]
+    smaller = replace(
+        model,
+        spec=spec,
+        assets=kept,
+        scales=model.scales[columns],
+        coefficients=model.coefficients.take(columns, axis=1),
+        density_point=np.empty(0),
+        targets={
+            name: m[np.ix_(columns, columns)] if m.ndim == 2 else m for name, m in model.targets.items()
+        },
+        first_regressor=model.first_regressor[columns],
+        first_variance=model.first_variance[columns],
+        first_carry=model.first_carry.take(columns, axis=1),
+    )
+    return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window)
+
+
+def refiltered(model: Model, returns: Array, window: int) -> FilteredModel:
+    return FilteredModel.start(model, returns[:window]).append(returns[window:])
+
+
+def forecast_paths(filtered: FilteredModel, selection: Selection) -> ForecastPaths:
+    index = {asset: column for column, asset in enumerate(filtered.model.assets)}
+    assets, pairs = selection.involved, selection.pairs
+    columns = [index[asset] for asset in assets]
+    first, second = ([index[pair[side]] for pair in pairs] for side in (0, 1))
+    parts = [
+        (
+            s.returns[:, columns],
+            s.volatility[:, columns],
+            s.shocks[:, columns],
+            s.correlation[:, first, second],
+        )
+        for s in filtered.path()
+    ]
+    *own, correlation = (np.concatenate(part).T.copy() for part in zip(*parts, strict=True))
+    returns, volatility, shocks = (dict(zip(assets, series, strict=True)) for series in own)
+    return ForecastPaths(returns, volatility, shocks, dict(zip(pairs, correlation, strict=True)))
+
+
+def row_dates(filtered: FilteredModel, dates: Dates | None, first: int = 0) -> list[str] | None:
+    if dates is not None and len(dates) != len(filtered):
+        raise InputError("invalid-dates", f"There are {len(dates)} dates for {len(filtered)} rows.")
+    return None if dates is None else date_texts(dates[first:])

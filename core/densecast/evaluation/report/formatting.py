@@ -1,0 +1,59 @@
+"""Names and numbers as the page and the text both show them."""
+
+from densecast.evaluation.backtests.conclusions import percent
+from densecast.evaluation.backtests.scoring import Rule
+from densecast.evaluation.backtests.summary import BacktestSummary, Scoreboard
+from densecast.wording import counted
+
+TESTS = {
+    "kolmogorov_smirnov": "Kolmogorov-Smirnov",
+    "serial_correlation": "Serial correlation (LM)",
+    "berkowitz": "Berkowitz",
+    "z": "z",
+    "kupiec": "Kupiec",
+    "christoffersen_independence": "Independence",
+    "christoffersen": "Christoffersen",
+    "dynamic_quantile": "Dynamic quantile",
+    "traffic_light": "Basel traffic light",
+    "acerbi_szekely": "Acerbi-Szekely (ES)",
+}
+_SCORES = {
+    "joint": "Joint log score",
+    "portfolio": "Log score",
+    "censored": "Censored likelihood",
+    "pinball": "Pinball loss",
+    "weighted_portfolio": "Tail-weighted log score",
+    "marginal": "Marginal log score",
+    "conditional": "Conditional log score",
+    "weighted_marginal": "Tail-weighted marginal log score",
+    "weighted_conditional": "Tail-weighted conditional log score",
+}
+
+
+def score_name(rule: Rule | Scoreboard) -> str:
+    return _SCORES[rule.score] + ("" if rule.level is None else f" at {percent(rule.level)}")
+
+
+def p_value(value: float | None) -> str:
+    return "-" if value is None else "<0.001" if value < 0.001 else f"{value:.3f}"
+
+
+def number(value: float | None, digits: int = 4) -> str:
+    if value is None:
+        return "-"
+    return (
+        f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) or value.is_integer() else f"{value:#.{digits}g}"
+    )
+
+
+def design(summary: BacktestSummary) -> str:
+    first, last = (
+        date if isinstance(date, str) else f"row {date}" for date in (summary.first_date, summary.last_date)
+    )
+    window = f"{'An expanding' if summary.expanding else 'A rolling'} window of {summary.window:,} rows"
+    if summary.refit_every is None:
+        fitting = f"One fit, on the {summary.window:,} rows before"
+    else:
+        fitting = f"{window}, refitted every {counted(summary.refit_every, 'row').removeprefix('1 ')}"
+    forecasts = f"{summary.rows:,} one-step forecast{'s' * (summary.rows > 1)}"
+    return f"{forecasts} of {counted(len(summary.assets), 'asset')}, from {first} to {last}. {fitting}."

@@ -1,0 +1,46 @@
+"""What a user of the library passes to `fit` and `backtest`: returns, and options."""
+
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.tables import Kind, Returns, Table, read_table, to_returns
+from densecast.tables.columns.roles import default_names
+
+
+def as_sample(source: Any) -> Returns:
+    if isinstance(source, Returns):
+        return source
+    # A clean array needs no reading, which would take longer than a small fit.
+    is_matrix = type(source) is np.ndarray and source.dtype == np.float64 and source.ndim == 2
+    if is_matrix and source.size and np.isfinite(source).all():
+        names = tuple(default_names(source.shape[1]))
+        return Returns(None, names, np.array(source, order="C"), np.arange(len(source)))
+    source = read_if_file(source)
+    table = source if isinstance(source, Table) else read_table(source, kind="returns")
+    sample = to_returns(table)
+    return replace(sample, notes=(*table.notes, *sample.notes))
+
+
+def read_if_file(source: Any, kind: Kind | None = None) -> Any:
+    """A file becomes a Table. Anything else stays as it is."""
+    is_file = isinstance(source, str | bytes) or hasattr(source, "__fspath__") or hasattr(source, "read")
+    return read_table(source, kind=kind) if is_file else source
+
+
+def check_parallelism(option: str, count: object) -> None:
+    if not isinstance(count, Integral) or int(count) < 1:
+        raise InputError("bad-option", f"{option} must be a whole number, at least 1, not {count!r:.60}.")
+
+
+def check_switch(option: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError("bad-option", f"{option} must be True or False, not {value!r:.60}.")
+
+
+def check_progress(progress: object) -> None:
+    if not (progress is None or callable(progress)):
+        raise InputError("bad-option", "progress must be a function of the share done, such as print.")

@@ -1,0 +1,141 @@
+"""Where each portfolio's calibration stands after the rows seen, and a bounded memory of that."""
+
+import threading
+from collections import OrderedDict, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.forecasting.calibration.semiparametric import fit_shapes
+from densecast.forecasting.filtering.history import ReturnHistory
+from densecast.numerics.kernels import kernel
+
+_MEMORY, _NEWS = 0.97, 0.02
+_MOST_NEWS = 16.0  # times v: one wild row moves the scale no more than a move of 4 standard deviations does
+
+
+@kernel
+def track_scale(standardised: Array, first: Array) -> Array:
+    """v_{t+1} = 0.01 + 0.97 v_t + 0.02 min(z_t^2, 16 v_t), along each row and one step beyond."""
+    variances = np.empty((len(standardised), standardised.shape[1] + 1))
+    for which in range(len(standardised)):
+        v = variances[which, 0] = first[which]
+        for row in range(standardised.shape[1]):
+            news = min(standardised[which, row] ** 2, _MOST_NEWS * v)
+            v = variances[which, row + 1] = (1.0 - _MEMORY - _NEWS) + _MEMORY * v + _NEWS * news
+    return variances
+
+
+LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
+_MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
+_CELLS_AT_ONCE = 1 << 21  # portfolios x rows
+
+
+class CalibrationState(NamedTuple):
+    """Each field has one row a portfolio."""
+
+    spreads: Array  # s: the root of the window's mean of z^2
+    shapes: Array
+    variances: Array  # v for the next row
+    recent: Array  # z / sqrt(v) for the latest rows
+
+
+def replay(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
+    """One pass over all the rows. Also returns v for each of them."""
+    standardised = rows.standardised(0, directions)
+    spreads = np.sqrt((standardised[:, :window] ** 2).mean(axis=1))
+    variances = track_scale(standardised / spreads[:, None], np.ones(len(directions)))
+    adjusted = standardised / np.sqrt(variances[:, :-1])
+    calibration_state = CalibrationState(
+        spreads, fit_shapes(adjusted[:, :window]), variances[:, -1], adjusted[:, -LEAST_ROWS:]
+    )
+    return calibration_state, variances[:, :-1]
+
+
+def batches(count: int, rows: int) -> list[slice]:
+    """Runs of portfolios that are few enough to replay at once."""
+    length = max(_CELLS_AT_ONCE // rows, 1)
+    return [slice(start, start + length) for start in range(0, count, length)]
+
+
+def direction(weights: Array) -> Array:
+    """Weights without their size, on which calibration does not depend."""
+    return np.asarray(weights / np.abs(weights).max(axis=1, keepdims=True) + 0.0)
+
+
+class CalibrationCache:
+    """Shared by a chain of appends, in which each set of rows is the start of the next."""
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._known: OrderedDict[bytes, tuple[int, CalibrationState]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[type["CalibrationCache"], tuple[int]]:
+        """A lock cannot be copied, so a copy starts with nothing remembered."""
+        return CalibrationCache, (self._length,)
+
+    @property
+    def nbytes(self) -> int:
+        return _BYTES_A_PORTFOLIO * len(self._known)
+
+    def after_append(self, before: int, after: int) -> "CalibrationCache":
+        """Itself; or a new one, if other rows were already appended at that place."""
+        with self._lock:
+            if before != self._length:
+                return CalibrationCache(after)
+            self._length = after
+            return self
+
+    def calibration_state(self, rows: ReturnHistory, window: int, weights: Array) -> CalibrationState:
+        """A portfolio that is remembered costs only the rows appended since."""
+        directions = direction(weights)
+        keys = [each.tobytes() for each in directions]
+        with self._lock:
+            known = [self._known.get(key) for key in keys]
+        found: dict[int, CalibrationState] = {}
+        behind: dict[int, list[int]] = defaultdict(list)  # portfolios, by the rows that they have taken in
+        for index, entry in enumerate(known):
+            length = 0
+            if entry is not None and entry[0] <= len(rows):
+                length, found[index] = entry
+            if length < len(rows):
+                behind[length].append(index)
+        for length, members in behind.items():
+            for batch in batches(len(members), len(rows)):
+                chosen = members[batch]
+                if length:
+                    before = _joined([found[index] for index in chosen])
+                    now = _advance(before, rows.standardised(length, directions[chosen]))
+                else:
+                    now = replay(rows, window, directions[chosen])[0]
+                found |= {index: _one_of(now, place) for place, index in enumerate(chosen)}
+        self._remember(len(rows), {key: found[index] for index, key in enumerate(keys)})
+        return _joined([found[index] for index in range(len(keys))])
+
+    def _remember(self, length: int, standings: dict[bytes, CalibrationState]) -> None:
+        with self._lock:
+            for key, calibration_state in standings.items():
+                if key not in self._known or self._known[key][0] < length:
+                    self._known[key] = length, calibration_state
+                self._known.move_to_end(key)
+            while len(self._known) > _MOST_REMEMBERED:
+                self._known.popitem(last=False)
+
+
+def _advance(before: CalibrationState, standardised: Array) -> CalibrationState:
+    variances = track_scale(standardised / before.spreads[:, None], before.variances)
+    recent = np.hstack([before.recent, standardised / np.sqrt(variances[:, :-1])])[:, -LEAST_ROWS:]
+    return before._replace(variances=variances[:, -1], recent=recent)
+
+
+def _one_of(calibration_state: CalibrationState, place: int) -> CalibrationState:
+    """A copy, so that remembering one portfolio does not hold on to the others."""
+    return CalibrationState(*(field[place : place + 1].copy() for field in calibration_state))
+
+
+def _joined(standings: list[CalibrationState]) -> CalibrationState:
+    if len(standings) == 1:
+        return standings[0]
+    return CalibrationState(*map(np.concatenate, zip(*standings, strict=True)))

@@ -1,0 +1,174 @@
+"""A model and every row that it has seen. The library, the service and backtests all forecast from one."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from numpy.typing import ArrayLike
+
+from densecast.arrays import Array
+from densecast.estimation import FitWarning
+from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
+from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
+from densecast.forecasting.calibration.state import LEAST_ROWS, CalibrationCache
+from densecast.forecasting.filtering.block import FilteredBlock, Scores
+from densecast.forecasting.filtering.history import ReturnHistory
+from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.forecast import Forecast, with_units
+from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
+from densecast.forecasting.multistep.moments import LaterForecast, forecast_later
+from densecast.forecasting.multistep.risk import horizon_risks
+from densecast.forecasting.multistep.simulation import check_horizon, scenarios
+from densecast.forecasting.portfolio import ModelPortfolios, Portfolios
+from densecast.forecasting.portfolio_path import PortfolioPath, trace_portfolio
+from densecast.model import Model
+from densecast.risk.money import in_money
+from densecast.risk.positions import ReturnUnits, Valuation
+from densecast.risk.risks import Risks, with_stand_ins, zeroed
+
+DEFAULT_PATHS = 20_000
+
+
+class FilteredModel:
+    """It never changes: `append` returns a new one. The first `window` rows are those that were fitted on."""
+
+    def __init__(
+        self,
+        rows: ReturnHistory,
+        window: int,
+        cache: CalibrationCache | None,
+        state: FilterState | None = None,
+    ) -> None:
+        self.model: Model = rows.before.model
+        self.window = window
+        self._rows, self._cache, self._known_state = rows, cache, state
+
+    @staticmethod
+    def start(model: Model, window_rows: ArrayLike) -> "FilteredModel":
+        values = return_rows(window_rows, model.assets, "rows")
+        cache = CalibrationCache(len(values)) if model.spec.calibrate and len(values) >= LEAST_ROWS else None
+        return FilteredModel(ReturnHistory(values, FilterState.start(model)), len(values), cache)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @cached_property
+    def state(self) -> FilterState:
+        return self._known_state or self._rows.before.advance(self._rows.values)
+
+    @property
+    def returns(self) -> Array:
+        return self._rows.since(0)[1].copy()
+
+    @property
+    def calibrated(self) -> bool:
+        return self._cache is not None
+
+    @property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        if not self.model.spec.calibrate or self.window >= LEAST_ROWS:
+            return ()
+        message = (
+            f"Calibration needs a window of {LEAST_ROWS} rows, and this one has {self.window}. "
+            "These are the model's own figures."
+        )
+        return (FitWarning("not-calibrated", message),)
+
+    @cached_property
+    def uncalibrated(self) -> "FilteredModel":
+        """The same rows under the model's own law."""
+        return FilteredModel(self._rows, self.window, None, self.state) if self._cache else self
+
+    @property
+    def nbytes(self) -> int:
+        """About the memory that it takes, which grows as it remembers portfolios."""
+        size = len(self.model.assets)
+        calibration = self._cache.nbytes + self._rows.kept_bytes if self._cache else 0
+        return 8 * (2 * len(self) * size + 12 * size**2) + calibration
+
+    def append(self, rows: ArrayLike) -> "FilteredModel":
+        values = return_rows(rows, self.model.assets, "rows")
+        if not len(values):
+            return self
+        state = self.state.advance(values)
+        cache = self._cache and self._cache.after_append(len(self), len(self) + len(values))
+        return FilteredModel(self._rows.extend(values, self.state), self.window, cache, state)
+
+    def forecast(self) -> Forecast:
+        return self._forecast
+
+    def forecast_at(self, horizon: int) -> LaterForecast:
+        return forecast_later(self.state, horizon)
+
+    def horizon_risks(
+        self,
+        portfolios: Mapping[str, Weights],
+        levels: ArrayLike,
+        horizon: int,
+        paths: int = DEFAULT_PATHS,
+        seed: int = 0,
+        value: float | None = None,
+        units: ReturnUnits | None = None,
+    ) -> Risks:
+        """Of the sum over the next `horizon` rows. A `value` needs the returns' `units`."""
+        check_horizon(horizon)
+        forecast = with_units(self._forecast, units) if units and value is not None else self._forecast
+        if horizon == 1:
+            return forecast.portfolio_risks(portfolios, levels, value=value)
+        weights, flat = with_stand_ins(weight_matrix(portfolios, self.model.assets))
+        wanted, valuation = levels_of(levels).ravel(), Valuation.of(value, units or ReturnUnits())
+        cache, window = self._cache, self.window
+        calibration = (cache.calibration_state(self._rows, window, weights), window) if cache else None
+        risks, revalued = horizon_risks(
+            self.state, weights, wanted, horizon, paths, seed, calibration, valuation
+        )
+        risks = zeroed(risks, flat)
+        if calibration:
+            risks = replace(risks, record=forecast.portfolio_risks(portfolios, levels).record)
+        return in_money(risks, revalued, valuation, list(portfolios)) if valuation and revalued else risks
+
+    def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
+        return scenarios(self.state, count, horizon, seed)
+
+    def path(self, first: int = 0) -> Iterator[FilteredBlock]:
+        """The rows from `first` on, each with its forecast."""
+        return self._rows.blocks(first)
+
+    def scores(self, weights: Weights | None = None, first: int = 0) -> Scores:
+        """Of the rows from `first` on. The portfolio's PIT is under the law that was served."""
+        state, values = self._rows.resume(first)
+        if weights is None or not self.calibrated:
+            return state.score(values, weights)[1]
+        path = self.portfolio_path(weight_vector(weights, self.model.assets), [], first)
+        return replace(state.score(values)[1], portfolio=path.pit)
+
+    def portfolio_path(
+        self, weights: Weights, levels: ArrayLike, first: int = 0, points: Array | None = None
+    ) -> PortfolioPath:
+        """`weights` is one set, or an array with a row for each row from `first` on."""
+        window = self.window if self.calibrated else None
+        return trace_portfolio(self._rows, first, weights, levels_of(levels).ravel(), points, window)
+
+    @cached_property
+    def _forecast(self) -> Forecast:
+        own = self.state.forecast()
+        if self._cache is not None:
+            return replace(own, _calibrate=_Calibrator(self._rows, self.window, self._cache))
+        return replace(own, warnings=self.warnings) if self.warnings else own
+
+
+@dataclass(frozen=True, eq=False)
+class _Calibrator:
+    rows: ReturnHistory
+    window: int
+    cache: CalibrationCache
+
+    def __call__(self, own: ModelPortfolios) -> Portfolios:
+        calibration_state = self.cache.calibration_state(self.rows, self.window, own.weights)
+        shapes, appended = (
+            SemiparametricLaw(calibration_state.shapes, self.window),
+            len(self.rows) - self.window,
+        )
+        return CalibratedPortfolios(
+            own, shapes, calibration_state.variances, calibration_state.recent, appended
+        )

@@ -1,0 +1,1 @@
+"""Run a model through rows: its state, the forecast made before each row, and the rows seen."""

@@ -1,0 +1,95 @@
+"""The rows that a model has seen, kept so that an append copies almost nothing."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.forecasting.filtering.block import FilteredBlock
+from densecast.forecasting.filtering.standardised import ResidualTiles
+from densecast.forecasting.filtering.state import FilterState
+
+_SHORT = 64  # rows; appends join a batch until it is this long
+_MOST_KEPT_BYTES = 4 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class ReturnHistory:
+    """The latest batch of rows. `before` is the filter at its first row, which is row `start`.
+
+    `earlier` has the batches before it, oldest first, and theirs are empty. Were each to link to the last,
+    pickle and deepcopy would recurse once a batch.
+    """
+
+    values: Array
+    before: FilterState
+    start: int = 0
+    earlier: "tuple[ReturnHistory, ...]" = ()
+
+    def __len__(self) -> int:
+        return self.start + len(self.values)
+
+    def extend(self, values: Array, state: FilterState) -> "ReturnHistory":
+        """`state` is the filter after the rows so far."""
+        # A filter holds a matrix, so with many assets one for every short batch would add up.
+        short = max(_SHORT, values.shape[1])
+        if self.earlier and len(self.values) < short and len(values) < short:
+            return replace(self, values=np.concatenate([self.values, values]))
+        # The first batch stays the same object, which keeps its tiles.
+        closed = replace(self, earlier=()) if self.earlier else self
+        return ReturnHistory(values, state, len(self), (*self.earlier, closed))
+
+    def since(self, first: int) -> tuple["ReturnHistory", Array]:
+        """The batch that holds row `first`, and all the rows from that batch's start on."""
+        batch, values = self, [self.values]
+        for older in reversed(self.earlier):
+            if batch.start <= first:
+                break
+            batch = older
+            values.append(batch.values)
+        return batch, values[0] if len(values) == 1 else np.concatenate(values[::-1])
+
+    def standardised(self, first: int, weights: Array) -> Array:
+        """Each portfolio's standardised return in the rows from `first` on, as calibration takes it.
+
+        A fit that shrank a row has not bent to it, so it may stand at hundreds of standard deviations.
+        Unbounded, it would decide the calibrated tail for as long as it is in the window.
+        """
+        parts = []
+        if first == 0 and (kept := self._window._kept) is not None:
+            parts, first = [tiles.standardised(weights) for tiles in kept], len(self._window)
+        if first < len(self):
+            parts += [block.tiles().standardised(weights) for block in self.blocks(first)]
+        standardised, bound = np.hstack(parts), self.before.model.standardised_bound
+        return standardised if bound is None else standardised.clip(-bound, bound)
+
+    @property
+    def _window(self) -> "ReturnHistory":
+        """The first batch."""
+        return self.earlier[0] if self.earlier else self
+
+    @cached_property
+    def _kept(self) -> list[ResidualTiles] | None:
+        """With few assets, running the filter again would be most of what new weights cost."""
+        if not self.kept_bytes:
+            return None
+        return [block.tiles() for _, block in self.before.blocks(self.values)]
+
+    @property
+    def kept_bytes(self) -> int:
+        """What the window's tiles take once they are made. 0 if they would be too large to keep."""
+        rows, size = self._window.values.shape
+        needed = 4 * rows * size * (size + 5)
+        return needed if needed <= _MOST_KEPT_BYTES else 0
+
+    def resume(self, first: int) -> tuple[FilterState, Array]:
+        """The filter just before row `first`, and the rows from that one on."""
+        batch, values = self.since(first)
+        skipped = first - batch.start
+        return batch.before.advance(values[:skipped]) if skipped else batch.before, values[skipped:]
+
+    def blocks(self, first: int) -> Iterator[FilteredBlock]:
+        state, values = self.resume(first)
+        return (block for _, block in state.blocks(values))

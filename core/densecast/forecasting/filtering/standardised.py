@@ -1,0 +1,41 @@
+"""Portfolios' standardised returns, straight from tiles. This is the pass that new weights cost."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.kernels import kernel
+from densecast.numerics.simd.lanes import WIDTH, load, splat, sqrt, store
+
+
+class ResidualTiles(NamedTuple):
+    """Some rows' u, volatilities and correlations."""
+
+    rows: int
+    residuals: Array
+    volatilities: Array
+    correlations: Array
+
+    def standardised(self, weights: Array) -> Array:
+        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns."""
+        results: Array = _standardise(self.residuals, self.volatilities, self.correlations, weights)
+        return results[:, : self.rows]
+
+
+@kernel
+def _standardise(residuals: Array, volatilities: Array, correlations: Array, weights: Array) -> Array:
+    count, size = residuals.shape[:2]
+    results, exposures = np.empty((len(weights), count * WIDTH)), np.empty((size, WIDTH))
+    for tile in range(count):
+        for which in range(len(weights)):
+            surprise = variance = splat(0.0)
+            for i in range(size):
+                exposure, with_earlier = weights[which, i] * load(volatilities, (tile, i)), splat(0.0)
+                store(exposures, (i,), exposure)
+                for j in range(i):
+                    with_earlier += load(correlations, (tile, i * (i + 1) // 2 + j)) * load(exposures, (j,))
+                variance += exposure * (exposure + 2.0 * with_earlier)
+                surprise += weights[which, i] * load(residuals, (tile, i))
+            store(results, (which, tile * WIDTH), surprise / sqrt(variance))
+    return results

@@ -1,0 +1,1 @@
+"""Several rows ahead: moments, simulated paths, and the risk of a sum."""

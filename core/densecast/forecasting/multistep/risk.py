@@ -1,0 +1,103 @@
+"""The risk of a portfolio's return summed over several rows, by seeded simulation."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.errors import InputError
+from densecast.forecasting.calibration.paths import calibrate_shocks
+from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
+from densecast.forecasting.calibration.state import CalibrationState
+from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.inputs import check_count
+from densecast.forecasting.multistep.simulation import Adjust, Simulation
+from densecast.risk.measures import Losses, SampleRisk, measure_sample, variance_shares
+from densecast.risk.positions import Valuation, compound, gains
+from densecast.risk.risks import Risks
+
+_LEAST_TAIL_PATHS = 10
+_MOST_CELLS = 50_000_000  # paths x assets, and paths x portfolios
+
+
+def horizon_risks(
+    state: FilterState,
+    weights: Array,
+    levels: Array,
+    horizon: int,
+    paths: int,
+    seed: int,
+    calibration: tuple[CalibrationState, int] | None,
+    valuation: Valuation | None,
+) -> tuple[Risks, Losses | None]:
+    """The risks and, with a `valuation`, the losses of positions that are held through the horizon.
+
+    With `calibration` (their standing, and the window's length), each portfolio has its own paths.
+    """
+    check_count("paths", paths, 100, min(1_000_000, _MOST_CELLS // max(weights.shape)))
+    check_count("seed", seed, 0, 2**63 - 1)
+    if not len(levels):
+        raise InputError("invalid-levels", "There are no levels. Give at least one, such as 0.99.")
+    if paths < (needed := math.ceil(_LEAST_TAIL_PATHS / (1.0 - levels.max()) - 1e-6)):
+        raise InputError(
+            "invalid-paths",
+            f"The level {levels.max():g} needs at least {needed:,} paths. Raise 'paths', or lower it.",
+        )
+    simulation = Simulation(state, horizon, paths)
+    simulation.check(repeats=1 if calibration is None else len(weights))
+
+    def run(adjust: Adjust | None = None) -> tuple[Array, Array | None]:
+        """Each asset's summed return on each path, and what a position of 1 in it gains."""
+        sums = np.zeros((paths, weights.shape[1]))
+        grown = np.zeros(sums.shape) if valuation and valuation.returns == "simple" else None
+        for step in simulation.steps(seed, adjust):
+            sums[step.paths] += step.returns
+            if valuation and grown is not None:
+                grown[step.paths] = compound(grown[step.paths], valuation.size * step.returns)
+        if valuation and grown is None:
+            grown = gains(valuation.size * sums, valuation.returns)
+        return sums, grown
+
+    shared, linear, revalued = run() if calibration is None else None, [], []
+    for which, each in enumerate(weights):
+        sums, grown = shared or run(calibration and _calibrating(each, *calibration, which))
+        parts = sums * each
+        shares = variance_shares(parts)
+        linear.append(measure_sample(parts, levels, shares))
+        if valuation and grown is not None:
+            losses = measure_sample(grown * each, levels, shares).losses
+            revalued.append(_exact_for_one(losses, linear[-1].losses, each, valuation))
+    return _joined(weights, linear), _stacked(revalued) if revalued else None
+
+
+def _calibrating(weights: Array, calibration_state: CalibrationState, window: int, which: int) -> Adjust:
+    shape = SemiparametricLaw(calibration_state.shapes[which : which + 1], window)
+    return partial(calibrate_shocks, weights, shape, float(calibration_state.variances[which]))
+
+
+def _exact_for_one(revalued: Losses, linear: Losses, weights: Array, valuation: Valuation) -> Losses:
+    """One position's VaR is its return's, revalued. A quantile of gains would interpolate otherwise."""
+    if valuation.returns != "log" or np.count_nonzero(weights) > 1:
+        return revalued
+    var = -weights.sum() * gains(-valuation.size * linear.var / weights.sum(), "log")
+    return revalued._replace(var=var, var_contributions=np.outer(var, weights != 0.0))
+
+
+def _stacked(losses: list[Losses]) -> Losses:
+    return Losses(*map(np.array, zip(*losses, strict=True)))
+
+
+def _joined(weights: Array, samples: list[SampleRisk]) -> Risks:
+    losses = _stacked([each.losses for each in samples])
+    return Risks(
+        weights,
+        mean=np.array([each.mean for each in samples]),
+        volatility=np.array([each.volatility for each in samples]),
+        var=losses.var,
+        es=losses.es,
+        var_contributions=losses.var_contributions,
+        es_contributions=losses.es_contributions,
+        var_error=np.array([each.var_error for each in samples]),
+        es_error=np.array([each.es_error for each in samples]),
+    )

@@ -1,0 +1,1 @@
+"""Symmetric matrices: their packed form, factorisations and shrinkage, with derivatives."""

@@ -1,0 +1,1 @@
+"""Maximisation under linear constraints, by a compiled quasi-Newton search."""

@@ -1,0 +1,81 @@
+"""Maximise a Python objective with the compiled search."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from densecast.arrays import Array
+from densecast.numerics.autodiff import Value, plain, value_and_gradient
+from densecast.numerics.optimise.search import (
+    CONVERGED,
+    PHASE,
+    POINT,
+    TRIAL,
+    VALUE,
+    Search,
+    advance,
+    start_search,
+)
+from densecast.numerics.optimise.space import Space
+
+Objective = Callable[[Value], Value]
+
+# In log likelihood. For 5,000 returns, the point is then within 0.002 standard errors of the maximum.
+_LEAST_GAIN_PER_RETURN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    point: Array
+    value: float
+    converged: bool
+    curvature: Array  # the search's estimate of minus the Hessian: a good start for a search nearby
+
+
+def maximise(
+    objective: Objective,
+    space: Space,
+    start: Array,
+    observations: int,
+    curvature: Array | None = None,
+    known: Maximum | None = None,
+) -> Maximum:
+    """Climb from `start`. The value is -inf if the objective is not finite there.
+
+    A climb that heads for the `known` peak would only find it again, and returns it.
+    """
+    if not len(space):
+        value = objective_at(objective, start)
+        return Maximum(start, value, bool(np.isfinite(value)), np.empty((0, 0)))
+    search = start_search(space, start[None], observations, _LEAST_GAIN_PER_RETURN * observations, curvature)
+    search.vectors[0, POINT] = start
+    searching = True
+    while searching:
+        value, gradient = value_and_gradient(objective, search.vectors[0, TRIAL].copy())
+        searching = advance(search, 0, -value, -gradient)
+        if known is not None and _heads_for(known, search):
+            return known
+    converged = bool(search.counts[0, PHASE] == CONVERGED)
+    return Maximum(search.vectors[0, POINT], -float(search.numbers[0, VALUE]), converged, search.curvature[0])
+
+
+def _heads_for(peak: Maximum, search: Search) -> bool:
+    """Whether the next step ends within a standard error of the peak, or goes over half the way there."""
+    before, after = (gap @ peak.curvature @ gap for gap in search.vectors[0, [POINT, TRIAL]] - peak.point)
+    return bool(-search.numbers[0, VALUE] <= peak.value and after < max(1.0, 0.2 * before))
+
+
+def objective_at(objective: Objective, point: Array) -> float:
+    """The objective's value, or -inf where it is not defined."""
+    value = float(plain(objective(point)))
+    return value if np.isfinite(value) else -np.inf
+
+
+def highest(*maxima: Maximum) -> Maximum:
+    """The best of several. Between two on the same peak, the one that converged; then the earlier."""
+    best = maxima[0]
+    for other in maxima[1:]:
+        if other.value > best.value + 1e-7 + 1e-4 * (best.converged - other.converged):
+            best = other
+    return best

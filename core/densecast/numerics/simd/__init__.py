@@ -1,0 +1,1 @@
+"""Eight doubles at once: the lanes that kernels compute in, and the tiles that feed them."""

@@ -1,0 +1,1 @@
+"""From a file or an object to a sheet: named columns of cells, whose meaning is not yet known."""

@@ -1,0 +1,72 @@
+"""The answers about all assets together, as plain documents."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.forecasting import Forecast, LaterForecast
+from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
+
+Outlook = tuple[dict[str, Any], Forecast | LaterForecast]
+
+_MOST_DRAWS = 5_000_000
+_OWN_DRAWS = "Scenarios follow the model's own law. Only a portfolio's risk, density and PIT are calibrated."
+
+
+def next_row(source: ForecastSource) -> Outlook:
+    return source.heading(), source.forecast
+
+
+def later_row(source: FilteredSource, horizon: int) -> Outlook:
+    if horizon == 1:
+        return next_row(source)
+    later = source.filtered.forecast_at(horizon)
+    finite(later.mean.sum() + later.covariance.sum(), "model's forecasts at this horizon")
+    note = "`density` is the law of each step's shock, and not of this row's return."
+    return source.heading(horizon, later.method, note), later
+
+
+def describe_forecast(outlook: Outlook) -> dict[str, Any]:
+    heading, forecast = outlook
+    return {
+        **heading,
+        "mean": forecast.mean.tolist(),
+        "volatility": forecast.volatility.tolist(),
+        "correlation": forecast.correlation.tolist(),
+        "covariance": forecast.covariance.tolist(),
+        "density": forecast.density,
+    }
+
+
+def describe_joint(source: ForecastSource, points: Sequence[Sequence[float]]) -> dict[str, Any]:
+    joint = source.forecast.joint(points)
+    return {
+        **source.heading(),
+        "log_density": finite(joint.log_density, "points"),
+        "copula_log_density": finite(joint.copula_log_density, "points"),
+        "whitened_cdf": None if joint.whitened_cdf is None else finite(joint.whitened_cdf, "points"),
+    }
+
+
+def describe_scenarios(source: FilteredSource, count: int, horizon: int, seed: int) -> dict[str, Any]:
+    most = _MOST_DRAWS // (horizon * len(source.forecast.assets))
+    if count > most:
+        raise InputError(
+            "invalid-count",
+            f"With these assets and this horizon, one call draws {most:,} scenarios. "
+            "Lower count, and call again with another seed for more.",
+        )
+    draws = np.ascontiguousarray(source.filtered.scenarios(count, horizon, seed))
+    finite(draws.sum(), "model's draws at this horizon")
+    notes = [_OWN_DRAWS] if source.forecast.calibrated else []
+    return {**source.heading(horizon, *notes), "count": count, "seed": seed, "scenarios": draws}
+
+
+def finite(values: Any, cause: str) -> Any:
+    """Plain numbers or lists of them. The encoder would quietly write NaN and infinity as null."""
+    array = np.asarray(values)
+    if not np.isfinite(array).all():
+        raise InputError("not-finite", f"The {cause} are too extreme to give finite numbers. Check them.")
+    return array.tolist()

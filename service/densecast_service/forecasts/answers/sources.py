@@ -1,0 +1,115 @@
+"""What answers are made from. Nothing here knows of HTTP or of storage."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+
+from densecast.arrays import Indices
+from densecast.forecasting import FilteredModel, Forecast
+from densecast.model import Model
+from densecast.tables import Dates, ReturnType, Unit
+from densecast.tables.cells.dates import DATE_TYPE
+from densecast.warnings import FitWarning, check_strictly, for_holdings
+from densecast_service.ledger.rows import KeyedReturns, Layout
+
+
+@dataclass(frozen=True, eq=False)
+class KeyedModel:
+    """A fit's track, with the key of each of its rows."""
+
+    filtered: FilteredModel
+    keys: Indices
+    layout: Layout
+
+    def __post_init__(self) -> None:
+        self.filtered.forecast()  # Runs the filter in the thread that makes the trail, not on the event loop.
+
+    @classmethod
+    def start(cls, model: Model, layout: Layout, sample: KeyedReturns, window_key: int) -> "KeyedModel":
+        window, values = sample.count_until(window_key), sample.returns.values
+        return cls(FilteredModel.start(model, values[:window]).append(values[window:]), sample.keys, layout)
+
+    @property
+    def dates(self) -> Dates | None:
+        return self.keys.astype(DATE_TYPE) if self.layout.dated else None
+
+    def extend(self, sample: KeyedReturns) -> "KeyedModel":
+        """With those of the sample's rows that come after its own."""
+        new = sample.keys > self.keys[-1]
+        filtered = self.filtered.append(sample.returns.values[new])
+        return replace(self, filtered=filtered, keys=np.concatenate([self.keys, sample.keys[new]]))
+
+    def until(self, key: int) -> "KeyedModel":
+        count, window, values = (
+            self.keys.searchsorted(key, side="right"),
+            self.filtered.window,
+            self.filtered.returns,
+        )
+        filtered = FilteredModel.start(self.filtered.model, values[:window]).append(values[window:count])
+        return replace(self, filtered=filtered, keys=self.keys[:count])
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastSource:
+    """A forecast, with the unit of its returns and what every answer says about its fit."""
+
+    forecast: Forecast
+    provenance: dict[str, Any]
+    unit: Unit | None
+    returns: ReturnType = field(default="log", kw_only=True)
+
+    def about(self, *notes: str) -> dict[str, Any]:
+        return {
+            **self.provenance,
+            "notes": [*self.forecast.notes, *notes],
+            "assets": list(self.forecast.assets),
+        }
+
+    def heading(self, horizon: int = 1, *notes: str) -> dict[str, Any]:
+        return {**self.about(*notes), "horizon": horizon, "unit": self.unit}
+
+    def holding(self, portfolios: Iterable[Sequence[float] | Mapping[str, float]]) -> Self:
+        """With the warnings as they bear on these portfolios."""
+        if all(warning["asset"] is None for warning in self.provenance["warnings"]):
+            return self
+        held: set[str] = set()
+        for weights in portfolios:
+            named = (
+                weights.items()
+                if isinstance(weights, Mapping)
+                else zip(self.forecast.assets, weights, strict=False)
+            )
+            held.update(asset for asset, weight in named if weight)
+        warnings = list(map(asdict, for_holdings(self._warnings, held)))
+        return replace(self, provenance={**self.provenance, "warnings": warnings})
+
+    def check_strictly(self) -> None:
+        check_strictly(self._warnings, self.provenance["converged"])
+
+    @property
+    def _warnings(self) -> Iterator[FitWarning]:
+        return map(FitWarning.from_dict, self.provenance["warnings"])
+
+    def calibration(self) -> dict[str, Any]:
+        """Whether a portfolio's law is calibrated and, if it should be but is not, why."""
+        warnings = [*self.provenance["warnings"], *map(asdict, self.forecast.warnings)]
+        return {"warnings": warnings, "calibrated": self.forecast.calibrated}
+
+
+@dataclass(frozen=True, eq=False)
+class FilteredSource(ForecastSource):
+    """With the rows that led to the forecast. Only this kind of source can be calibrated."""
+
+    keyed: KeyedModel
+
+    @classmethod
+    def of(cls, keyed: KeyedModel, provenance: dict[str, Any]) -> "FilteredSource":
+        return cls(
+            keyed.filtered.forecast(), provenance, keyed.layout.unit, keyed, returns=keyed.layout.returns
+        )
+
+    @property
+    def filtered(self) -> FilteredModel:
+        return self.keyed.filtered

@@ -1,0 +1,200 @@
+"""Find an answer in this process, in Redis or in Postgres, in that order.
+
+Whatever is cached goes by the model's stamp, and every request asks Postgres for the latest stamp.
+So no answer is older than a write that was acknowledged before it was asked for.
+"""
+
+import hashlib
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import orjson
+from fastapi import Request
+from starlette.concurrency import run_in_threadpool
+
+from densecast_service.forecasts.answers.portfolios import Weights
+from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
+from densecast_service.forecasts.cache import store
+from densecast_service.forecasts.cache.forecasts import CachedForecast
+from densecast_service.forecasts.cache.models import ModelCache
+from densecast_service.forecasts.requests import Moment
+from densecast_service.models.store import missing_model
+from densecast_service.platform.backend import Backend
+from densecast_service.platform.caching.coalescing import SingleFlight
+from densecast_service.platform.caching.lru import LruCache
+from densecast_service.platform.http.responses import Content, encode, encode_in_pieces
+
+# Takes a source and then the question's own arguments.
+Describe = Callable[..., dict[str, Any]]
+
+# Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
+_INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
+# An answer may be long work beyond so many levels, points and portfolios, or rows x assets x assets.
+_MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
+# The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
+_MOST_INLINE_CELLS = 600_000
+_NOW = Moment(fit=None, as_of=None)
+
+
+def reader_of(request: Request) -> "ForecastReader":
+    # Not a FastAPI dependency, which would cost as much as the rest of a cached read.
+    reader: ForecastReader = request.app.state.reader
+    return reader
+
+
+class ForecastReader:
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+        self._cache = backend.cache
+        memory = backend.settings.model_memory_bytes
+        self._forecasts: LruCache[CachedForecast] = LruCache(memory // 3)
+        self._models = ModelCache(backend, memory - memory // 3)
+        self._flights = SingleFlight()
+
+    async def cached(
+        self, name: str, moment: Moment, portfolios: Iterable[Weights] | None = None
+    ) -> tuple[CachedForecast, bool]:
+        """Also returns whether Redis held it. `portfolios` are those that the answer will be about."""
+        cached, hit = await self._cached(name, moment)
+        if moment.strict:
+            (cached.source if portfolios is None else cached.source.holding(portfolios)).check_strictly()
+        return cached, hit
+
+    async def _cached(self, name: str, moment: Moment) -> tuple[CachedForecast, bool]:
+        if moment.fit is not None or moment.as_of is not None:
+            return await self._backend.compute(
+                await self._backend.read(store.plan_forecast, name, moment)
+            ), False
+        kept = self._forecasts.get(name)
+        renewed = None if kept is None else self._cache.renew(kept.stamp)  # Redis is asked while Postgres is.
+        stamp = await self._backend.stamps.latest(name)
+        if stamp is None:
+            raise missing_model(name)
+        if kept is None or renewed is None or kept.stamp != stamp:
+            return await self._flights.share(stamp, lambda: self._fetch(name, stamp))
+        if await renewed:
+            return kept, True
+        await self._offer(kept)
+        return kept, False
+
+    async def answer(
+        self,
+        cached: CachedForecast,
+        describe: Callable[..., Any],
+        units: int,
+        source: ForecastSource,
+        *arguments: Any,
+    ) -> Content:
+        """`describe(source, *arguments)` as JSON, which is `units` of work.
+
+        The last such call's time says where it runs: on the event loop, in a thread, or as a long read.
+        """
+        many = units > _MOST_QUICK_UNITS
+
+        def run() -> Content:
+            started = time.thread_time()
+            content = Content.of((encode_in_pieces if many else encode)(describe(source, *arguments)))
+            cached.seconds_a_unit[describe] = (time.thread_time() - started) / units
+            return content
+
+        seconds = cached.seconds_a_unit.get(describe, math.inf) * units
+        if seconds < _INLINE_SECONDS:
+            return run()
+        return await (self._backend.compute if many and seconds > _QUICK_SECONDS else run_in_threadpool)(run)
+
+    async def portfolio(
+        self, cached: CachedForecast, describe: Describe, units: int, *arguments: Any
+    ) -> Content:
+        """An answer about portfolios over the next row, under the law that the model's spec asks for."""
+        if not cached.position.calibrate:
+            return await self.answer(cached, describe, units, cached.source, *arguments)
+        return await self.with_rows(
+            cached, describe, *arguments, units=units if units <= _MOST_QUICK_UNITS else None
+        )
+
+    async def with_rows(
+        self,
+        cached: CachedForecast,
+        describe: Describe | Callable[..., Content],
+        *arguments: Any,
+        units: int | None = None,
+    ) -> Content:
+        """An answer that needs the model's rows. The snapshot keeps it for those who ask again.
+
+        Without `units`, it is long work.
+        """
+        question = _question(cached, describe, arguments)
+        content = cached.recall(question)
+        if content is None:
+            content = await self._work_out(cached, describe, arguments, units)
+            cached.remember(question, content)
+            if self._forecasts.get(cached.position.model) is cached:
+                self._keep(cached)
+        return content
+
+    async def study(
+        self,
+        name: str,
+        moment: Moment,
+        describe: Describe,
+        *arguments: Any,
+        portfolios: Iterable[Weights] | None = None,
+    ) -> tuple[Content, bool]:
+        """An answer that goes over all the model's rows, and whether Redis held it."""
+        cached, _ = await self.cached(name, moment, portfolios)
+        question = _question(cached, describe, arguments)
+        if (body := await self._cache.get(question)) is not None:
+            return await run_in_threadpool(Content.of, body), True
+
+        async def work_out() -> Content:
+            content = await self._work_out(cached, describe, arguments, units=None)
+            await self._cache.put(question, content.body)
+            return content
+
+        return await self._flights.share(question, work_out), False
+
+    async def _work_out(
+        self,
+        cached: CachedForecast,
+        describe: Describe | Callable[..., Content],
+        arguments: Any,
+        units: int | None,
+    ) -> Content:
+        async with self._models.using(cached) as keyed:
+            source = FilteredSource.of(keyed, cached.source.provenance)
+            cells = len(keyed.keys) * len(source.forecast.assets) ** 2
+            if units is not None and cells <= _MOST_INLINE_CELLS:
+                return await self.answer(cached, describe, units, source, *arguments)
+
+            def run() -> Content:
+                answer = describe(source, *arguments)
+                return answer if isinstance(answer, Content) else Content.of(encode_in_pieces(answer))
+
+            quick = units is not None and cells <= _MOST_QUICK_CELLS
+            return await (run_in_threadpool(run) if quick else self._backend.compute(run))
+
+    async def _fetch(self, name: str, stamp: str) -> tuple[CachedForecast, bool]:
+        blob = await self._cache.get(stamp)
+        if blob is not None:
+            cached = await run_in_threadpool(CachedForecast.load, blob)
+        else:
+            # A write may have come between, so the snapshot goes by the stamp that was read with it.
+            cached = await run_in_threadpool(await self._backend.read(store.plan_forecast, name, _NOW))
+            await self._offer(cached)
+        self._keep(cached)
+        return cached, blob is not None
+
+    def _keep(self, cached: CachedForecast) -> None:
+        self._forecasts.put(cached.position.model, cached, cached.size)
+
+    async def _offer(self, cached: CachedForecast) -> None:
+        if self._cache.would_take(cached.dumped_size):
+            await self._cache.put(cached.stamp, await run_in_threadpool(cached.dump))
+
+
+def _question(cached: CachedForecast, describe: Callable[..., Any], arguments: Any) -> str:
+    """A cache key that holds all that shapes an answer. The provenance names the fit, row and warnings."""
+    asked = orjson.dumps([cached.source.provenance, arguments], default=repr)
+    return f"{cached.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"

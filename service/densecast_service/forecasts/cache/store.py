@@ -1,0 +1,127 @@
+"""What a model answers, worked out from Postgres: now, or at an earlier moment.
+
+Each plan reads what is needed and returns the work, which may be long and holds no connection.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sqlalchemy import Connection, func, select
+
+from densecast.errors import InputError
+from densecast.forecasting import FilterState
+from densecast.storage import load_filter, load_model
+from densecast_service.forecasts.answers.sources import ForecastSource, KeyedModel
+from densecast_service.forecasts.cache.forecasts import CachedForecast, FitPosition
+from densecast_service.forecasts.requests import Moment
+from densecast_service.ledger.editions import Edition, get_edition, read_sample
+from densecast_service.ledger.rows import KeyedReturns
+from densecast_service.models.provenance import provenance
+from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
+from densecast_service.models.warnings import fit_sample, plan_replayed_warnings, serving_warnings
+from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.schema import fits, models
+from densecast_service.platform.problems import Problem, database_unavailable
+
+
+@dataclass(frozen=True)
+class _Located:
+    """A fit, the rows as it used them, and the key of the last row to use."""
+
+    model: Record
+    fit: Record
+    edition: Edition
+    key: int
+
+
+def plan_forecast(connection: Connection, name: str, moment: Moment) -> Callable[[], CachedForecast]:
+    found = _locate(connection, name, moment)
+    model, fit, frozen = found.model, found.fit, load_model(found.fit.model)
+    serving = fit.version == model.fit_version
+    # What has befallen the model since says nothing about a moment that is named.
+    if serving and moment.as_of is None:
+        state = partial(load_filter, frozen, get_state(connection, model.id))
+        warnings: Callable[[], Any] = serving_warnings(connection, model, fit).copy
+    else:
+        sample = _read_used(connection, found)
+        state = partial(FilterState.start(frozen).advance, sample.returns.values)
+        if serving and found.key == fit.last_key:
+            state = partial(load_filter, frozen, get_state(connection, model.id))
+        warnings = plan_replayed_warnings(connection, model, fit, sample)
+    position = FitPosition(name, model.id, fit.version, found.key, frozen.spec.calibrate, serving)
+    layout = found.edition.layout
+
+    def work() -> CachedForecast:
+        about = provenance(model, fit, layout.label(found.key), warnings())
+        source = ForecastSource(state().forecast(), about, layout.unit, returns=layout.returns)
+        return CachedForecast(model.stamp, position, source)
+
+    return work
+
+
+def plan_keyed_model(
+    connection: Connection, position: FitPosition, known: KeyedModel | None
+) -> Callable[[], KeyedModel]:
+    """A fit's trail up to that place. Only the rows after `known` are read."""
+    model = find_model(connection, models.c.id == position.model_id)
+    if model is None:
+        raise missing_model(position.model)
+    fit = get_fit(connection, model, position.version)
+    edition = get_edition(connection, fit.edition_id, fit.revision)
+    if fit.last_key < position.key:
+        raise database_unavailable()  # It was restored from a backup during this request.
+    if known is not None:
+        later = read_sample(connection, edition, fit.definition["assets"], int(known.keys[-1]), position.key)
+        return partial(known.extend, later)
+    sample = fit_sample(connection, fit, edition, last=position.key)
+    return partial(KeyedModel.start, load_model(fit.model), edition.layout, sample, fit.window_key)
+
+
+def _read_used(connection: Connection, found: _Located) -> KeyedReturns:
+    sample = fit_sample(connection, found.fit, found.edition, last=found.key)
+    if sample.keys[-1] != found.key:
+        asked, before = found.edition.layout.labels([found.key, sample.keys[-1]])
+        raise InputError(
+            "bad-date", f"as_of is {asked}, but the fit used no such row. The one before is {before}."
+        )
+    return sample
+
+
+def _locate(connection: Connection, name: str, moment: Moment) -> _Located:
+    model = get_model(connection, name)
+    if model.fit_version is None:
+        raise _not_fitted(model)
+    fit = get_fit(connection, model, moment.fit or _version_as_of(connection, model, moment.as_of))
+    edition = get_edition(connection, fit.edition_id, fit.revision)
+    key = fit.last_key if moment.as_of is None else edition.layout.key(moment.as_of, "as_of")
+    if not fit.window_key <= key <= fit.last_key:
+        first, last = edition.layout.labels([fit.window_key, fit.last_key])
+        raise InputError(
+            "bad-date",
+            f"Fit {fit.version} gave forecasts as of {first} to {last}. Give an as_of in that span, "
+            "or another fit.",
+        )
+    return _Located(model, fit, edition, key)
+
+
+def _version_as_of(connection: Connection, model: Record, as_of: str | None) -> int:
+    """The newest fit that gave a forecast as of that row, or else the serving one."""
+    version: int | None = None
+    if as_of is not None:
+        key = get_edition(connection, model.edition_id).layout.key(as_of, "as_of")
+        covers = (fits.c.model_id == model.id) & (fits.c.window_key <= key) & (fits.c.last_key >= key)
+        version = connection.scalar(select(func.max(fits.c.version)).where(covers))
+    return version or int(model.fit_version)
+
+
+def _not_fitted(model: Record) -> Problem:
+    if model.fitting:
+        detail = f"Model {model.name!r} is still being fitted. Wait for /v1/jobs/{model.job_id}."
+        return Problem(409, "model-not-fitted", detail, headers={"Retry-After": "1"}, job=model.job_id)
+    detail = (
+        f"Model {model.name!r} has no fit: /v1/jobs/{model.job_id} says why. "
+        f"Try again with POST /v1/models/{model.name}/fits, or define the model anew."
+    )
+    return Problem(409, "model-not-fitted", detail, job=model.job_id)

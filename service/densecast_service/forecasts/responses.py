@@ -1,0 +1,239 @@
+"""The shapes of the read routes' answers, for `/docs` and for generated clients."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+from pydantic.config import JsonDict
+
+from densecast.risk.risks import ZoneBasis
+from densecast.tables import Unit
+from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitRow, Provenance
+from densecast_service.platform.http.documents import Answer, example
+
+_ABOUT: JsonDict = {**PROVENANCE, "notes": [], "assets": ["USD", "GBP"]}
+_HEADING: JsonDict = {**_ABOUT, "horizon": 1, "unit": "decimal"}
+_FORECAST: JsonDict = {
+    **_HEADING,
+    "mean": [0.00002, 0.00001],
+    "volatility": [0.004, 0.003],
+    "correlation": [[1.0, 0.25], [0.25, 1.0]],
+    "covariance": [[0.000016, 0.000003], [0.000003, 0.000009]],
+    "density": {"family": "t", "nu": 6.4},
+}
+_MOMENTS: JsonDict = {"mean": 0.000016, "volatility": 0.00294}
+_LEVEL: JsonDict = {
+    "level": 0.99,
+    "var": 0.00749,
+    "es": 0.00954,
+    "var_contributions": [0.00562, 0.00187],
+    "es_contributions": [0.00715, 0.00239],
+}
+_CALIBRATED_LEVEL: JsonDict = {
+    "level": 0.99,
+    "var": 0.00704,
+    "es": 0.00912,
+    "var_contributions": [0.00528, 0.00176],
+    "es_contributions": [0.00684, 0.00228],
+}
+_RECORD: JsonDict = {
+    "rows": 250,
+    "out_of_sample": 1,
+    "levels": [
+        {
+            "level": 0.99,
+            "breaches": 3,
+            "due": 2.5,
+            "zone": "green",
+            "zone_basis": "partly_in_sample",
+            "out_of_sample_breaches": 0,
+            "out_of_sample_due": 0.01,
+            "out_of_sample_zone": "green",
+        }
+    ],
+}
+_PORTFOLIO: JsonDict = {
+    "weights": [0.6, 0.4],
+    "mean": 0.000021,
+    "volatility": 0.00281,
+    "risk": [_CALIBRATED_LEVEL],
+    "record": _RECORD,
+    "uncalibrated": {**_MOMENTS, "risk": [_LEVEL]},
+}
+_RISK_HEADING: JsonDict = {**_HEADING, "calibrated": True}
+
+_Calibrated = Annotated[
+    bool, Field(description="Whether each portfolio's law is corrected by its own record.")
+]
+_OWN = "The model's own figures, if these are calibrated."
+
+
+class _About(Provenance):
+    notes: list[str] = Field(description="Where a number comes from a numerical method, and how good it is.")
+    assets: list[str]
+
+
+class _Heading(_About):
+    horizon: int
+    unit: Unit | None = Field(description="The unit of the returns, where it is known.")
+
+
+class Forecast(_Heading):
+    model_config = example(_FORECAST)
+
+    mean: list[float]
+    volatility: list[float]
+    correlation: list[list[float]]
+    covariance: list[list[float]]
+    density: dict[str, Any] = Field(description="Its `family` and parameters; an asset's own are in lists.")
+
+
+class LevelRisk(Answer):
+    level: float
+    var: float = Field(description="A loss, in the unit of the returns times the weights.")
+    es: float = Field(description="The mean loss beyond `var`. Calibrated, it is not always subadditive.")
+    var_contributions: list[float] = Field(
+        description="One an asset, and they sum to `var`. They are Euler's under the model's own law. "
+        "Calibrated ones split the total in the model's shares, and are not its derivatives."
+    )
+    es_contributions: list[float]
+    var_error: float | None = Field(None, description="The Monte Carlo standard error, beyond one row.")
+    es_error: float | None = None
+    var_amount: float | None = Field(None, description="`var` times `value`: linear in the returns.")
+    es_amount: float | None = None
+    var_loss: float | None = Field(None, description="With `value` or `positions`: the money lost, revalued.")
+    es_loss: float | None = Field(None, description="The mean of the money lost beyond `var_loss`.")
+    var_loss_contributions: list[float] | None = Field(None, description="In money. They sum to `var_loss`.")
+    es_loss_contributions: list[float] | None = None
+
+
+class LevelRecord(Answer):
+    level: float
+    breaches: int = Field(description="Rows whose loss exceeded the one-row VaR given before them.")
+    due: float = Field(description="How many a right VaR gives on average.")
+    zone: Literal["green", "yellow", "red"] = Field(description="The Basel colour. See `zone_basis`.")
+    zone_basis: ZoneBasis = Field(
+        description="Whether `zone` was earned out of sample. Rows in the fit's window flatter it."
+    )
+    out_of_sample_breaches: int = Field(description="In the rows after the fit's window alone.")
+    out_of_sample_due: float
+    out_of_sample_zone: Literal["green", "yellow", "red"] | None = Field(
+        None, description="If there are any."
+    )
+
+
+class Record(Answer):
+    """How the portfolio's calibrated VaR fared in the latest rows."""
+
+    rows: int
+    out_of_sample: int = Field(
+        description="How many of them came after the fit's window. The rest flatter it."
+    )
+    levels: list[LevelRecord]
+
+
+class _Moments(Answer):
+    mean: float
+    volatility: float
+
+
+class RiskFigures(_Moments):
+    risk: list[LevelRisk]
+
+
+class PortfolioRisk(RiskFigures):
+    weights: list[float]
+    record: Record | None = None
+    uncalibrated: RiskFigures | None = Field(None, description=_OWN)
+
+
+class _RiskHeading(_Heading):
+    calibrated: _Calibrated
+    paths: int | None = Field(None, description="How many were simulated, beyond one row.")
+    seed: int | None = None
+
+
+class Risk(PortfolioRisk, _RiskHeading):
+    model_config = example({**_RISK_HEADING, **_PORTFOLIO})
+
+
+class Risks(_RiskHeading):
+    model_config = example({**_RISK_HEADING, "portfolios": {"desk": _PORTFOLIO}})
+
+    portfolios: dict[str, PortfolioRisk]
+
+
+class Law(_Moments):
+    skewness: float | None = Field(description="Null where it does not exist.")
+    kurtosis: float | None = Field(description="3 for the normal. Null where it is infinite.")
+    pdf: list[float]
+    cdf: list[float]
+    quantiles: list[float]
+
+
+class Density(Law, _Heading):
+    model_config = example(
+        {
+            **_HEADING,
+            "calibrated": False,
+            "weights": [0.6, 0.4],
+            **_MOMENTS,
+            "skewness": 0.0,
+            "kurtosis": 5.5,
+            "points": [-0.01, 0.0],
+            "pdf": [1.45, 157.4],
+            "cdf": [0.0028, 0.4975],
+            "probabilities": [0.01, 0.5],
+            "quantiles": [-0.00749, 0.000016],
+        }
+    )
+
+    calibrated: _Calibrated
+    weights: list[float]
+    points: list[float]
+    probabilities: list[float]
+    record: Record | None = None
+    uncalibrated: Law | None = Field(None, description=_OWN)
+
+
+class Joint(_Heading):
+    model_config = example(
+        {**_HEADING, "log_density": [9.9, 4.8], "copula_log_density": [0.11, 1.9], "whitened_cdf": None}
+    )
+
+    log_density: list[float]
+    copula_log_density: list[float] = Field(description="The log density, less each asset's own.")
+    whitened_cdf: list[float] | None = Field(
+        description="For an expansion, the distribution function of the whitened point."
+    )
+
+
+class Scenarios(_Heading):
+    model_config = example(
+        {**_HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
+    )
+
+    count: int
+    seed: int
+    scenarios: list[list[list[float]]] = Field(description="Returns by scenario, then row, then asset.")
+
+
+class Pit(_About):
+    model_config = example({**_ABOUT, "rows": [PIT_ROW]})
+
+    calibrated: bool | None = Field(None, description="If weights were sent: whether `portfolio` is.")
+    record: Record | None = None
+    rows: list[PitRow] = Field(description="Oldest first.")
+
+
+class OneCall(Answer):
+    model_config = example(
+        {
+            "fit": FIT,
+            "forecast": {**_FORECAST, "model": None},
+            "risk": {**_RISK_HEADING, **_PORTFOLIO, "model": None},
+        }
+    )
+
+    fit: Fit
+    forecast: Forecast
+    risk: Risk

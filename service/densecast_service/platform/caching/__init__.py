@@ -1,0 +1,1 @@
+"""Redis, a process's own bounded memory, and work that requests share."""

@@ -1,0 +1,92 @@
+"""Redis, which may vanish, hang, lose its content or get old content back without making an answer wrong.
+
+What it holds never changes: each name includes a model's stamp, and only Postgres says which is the latest.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from typing import Any
+
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import ConnectionError as RedisConnectionError
+from redis.exceptions import RedisError
+
+from densecast_service.platform.caching.coalescing import BatchedLookup
+
+_BLOB_SECONDS = 3600
+_LARGEST_BLOB = 32 * 2**20
+_TIMEOUT_SECONDS = 0.5
+# After a failure, readers leave Redis alone for a while, so that a hung one does not slow each of them.
+_REST_SECONDS = 2.0
+_RELEASE = version("densecast")
+_LAYOUT = 2  # of snapshots and answers
+
+_RENEW = """
+local held = {}
+for index, key in ipairs(KEYS) do held[index] = redis.call('EXPIRE', key, ARGV[1]) end
+return held
+"""
+
+_log = logging.getLogger(__name__)
+
+
+class RedisCache:
+    def __init__(self, url: str) -> None:
+        # One retry replaces a pooled connection that a restart of Redis has broken.
+        retry = Retry(NoBackoff(), 1, supported_errors=(RedisConnectionError,))
+        self._redis = Redis.from_url(url, retry=retry, protocol=2, socket_timeout=None)
+        self._resting_until = 0.0
+        self._renewals = BatchedLookup(self._renew)
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def get(self, name: str) -> bytes | None:
+        blob: bytes | None = await self._try(self._redis.get, _key(name))
+        return blob
+
+    def renew(self, name: str) -> Awaitable[bool | None]:
+        """Keep a blob that is in use from being dropped. True if Redis holds it."""
+        return self._renewals.ask(name)
+
+    async def put(self, name: str, blob: bytes) -> None:
+        if len(blob) <= _LARGEST_BLOB:
+            await self._try(self._redis.set, _key(name), blob, _BLOB_SECONDS)
+
+    async def reachable(self) -> bool:
+        return bool(await self._call(self._redis.ping))
+
+    def would_take(self, size: int) -> bool:
+        return self._awake and size <= _LARGEST_BLOB
+
+    @property
+    def _awake(self) -> bool:
+        return time.monotonic() >= self._resting_until
+
+    async def _renew(self, names: list[str]) -> dict[str, bool]:
+        held = await self._try(self._redis.eval, _RENEW, len(names), *map(_key, names), _BLOB_SECONDS)
+        return dict(zip(names, map(bool, held or ()), strict=False))
+
+    async def _try(self, command: Callable[..., Any], *arguments: Any) -> Any:
+        return await self._call(command, *arguments) if self._awake else None
+
+    async def _call(self, command: Callable[..., Any], *arguments: Any) -> Any:
+        """The command's reply, or None if Redis failed."""
+        try:
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                return await command(*arguments)
+        except (RedisError, OSError) as error:
+            if self._awake:
+                _log.warning("Redis failed, so Postgres answers: %r", error)
+            self._resting_until = time.monotonic() + _REST_SECONDS
+            return None
+
+
+def _key(name: str) -> str:
+    # Answers change shape between releases, which may share one Redis during an upgrade.
+    return f"densecast:{_RELEASE}:{_LAYOUT}:{name}"

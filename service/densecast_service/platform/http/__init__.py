@@ -1,0 +1,1 @@
+"""What every route shares: middleware, error handlers, strict routing, responses and paging."""

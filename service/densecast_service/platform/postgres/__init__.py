@@ -1,0 +1,1 @@
+"""Postgres: connections, the schema and its migration, the queue, and the stamps."""

@@ -1,0 +1,60 @@
+"""A connection to Postgres for quick queries from the event loop."""
+
+import asyncio
+import contextlib
+import socket
+from typing import Any
+
+import psycopg
+
+_PATIENCE_SECONDS = 2.5
+
+_Connection = psycopg.AsyncConnection[tuple[Any, ...]]
+
+
+class AsyncConnection:
+    """It is outside the pool, which writes may fill. It raises in seconds if Postgres is down or hung."""
+
+    def __init__(self, conninfo: str) -> None:
+        self._conninfo = conninfo
+        self._connection: _Connection | None = None
+        self._gave_up = False
+
+    async def fetch(self, query: str, *values: object) -> list[tuple[Any, ...]]:
+        """For one caller at a time."""
+        if self._connection is not None:
+            try:
+                return await self._query(self._connection, query, values)
+            except psycopg.OperationalError:
+                await self.close()
+                # Otherwise Postgres may only have been restarted since the last query.
+                if self._gave_up:
+                    raise
+        self._connection = await _Connection.connect(self._conninfo, autocommit=True)
+        return await self._query(self._connection, query, values)
+
+    async def close(self) -> None:
+        connection, self._connection = self._connection, None
+        if connection is not None:
+            await connection.close()
+
+    async def _query(
+        self, connection: _Connection, query: str, values: tuple[object, ...]
+    ) -> list[tuple[Any, ...]]:
+        self._gave_up = False
+        timer = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._give_up, connection)
+        try:
+            cursor = await connection.execute(query, values, prepare=True)
+            return await cursor.fetchall()
+        finally:
+            timer.cancel()
+
+    def _give_up(self, connection: _Connection) -> None:
+        """Cut the line, for psycopg would wait for the server to confirm a cancellation."""
+        with (
+            contextlib.suppress(OSError, psycopg.OperationalError),
+            socket.socket(fileno=socket.dup(connection.fileno())) as line,
+        ):
+            self._gave_up = True
+            # An answer that has come can still be read, if the delay was this process's own.
+            line.shutdown(socket.SHUT_RDWR)
