@@ -1,35 +1,106 @@
-"""What a model is, and the presets. `estimation.resolve_spec` checks a spec against the registries."""
+"""Model specifications: the `Spec` with its keys, the presets, and parsing from JSON.
+
+Each key is declared once, as a field, and the API's schema is derived from it. Only types are checked here:
+`estimation.resolve_spec` checks a spec against the registries.
+"""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from difflib import get_close_matches
 from numbers import Integral
 from types import MappingProxyType
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from densecast.errors import InputError
 
 
+def _is_count(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
+
+
+def _is_name(value: Any) -> bool:
+    return isinstance(value, str)
+
+
+def _is_list(value: Any, accepts: Callable[[Any], bool]) -> bool:
+    return isinstance(value, list | tuple) and len(value) > 0 and all(map(accepts, value))
+
+
+def _is_grouping(value: Any) -> bool:
+    groups = value.items() if isinstance(value, Mapping) else ()
+    return len(groups) > 0 and all(_is_name(name) and _is_list(members, _is_name) for name, members in groups)
+
+
+def _is_auto(value: Any) -> bool:
+    return _is_name(value) and value == "auto"
+
+
+class SpecKey(NamedTuple):
+    """What a key of a spec means, and its check. `expected` ends the sentence "It must be ..."."""
+
+    description: str
+    accepts: Callable[[Any], bool]
+    expected: str
+    json_type: Any = None  # where the JSON form has another shape than the field
+
+
+def _key(
+    default: Any, description: str, accepts: Callable[[Any], bool], expected: str, json_type: Any = None
+) -> Any:
+    return field(default=default, metadata={"key": SpecKey(description, accepts, expected, json_type)})
+
+
+def _name(default: str | None, description: str) -> Any:
+    return _key(default, description, _is_name, "a name")
+
+
+def _switch(description: str) -> Any:
+    return _key(False, description, lambda value: isinstance(value, bool), "true or false")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Spec:
-    """A mean, a volatility, a dynamics and a density, and how to estimate them. None means "the usual"."""
+    """A mean, a volatility, a dynamics and a density, and how to estimate them. None means the default."""
 
-    mean: str = "constant"
-    volatility: str | None = None
-    dynamics: str = "dcc"
-    density: str = "normal"
-    estimator: str | None = None
-    orders: tuple[int, ...] | Literal["auto"] | None = None
-    targeting: bool = False
-    devolatilize: int | Literal["auto"] | None = None
-    blocks: tuple[tuple[str, tuple[str, ...]], ...] | None = None
-    lags: tuple[int, ...] | None = None
-    memory: int | None = None
-    calibrate: bool = False
+    mean: str = _name("constant", "Each asset's mean.")
+    volatility: str | None = _name(
+        None, "Each asset's variance: `garch`, unless the dynamics models the covariance itself."
+    )
+    dynamics: str = _name("dcc", "How the correlation, or the whole covariance, moves.")
+    density: str = _name("normal", "The joint law of the shocks.")
+    estimator: str | None = _name(None, "By default `two_step`; `composite` above 100 assets.")
+    orders: tuple[int, ...] | Literal["auto"] | None = _key(
+        None,
+        "The orders of an expansion's polynomials. `auto` picks them by BIC.",
+        lambda value: _is_auto(value) or _is_list(value, _is_count),
+        "'auto' or a list such as [4, 6]",
+    )
+    targeting: bool = _switch("Fix the long-run variance at the window's.")
+    devolatilize: int | Literal["auto"] | None = _key(
+        None,
+        "Drive correlations by returns over their realised volatility in this many rows. "
+        "`auto` is 13 for weekly or slower rows, else 20.",
+        lambda value: _is_auto(value) or (_is_count(value) and 2 <= value <= 250),
+        "'auto' or a number of rows from 2 to 250",
+    )
+    blocks: tuple[tuple[str, tuple[str, ...]], ...] | None = _key(
+        None,
+        "For `deco`: each group's assets.",
+        _is_grouping,
+        "an object that gives each group a list of assets",
+        json_type=dict[str, list[str]] | None,
+    )
+    lags: tuple[int, ...] | None = _key(
+        None, "For `mbl_garch`: `[p, q]`.", lambda value: _is_list(value, _is_count), "a list such as [1, 1]"
+    )
+    memory: int | None = _key(
+        None, "For `tse_tsui`: the rows of its local correlation.", _is_count, "a number of rows"
+    )
+    calibrate: bool = _switch("Correct each portfolio's law by its own record.")
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. Keys that do not apply are left out."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        values = {name: getattr(self, name) for name in KEYS}
         if self.blocks is not None:
             values["blocks"] = {group: list(members) for group, members in dict(self.blocks).items()}
         return {
@@ -38,6 +109,8 @@ class Spec:
             if value is not None
         }
 
+
+KEYS: Mapping[str, SpecKey] = {each.name: each.metadata["key"] for each in fields(Spec)}
 
 SpecLike = str | Mapping[str, Any] | Spec | None
 
@@ -73,14 +146,12 @@ def parse_spec(given: SpecLike) -> Spec:
         )
     values = {}
     for key, value in given.items():
-        if key not in _KEYS:
-            raise InputError(
-                "invalid-spec", f"A spec has no key {str(key)[:60]!r}. {advise(str(key), _KEYS)}"
-            )
+        if key not in KEYS:
+            raise InputError("invalid-spec", f"A spec has no key {str(key)[:60]!r}. {advise(str(key), KEYS)}")
         if value is None:
             continue
-        accepts, expected = _KEYS[key]
-        if not accepts(value):
+        if not KEYS[key].accepts(value):
+            expected = KEYS[key].expected
             raise InputError("invalid-spec", f"The spec's {key!r} must be {expected}, not {value!r:.60}.")
         values[key] = _frozen(value)
     return Spec(**values)
@@ -98,42 +169,3 @@ def _frozen(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return tuple(map(int, value))
     return int(value) if _is_count(value) else value
-
-
-def _is_count(value: Any) -> bool:
-    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) > 0
-
-
-def _is_name(value: Any) -> bool:
-    return isinstance(value, str)
-
-
-def _is_list(value: Any, accepts: Callable[[Any], bool]) -> bool:
-    return isinstance(value, list | tuple) and len(value) > 0 and all(map(accepts, value))
-
-
-def _is_grouping(value: Any) -> bool:
-    groups = value.items() if isinstance(value, Mapping) else ()
-    return len(groups) > 0 and all(_is_name(name) and _is_list(members, _is_name) for name, members in groups)
-
-
-def _is_auto(value: Any) -> bool:
-    return _is_name(value) and value == "auto"
-
-
-_KEYS: dict[str, tuple[Callable[[Any], bool], str]] = {
-    **dict.fromkeys(("mean", "volatility", "dynamics", "density", "estimator"), (_is_name, "a name")),
-    "orders": (
-        lambda value: _is_auto(value) or _is_list(value, _is_count),
-        "'auto' or a list such as [4, 6]",
-    ),
-    "targeting": (lambda value: isinstance(value, bool), "true or false"),
-    "devolatilize": (
-        lambda value: _is_auto(value) or (_is_count(value) and 2 <= value <= 250),
-        "'auto' or a number of rows from 2 to 250",
-    ),
-    "blocks": (_is_grouping, "an object that gives each group a list of assets"),
-    "lags": (lambda value: _is_list(value, _is_count), "a list such as [1, 1]"),
-    "memory": (_is_count, "a number of rows"),
-    "calibrate": (lambda value: isinstance(value, bool), "true or false"),
-}

@@ -10,7 +10,7 @@ from importlib.metadata import version
 import psutil
 import pytest
 
-from densecast.tables import Hints
+from densecast.tables.options import OPTIONS
 from densecast_service.cli.commands import build
 from densecast_service.demo import PRICES
 from tests.running import DENSECAST, environment, is_alive, run_densecast, wait_for
@@ -38,7 +38,7 @@ def test_help_is_whole_in_a_narrow_terminal():
 
 @pytest.mark.parametrize("name", ["forecast", "backtest"])
 def test_each_reading_option_is_a_flag(name):
-    assert {each.name for each in build().commands[name].params} >= Hints.__annotations__.keys()
+    assert {each.name for each in build().commands[name].params} >= OPTIONS.keys()
 
 
 @pytest.mark.slow

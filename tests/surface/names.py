@@ -112,6 +112,8 @@ def _alternatives(annotation, home):
     """A union's members, with aliases spelled out, and with no word of the module that a class lives in."""
     if annotation is inspect.Signature.empty:
         return ["Any"]
+    if typing.get_origin(annotation) is typing.Annotated:
+        annotation = typing.get_args(annotation)[0]
     if isinstance(annotation, typing.ForwardRef):
         annotation = annotation.__forward_arg__
     if isinstance(annotation, str):

@@ -8,8 +8,8 @@ assets, and `numbers` its values. `checks`, `kinds` and `quality` judge the resu
 
 from densecast.tables.cells.dates import date_texts
 from densecast.tables.limits import Limits
+from densecast.tables.options import Hints
 from densecast.tables.reader import Source, read_table
-from densecast.tables.reading import Hints
 from densecast.tables.returns import Returns, to_returns
 from densecast.tables.table import (
     Conventions,

@@ -1,13 +1,12 @@
 """The one way in for every table."""
 
-import math
 import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast, get_args
+from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
 import numpy as np
 
@@ -24,21 +23,11 @@ from densecast.tables.formats.layout import find_table
 from densecast.tables.formats.objects import array_sheet, mapping_sheet
 from densecast.tables.formats.workbook import workbook_grid
 from densecast.tables.limits import Limits
+from densecast.tables.options import Hints, check_options
 from densecast.tables.quality.checks import check_prices, empty_table, tidy, without_weekends
 from densecast.tables.quality.notes import describe_suspects
-from densecast.tables.reading import Hints, Reading, Sheet
-from densecast.tables.table import (
-    Conventions,
-    DateOrder,
-    DecimalMark,
-    Kind,
-    ReturnType,
-    RowOrder,
-    Table,
-    Unit,
-    Weekends,
-)
-from densecast.wording import quoted
+from densecast.tables.reading import Reading, Sheet
+from densecast.tables.table import Conventions, Kind, ReturnType, Table, Unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,10 +57,7 @@ def read_table(
     the hint that overrides it; what cannot be read for sure raises `InputError`. To read rows that continue
     a table, pass that table's `conventions`.
     """
-    _check_choice("kind", kind, (*get_args(Kind), None))
-    _check_choice("unit", unit, (*get_args(Unit), None))
-    _check_choice("returns", returns, get_args(ReturnType))
-    _check_hints(hints)
+    check_options({"kind": kind, "unit": unit, "returns": returns, **hints})
     reading = Reading(kind, hints, limits or Limits(), conventions)
     sheet = _read_sheet(source, reading)
     if not (sheet.columns and len(sheet.columns[0].cells)):
@@ -84,27 +70,6 @@ def read_table(
     table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
     check_prices(table)
     return replace(table, notes=(*reading.notes, *notes, *describe_suspects(table)))
-
-
-def _check_choice(option: str, value: str | None, choices: tuple[str | None, ...]) -> None:
-    if value not in choices:
-        names = " or ".join(choice for choice in choices if choice)
-        raise InputError("bad-option", f"{option} cannot be {quoted(value)}. Use {names}.")
-
-
-def _check_hints(hints: Hints) -> None:
-    if unknown := hints.keys() - Hints.__annotations__.keys():
-        raise TypeError(f"read_table() got an unexpected keyword argument {min(unknown)!r}")
-    _check_choice("date_order", hints.get("date_order"), (*get_args(DateOrder), None))
-    _check_choice("row_order", hints.get("row_order"), (*get_args(RowOrder), None))
-    _check_choice("weekends", hints.get("weekends"), (*get_args(Weekends), None))
-    if not math.isfinite(hints.get("gap_code") or 0):
-        raise InputError("bad-option", "gap_code must be a finite number, such as -99.")
-    _check_choice("decimal", hints.get("decimal"), (*get_args(DecimalMark), None))
-    if any(line is not None and line < 1 for line in (hints.get("first_line"), hints.get("last_line"))):
-        raise InputError("bad-option", "first_line and last_line count from 1.")
-    if isinstance(hints.get("columns"), str):
-        raise InputError("bad-option", "columns must be a list of names.")
 
 
 def _unit_from_prices(unit: Unit | None, returns: ReturnType) -> Unit | None:

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
 from densecast.tables.limits import Limits
-from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder, Weekends
+from densecast.tables.options import Hints
+from densecast.tables.table import Conventions, Kind
 
 # Names a row of the body in a message: 'line 7'.
 RowNamer = Callable[[int], str]
@@ -16,24 +17,6 @@ RowNamer = Callable[[int], str]
 SAMPLE_CELLS = 20
 
 _LONGEST_CELL = 200
-
-
-class Hints(TypedDict, total=False):
-    """Options that settle a doubt or override a guess. None is the same as leaving one out."""
-
-    encoding: str | None
-    sheet: str | None
-    first_line: int | None
-    last_line: int | None
-    date_column: str | None
-    date_order: DateOrder | None
-    row_order: RowOrder | None
-    decimal: DecimalMark | None
-    gap_code: float | None
-    weekends: Weekends | None
-    asset_column: str | None
-    field: str | None
-    columns: Sequence[str] | None
 
 
 @dataclass

@@ -15,9 +15,9 @@ _WIDE_ENOUGH = 100_000  # so that no number is ever cut short
 
 def with_flags(message: str) -> str:
     """The core names an option as in `date_order=dmy`, and here it is `--date-order dmy`."""
-    from densecast.tables import Hints
+    from densecast.tables.options import OPTIONS
 
-    options = "|".join(["kind", "unit", "returns", "assets", *Hints.__annotations__])
+    options = "|".join(["assets", *OPTIONS])
     return re.sub(
         rf"(?<= )({options})=(\w*)",
         lambda match: f"--{match[1].replace('_', '-')} {match[2]}".strip(),

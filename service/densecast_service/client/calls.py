@@ -6,13 +6,13 @@ from typing import Any, Literal, Self, Unpack
 
 import pandas as pd
 
+from densecast.tables.options import ReadOptions
 from densecast_service.client import inputs
 from densecast_service.client.answers import AdvancedModel
 from densecast_service.client.documents import Document
 from densecast_service.client.inputs import (
     Names,
     Numbers,
-    ReadOptions,
     Row,
     SpecChoice,
     TableSource,

@@ -15,7 +15,6 @@ import pandas as pd
 
 from densecast.errors import InputError
 from densecast.spec import Spec
-from densecast.tables import Hints, Kind, ReturnType, Unit
 
 TableSource: TypeAlias = "pd.DataFrame | pd.Series[Any] | str | os.PathLike[str] | bytes"
 Numbers: TypeAlias = "Sequence[float] | np.ndarray[Any, Any]"
@@ -23,14 +22,6 @@ Weights: TypeAlias = "pd.Series[Any] | Mapping[str, float] | Numbers"
 Names: TypeAlias = "Sequence[str] | pd.Index[str]"
 SpecChoice: TypeAlias = "str | Mapping[str, Any] | Spec"
 Row: TypeAlias = "str | int | dt.date | np.datetime64"
-
-
-class ReadOptions(Hints, total=False):
-    """What settles a doubt about a table, or overrides a guess."""
-
-    kind: Kind
-    unit: Unit
-    returns: ReturnType
 
 
 def path(collection: str, name: str, *rest: str) -> str:

@@ -7,8 +7,10 @@ from pydantic import BaseModel, Field
 from pydantic.config import JsonDict
 
 from densecast.tables import Kind, ReturnType, Unit
+from densecast.tables.options import MEANINGS
 from densecast_service.datasets.upload import FileOptions, TableOptions
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, Provenance
+from densecast_service.platform.http.derived_fields import with_fields
 from densecast_service.platform.http.documents import Answer, Body, Page, RowLabel, example
 
 _DATASET: JsonDict = {
@@ -59,15 +61,18 @@ class ConfirmationRequest(Body):
     date: str | int | None = None
 
 
+@with_fields(
+    {
+        name: (option.value_type | None, Field(None, description=_AS_STORED))
+        for name, option in MEANINGS.items()
+    }
+)
 class AppendOptions(FileOptions):
     dry_run: DryRun = False
     on_suspect: Literal["warn", "reject"] = Field(
         "warn", description="Store a suspect row and warn on every read, or refuse the append."
     )
     overwrite: bool = Field(False, description="Correct or insert earlier rows, and replay the models.")
-    kind: Kind | None = Field(None, description=_AS_STORED)
-    unit: Unit | None = Field(None, description=_AS_STORED)
-    returns: ReturnType | None = Field(None, description=_AS_STORED)
 
 
 class Dataset(Answer):

@@ -5,14 +5,16 @@ from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
-from pydantic import BaseModel, Field, FiniteFloat
+from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
-from densecast.tables import DateOrder, DecimalMark, Kind, Limits, ReturnType, RowOrder, Table, Unit, Weekends
+from densecast.tables import Limits, Table
+from densecast.tables.options import HINTS, MEANINGS, Option
 from densecast_service.datasets.forms import file_of_form, is_form
 from densecast_service.datasets.parsing import SMALL_BYTES, parse_table, too_many_uploads
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.options import parse_assets
+from densecast_service.platform.http.derived_fields import with_fields
+from densecast_service.platform.options import parse_reader_options
 from densecast_service.platform.settings import Settings
 
 # One API process holds at most so many times the largest body.
@@ -45,41 +47,31 @@ TABLE_BODY: dict[str, Any] = {
 }
 
 
-class FileOptions(BaseModel):
-    """What settles a doubt about a file, or overrides a guess."""
+def _query_field(option: Option) -> tuple[Any, Any]:
+    bounds: dict[str, Any] = {}
+    if option.value_type is int:
+        bounds = {"ge": option.minimum, "lt": 2**31}
+    elif option.value_type is float:
+        bounds = {"allow_inf_nan": False}
+    return option.text_type, Field(option.default, description=option.description, **bounds)
 
-    date_order: DateOrder | None = Field(None, description="What `01/02/03` means.")
-    decimal: DecimalMark | None = Field(None, description="The decimal mark: what `1,234` means.")
-    row_order: RowOrder | None = Field(None, description="The order of rows that have no dates.")
-    gap_code: FiniteFloat | None = Field(None, description="The number that stands for a gap, as in `-99`.")
-    weekends: Weekends | None = Field(None, description="`drop` leaves out Saturdays and Sundays.")
-    date_column: str | None = Field(None, description="The heading of the dates.")
-    asset_column: str | None = Field(None, description="In a long table, the heading of the assets' names.")
-    field: str | None = Field(None, description="The field of a quote that holds the values, as in `close`.")
-    columns: str | None = Field(None, description="The columns to read, as in `USD,JPY`.")
-    first_line: int | None = Field(None, ge=1, lt=2**31, description="Where the header starts.")
-    last_line: int | None = Field(None, ge=1, lt=2**31, description="Where the values end.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
-    encoding: str | None = Field(None, description="The text's encoding, as in `cp1250`.")
+
+@with_fields({name: _query_field(option) for name, option in HINTS.items()})
+class FileOptions(BaseModel):
+    """The reader's hints as query parameters: what settles a doubt about a file, or overrides a guess."""
 
     def read_as(self, content: bytes, settings: Settings, **meaning: Any) -> Table:
-        hints = {
-            **self.model_dump(include=set(FileOptions.model_fields)),
-            "columns": parse_assets(self.columns),
-        }
+        hints = parse_reader_options(self.model_dump(include=set(HINTS)))
         limits = Limits(settings.max_body_bytes, settings.max_rows, settings.max_assets, settings.max_cells)
         return parse_table(content, limits, **meaning, **hints)
 
 
+@with_fields({name: _query_field(option) for name, option in MEANINGS.items()})
 class TableOptions(FileOptions):
-    kind: Kind | None = Field(None, description="Unless told, taken from the values.")
-    unit: Unit | None = Field(None, description="The unit of returns. Only money amounts need it.")
-    returns: ReturnType = Field(
-        "log", description="How prices become returns, or which kind the returns are."
-    )
+    """All the reader's options as query parameters, for a table that continues no other."""
 
     def read(self, content: bytes, settings: Settings) -> Table:
-        return self.read_as(content, settings, kind=self.kind, unit=self.unit, returns=self.returns)
+        return self.read_as(content, settings, **self.model_dump(include=set(MEANINGS)))
 
 
 class _Uploads:

@@ -3,9 +3,11 @@
 import json
 import re
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from densecast.errors import InputError
+from densecast.tables.options import OPTIONS, Names
 from densecast.wording import quoted
 
 # A name such as `[red]` starts with a bracket too.
@@ -24,6 +26,14 @@ def parse_assets(text: str | None) -> list[str] | None:
     if not _JSON_LIST.match(text):
         return [name.strip() for name in text.split(",")]
     return [str(name) for name in parse_json(text, "The list of names")]
+
+
+def parse_reader_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords for `read_table`, from options whose lists of names are still text."""
+    return {
+        name: parse_assets(value) if OPTIONS[name].value_type == Names else value
+        for name, value in given.items()
+    }
 
 
 def parse_pairs(text: str | None) -> list[list[str]] | None:
