@@ -10,13 +10,16 @@ PYTEST := $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 # Tests start hundreds of processes, and each would compile the sources anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-all lint bench quality chaos
+.PHONY: run test test-slow test-all lint bench quality chaos
 
 run: .venv/installed
 	exec $(BIN)/densecast serve --demo $(ARGS)
 
 test: .venv/installed-dev
 	$(PYTEST) -m 'not slow' $(ARGS)
+
+test-slow: .venv/installed-dev
+	$(PYTEST) -m slow $(ARGS)
 
 test-all: .venv/installed-dev
 	$(PYTEST) $(ARGS)

@@ -15,7 +15,6 @@ CHILDREN = ("postgres", "valkey-server", "densecast api", "densecast worker")
 FORECAST = "/v1/models/demo/forecast"
 
 
-@pytest.mark.slow
 def test_the_demo_prints_a_call_that_works_and_outlasts_a_kill(start_service, tmp_path):
     home = tmp_path / "private"
     home.mkdir(mode=0o700)

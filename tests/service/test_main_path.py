@@ -12,7 +12,6 @@ from tests.shared import shared_frame
 WEIGHTS = {"USD": 0.5, "JPY": -0.2, "GBP": 0.7}
 
 
-@pytest.mark.slow
 def test_upload_fit_read_append_and_restart(start_service):
     model = Model(start_service())
     assert (model.made["status"], model.made["fit"]["observations"]) == ("ready", 599)
