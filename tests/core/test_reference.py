@@ -1,6 +1,11 @@
-"""Published and brute-force values."""
+"""Published and brute-force values. Those under reference/ need no data from outside the repository."""
+
+import json
+from importlib.resources import files
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import optimize
 
@@ -9,6 +14,33 @@ from densecast.estimation import resolve_spec
 from densecast.forecasting import Forecast
 from densecast.model import structure_for
 from tests.shared import reference, shared_frame
+
+
+def committed(name):
+    return json.loads((Path(__file__).parent / "reference" / f"{name}.json").read_text())
+
+
+ARCH = committed("arch")
+
+
+@pytest.mark.parametrize("asset", ARCH["fits"])
+def test_the_fits_of_arch_on_the_demo(asset):
+    expected = ARCH["fits"][asset]
+    prices = pd.read_csv(files("densecast_service.demo") / "ecb_fx_demo_prices.csv", index_col="date")
+    returns = 100 * np.log(prices.loc[: ARCH["last_date"], [asset]]).diff().iloc[1:]
+    fit = densecast.fit(returns, expected["spec"] | {"dynamics": "ccc", "estimator": "joint"})
+    assert fit.converged
+    assert "rows-down-weighted" not in {warning.code for warning in fit.warnings}
+    assert fit.log_likelihood == pytest.approx(expected["log_likelihood"], abs=1e-7)
+    values = {p.name: p.value for p in fit.parameters}
+    assert values == pytest.approx(expected["parameters"], rel=2e-5, abs=1e-6)
+    # Both packages take the Hessian by finite differences.
+    errors = {p.name: p.std_error * np.sqrt(len(returns) / (len(returns) - 1)) for p in fit.parameters}
+    assert errors == pytest.approx(expected["std_errors"], rel=5e-4)
+    for horizon, variance in expected["variances"].items():
+        ahead = fit.forecast_at(int(horizon))
+        assert ahead.mean[0] == pytest.approx(expected["means"][horizon], abs=2e-6)
+        assert ahead.volatility[0] ** 2 == pytest.approx(variance, rel=2e-5)
 
 
 def test_the_garch_benchmark_and_its_robust_errors():
@@ -51,7 +83,7 @@ def test_the_higher_of_two_garch_maxima_is_found():
 
 @pytest.mark.parametrize("family", ["gram_charlier", "snp", "mme"])
 def test_the_expansions_against_quadrature(family):
-    given = reference("expansion_densities")
+    given = committed("expansion_densities")
     case, assets = given["cases"][family], ("A", "B")
     orders = sorted(map(int, case["d"][0]))
     spec = resolve_spec({"density": family, "orders": orders}, assets)

@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 from densecast import storage
-from densecast.densities import DENSITIES
-from densecast.dynamics import DYNAMICS
+from tests.core.designs import REGISTRIES
 
 STORED = Path(__file__).parent / "stored"
 FITS = {
@@ -35,9 +34,12 @@ def test_a_stored_fit_gives_the_numbers_that_it_gave(name):
     np.testing.assert_allclose(figures(state, fit["row"]), fit["figures"], rtol=1e-8)
 
 
-def test_every_part_has_a_stored_fit_in_the_current_format():
+@pytest.mark.parametrize("key", REGISTRIES)
+def test_every_part_has_a_stored_fit_in_the_current_format(key):
+    """`python -m tests.core.store_fits` adds those that are missing."""
     stored = json.loads((STORED / f"format-{storage.FORMAT_VERSION}.json").read_text())
-    assert {*DYNAMICS, *DENSITIES} <= stored.keys()
+    specs = [storage.load_model(base64.b64decode(fit["model"])).spec for fit in stored.values()]
+    assert REGISTRIES[key].keys() - {getattr(spec, key) for spec in specs} == set()
 
 
 def test_a_later_format_is_refused():
