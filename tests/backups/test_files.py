@@ -18,6 +18,7 @@ from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.postgres.migrate import migrate, upgrade
 from densecast_service.platform.settings import Settings
 from tests.backups.make_stored import STORED, succeed
+from tests.refusals import refused
 from tests.running import DENSECAST, environment, run_densecast
 from tests.runtime.test_compose import PASSWORD, Stack
 from tests.service.calls import new_name, sql
@@ -116,9 +117,9 @@ def test_a_backup_that_fails_leaves_the_last_one(new_database, tmp_path):
     with pytest.raises(psycopg.Error):
         write_backup(database, file)
     sql(database, "UPDATE alembic_version SET version_num = '9999'")
-    with pytest.raises(InputError, match="later release"):
+    with refused("bad-option", "later release"):
         write_backup(database, file)
-    with pytest.raises(InputError, match="not densecast's"):
+    with refused("bad-option", "not densecast's"):
         write_backup(new_database(), file)
     assert (list(tmp_path.iterdir()), file.read_bytes()) == ([file], last)
 
@@ -133,7 +134,7 @@ def test_a_backup_that_fails_leaves_the_last_one(new_database, tmp_path):
 )
 def test_a_restore_that_fails_leaves_the_database_empty(new_database, change):
     database = new_database()
-    with pytest.raises(InputError, match="damaged"):
+    with refused("bad-backup", "damaged"):
         restore(database, altered(change))
     assert tables_of(database) == []
 
@@ -141,7 +142,7 @@ def test_a_restore_that_fails_leaves_the_database_empty(new_database, change):
 def test_no_cut_or_changed_byte_passes_the_check_unless_it_is_harmless():
     content, whole, chance, refused = FILE.read_bytes(), members(FILE), random.Random(1), 0
     for at in chance.sample(range(len(content)), 300):
-        with pytest.raises(InputError, match="cut short"):
+        with refused("bad-backup", "cut short"):
             check_backup(io.BytesIO(content[:at]))
         changed = io.BytesIO(content[:at] + bytes([content[at] ^ 0x10]) + content[at + 1 :])
         try:

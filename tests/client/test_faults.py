@@ -8,9 +8,9 @@ from email.utils import formatdate
 
 import pytest
 
-from densecast import InputError
 from densecast_service.client import Client, ClientError, JobTimeoutError, NoAnswerError, ProblemError
 from tests.client.proxy import answers, loses_the_answer, loses_the_request, passes
+from tests.refusals import refused
 from tests.service.calls import Model, new_name, paused, prices, returns
 
 KEY = "dc_0123456789abcdef"
@@ -145,7 +145,7 @@ def test_the_key_is_sent_and_never_shown(proxy, pauses, fault):
 
 @pytest.mark.parametrize("arguments", [{"key": f"Your key:\n{KEY}"}, {"key": f"{KEY}é"}, {"url": KEY}])
 def test_a_misplaced_key_is_refused_and_not_shown(arguments):
-    with pytest.raises(InputError) as caught:
+    with refused("bad-option") as caught:
         Client(**arguments)
     assert KEY not in _all_of(caught.value)
 

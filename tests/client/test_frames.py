@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densecast import InputError
 from densecast_service.client import ProblemError
+from tests.refusals import refused
 from tests.service.calls import new_name, prices, returns
 
 
@@ -82,7 +82,7 @@ def test_series_and_frames_go_by_name(client, fitted):
     density = client.joint(name, points[["GBP", "USD", "JPY"]]).log_density
     assert density.tolist() == client.joint(name, points.to_numpy()).log_density.tolist()
     assert density.index.equals(points.index)
-    with pytest.raises(ProblemError, match="'0'"):
+    with pytest.raises(ProblemError, match="unknown-asset.*'0'"):
         client.risk(name, pd.Series([0.75, 0, 0.25]))
 
 
@@ -98,19 +98,31 @@ def test_an_answer_is_replayed_by_any_kind_of_date(client):
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "code", "words"),
     [
-        (lambda c: c.put_dataset("x", prices().replace(prices().iloc[3, 1], np.inf)), "'JPY' is infinite"),
-        (lambda c: c.put_dataset("x", prices().set_axis(["A", "A", "B"], axis=1)), "'A' is named more"),
-        (lambda c: c.put_dataset("x", prices(0, 2).set_axis(pd.to_datetime([1, 2]))), "microsecond"),
-        (lambda c: c.put_dataset("x", pd.DataFrame({"A": [1.5, "n/a"]})), "cannot be sent"),
-        (lambda c: c.put_dataset("x", np.ones((3, 3))), "ndarray"),
-        (lambda c: c.risk("x", pd.Series([1, 2], ["USD", "USD"])), "'USD' is named more"),
-        (lambda c: c.risk("x", pd.Series({"USD": np.nan})), "weights holds NaN"),
-        (lambda c: c.risk("x", prices(0, 1)), "one of its rows"),
+        (
+            lambda c: c.put_dataset("x", prices().replace(prices().iloc[3, 1], np.inf)),
+            "not-finite",
+            "'JPY' is infinite",
+        ),
+        (
+            lambda c: c.put_dataset("x", prices().set_axis(["A", "A", "B"], axis=1)),
+            "bad-option",
+            "'A' is named more",
+        ),
+        (
+            lambda c: c.put_dataset("x", prices(0, 2).set_axis(pd.to_datetime([1, 2]))),
+            "bad-date",
+            "microsecond",
+        ),
+        (lambda c: c.put_dataset("x", pd.DataFrame({"A": [1.5, "n/a"]})), "not-a-table", "cannot be sent"),
+        (lambda c: c.put_dataset("x", np.ones((3, 3))), "not-a-table", "ndarray"),
+        (lambda c: c.risk("x", pd.Series([1, 2], ["USD", "USD"])), "bad-option", "'USD' is named more"),
+        (lambda c: c.risk("x", pd.Series({"USD": np.nan})), "not-finite", "weights holds NaN"),
+        (lambda c: c.risk("x", prices(0, 1)), "bad-option", "one of its rows"),
     ],
 )
-def test_what_cannot_travel_whole_is_refused_before_it_is_sent(proxy, proxied, call, words):
-    with pytest.raises(InputError, match=words):
+def test_what_cannot_travel_whole_is_refused_before_it_is_sent(proxy, proxied, call, code, words):
+    with refused(code, words):
         call(proxied)
     assert proxy.seen == []

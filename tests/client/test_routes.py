@@ -12,6 +12,7 @@ import pytest
 
 import densecast
 from densecast_service import client as package
+from tests.refusals import refused
 from tests.service.calls import ASSETS, Model, new_name, ok, prices, returns
 
 WEIGHTS = [0.5, -0.2, 0.7]
@@ -175,7 +176,7 @@ def test_lists_are_read_to_their_end(service, proxy, proxied):
 
 @pytest.mark.parametrize("name", ["", "..", "fx/forecast"])
 def test_a_name_cannot_lead_to_another_route(client, name):
-    with pytest.raises(densecast.InputError, match="not a name"):
+    with refused("invalid-request", "not a name"):
         client.get_model(name)
 
 

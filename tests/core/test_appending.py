@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 import densecast
-from densecast import InputError, read_table
+from densecast import read_table
+from tests.refusals import refused
 
 DAYS = pd.bdate_range("2020-01-01", periods=311)
 LOG_PRICES = np.random.default_rng(0).standard_normal((311, 3)).cumsum(axis=0) / 100
@@ -57,23 +58,23 @@ def test_prices_become_returns_as_those_of_the_fit_did():
 
 
 @pytest.mark.parametrize(
-    ("rows", "words"),
+    ("rows", "code", "words"),
     [
-        ([0.1, 0.2], "3 returns"),
-        ([0.1, np.nan, 0.2], "not finite"),
-        ([1e200, 0.0, 0.0], "too extreme"),
-        (LATER.iloc[0][:2], "no return for 'C'"),
-        (RETURNS[299:], "Append later rows"),
-        (prices(PRICES[302:]), "a move would be lost"),
-        (prices(PRICES[298:].assign(B=PRICES.B.drop(DAYS[300]))), "a move would be lost"),
-        (PRICES[301:], "look like prices"),
-        (PRICES.iloc[301].tolist(), "look like prices"),
-        (100 * LATER, "another unit"),
-        (read_table(100 * LATER[:1], kind="returns", unit="percent"), "the fit's is decimal"),
+        ([0.1, 0.2], "invalid-rows", "3 returns"),
+        ([0.1, np.nan, 0.2], "invalid-rows", "not finite"),
+        ([1e200, 0.0, 0.0], "not-finite", "too extreme"),
+        (LATER.iloc[0][:2], "invalid-rows", "no return for 'C'"),
+        (RETURNS[299:], "invalid-rows", "Append later rows"),
+        (prices(PRICES[302:]), "invalid-rows", "a move would be lost"),
+        (prices(PRICES[298:].assign(B=PRICES.B.drop(DAYS[300]))), "invalid-rows", "a move would be lost"),
+        (PRICES[301:], "prices-as-returns", "look like prices"),
+        (PRICES.iloc[301].tolist(), "prices-as-returns", "look like prices"),
+        (100 * LATER, "prices-as-returns", "another unit"),
+        (read_table(100 * LATER[:1], kind="returns", unit="percent"), "mixed-units", "the fit's is decimal"),
     ],
 )
-def test_rows_that_do_not_continue_the_fit(rows, words):
-    with pytest.raises(InputError, match=words):
+def test_rows_that_do_not_continue_the_fit(rows, code, words):
+    with refused(code, words):
         fit().append(rows)
 
 
@@ -85,14 +86,14 @@ def test_a_crash_is_taken_in_and_a_table_of_returns_is_believed():
 
 def test_an_undated_row_does_not_let_old_rows_in_again():
     later = fit().append(LATER.iloc[0].tolist())
-    with pytest.raises(InputError, match="Append later rows"):
+    with refused("invalid-rows", "Append later rows"):
         later.append(RETURNS[295:])
-    with pytest.raises(InputError, match="append returns"):
+    with refused("invalid-rows", "append returns"):
         later.append(prices(PRICES))
 
 
 def test_prices_do_not_continue_returns_in_percent():
-    with pytest.raises(InputError, match="in decimals"):
+    with refused("mixed-units", "in decimals"):
         densecast.fit(100 * EARLIER, "ccc").append(prices(PRICES))
 
 
@@ -100,7 +101,7 @@ def test_a_lone_asset_takes_no_other_assets_rows():
     alone = densecast.fit(EARLIER.A, "ccc")
     named, unnamed = (alone.append(rows).forecast().volatility for rows in (LATER.A, LATER.A.rename(None)))
     assert named == unnamed
-    with pytest.raises(InputError, match="no asset 'A'"):
+    with refused("unknown-asset", "no asset 'A'"):
         alone.append(LATER.B)
 
 

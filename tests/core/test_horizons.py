@@ -10,6 +10,7 @@ from densecast.forecasting.multistep import simulation
 from tests.core import plain
 from tests.core.designs import CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
 from tests.core.test_many_assets import factor_correlation
+from tests.refusals import refused
 from tests.shared import shared_file
 
 WEIGHTS = np.array([0.7, -0.4, 1.1])
@@ -129,18 +130,22 @@ def test_many_assets_share_their_expected_correlations(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "code", "words"),
     [
-        (lambda fit: fit.forecast_at(0), "'horizon' must be a whole number from 1 to 250"),
-        (lambda fit: fit.forecast_at(2.5), "'horizon' must be"),
-        (lambda fit: fit.scenarios(10**9), "'count' must be"),
-        (lambda fit: fit.scenarios(10, seed=-1), "'seed' must be"),
-        (lambda fit: fit.risk(WEIGHTS, 0.9999, horizon=2), "at least 100,000 paths"),
-        (lambda fit: fit.risk(WEIGHTS, 0.99, horizon=250, paths=10**6), "shorter horizon"),
+        (lambda fit: fit.forecast_at(0), "invalid-horizon", "'horizon' must be a whole number from 1 to 250"),
+        (lambda fit: fit.forecast_at(2.5), "invalid-horizon", "'horizon' must be"),
+        (lambda fit: fit.scenarios(10**9), "invalid-count", "'count' must be"),
+        (lambda fit: fit.scenarios(10, seed=-1), "invalid-seed", "'seed' must be"),
+        (lambda fit: fit.risk(WEIGHTS, 0.9999, horizon=2), "invalid-paths", "at least 100,000 paths"),
+        (
+            lambda fit: fit.risk(WEIGHTS, 0.99, horizon=250, paths=10**6),
+            "simulation-too-large",
+            "shorter horizon",
+        ),
     ],
 )
-def test_sizes_out_of_range_are_refused(call, words):
-    with pytest.raises(densecast.InputError, match=words):
+def test_sizes_out_of_range_are_refused(call, code, words):
+    with refused(code, words):
         call(densecast.fit(sample_for("dcc"), "dcc", std_errors=False))
 
 

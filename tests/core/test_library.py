@@ -15,6 +15,7 @@ from densecast.numerics.optimise import search
 from densecast_service.demo import PRICES
 from tests.core import plain
 from tests.core.designs import LEVEL, fitted, full_spec, truth_of
+from tests.refusals import refused
 
 
 def noise(rows=300, assets=3, seed=0):
@@ -84,72 +85,78 @@ def test_samples_that_cannot_be_fitted(returns, code, words):
 
 
 @pytest.mark.parametrize(
-    ("spec", "assets", "words"),
+    ("spec", "assets", "code", "words"),
     [
-        ("snp_dcc", 3, "Did you mean 'snp-dcc'"),
-        ({"dynamic": "dcc"}, 3, "Did you mean 'dynamics'"),
-        ({"density": "student"}, 3, "Choose from normal, t"),
-        ({"targeting": "yes"}, 3, "true or false"),
-        ({"dynamics": "scalar_bekk", "volatility": "gjr"}, 3, "Leave that key out"),
-        ({"dynamics": "riskmetrics", "targeting": True}, 3, "'scalar_bekk'"),
-        ({"volatility": "igarch", "targeting": True}, 3, "'garch'"),
-        ({"orders": [4]}, 3, "use the density 'gram_charlier' or 'snp'"),
-        ({"density": "gram_charlier", "orders": [3, 5]}, 3, "highest even"),
-        ({"density": "snp", "orders": [4, 10]}, 3, "at most 8"),
-        ({"dynamics": "cdcc", "devolatilize": 20}, 3, "use the dynamics 'dcc'"),
-        ({"dynamics": "tse_tsui", "memory": 2}, 3, "between 3 and"),
-        ({"dynamics": "deco", "blocks": {"x": ["0", "1"]}}, 3, "leaves out '2'"),
-        ({"dynamics": "deco", "blocks": {"x": ["0", "1"], "y": ["1", "2"]}}, 3, "'1' more than once"),
-        ({"dynamics": "deco", "estimator": "composite"}, 3, "'two_step'"),
-        ({"dynamics": "mbl_garch", "lags": [1]}, 3, r"Try \[1, 1\]"),
-        ({"mean": "vecm"}, 3, "exactly 2 assets"),
-        ("mbl-garch", 50, "at most 8 assets.*'dcc'"),
-        ("scalar-bekk", 50, "set 'targeting'"),
-        ({"estimator": "joint"}, 200, "leave 'estimator' out"),
+        ("snp_dcc", 3, "unknown-preset", "Did you mean 'snp-dcc'"),
+        ({"dynamic": "dcc"}, 3, "invalid-spec", "Did you mean 'dynamics'"),
+        ({"density": "student"}, 3, "invalid-spec", "Choose from normal, t"),
+        ({"targeting": "yes"}, 3, "invalid-spec", "true or false"),
+        ({"dynamics": "scalar_bekk", "volatility": "gjr"}, 3, "invalid-spec", "Leave that key out"),
+        ({"dynamics": "riskmetrics", "targeting": True}, 3, "invalid-spec", "'scalar_bekk'"),
+        ({"volatility": "igarch", "targeting": True}, 3, "invalid-spec", "'garch'"),
+        ({"orders": [4]}, 3, "invalid-spec", "use the density 'gram_charlier' or 'snp'"),
+        ({"density": "gram_charlier", "orders": [3, 5]}, 3, "invalid-spec", "highest even"),
+        ({"density": "snp", "orders": [4, 10]}, 3, "invalid-spec", "at most 8"),
+        ({"dynamics": "cdcc", "devolatilize": 20}, 3, "invalid-spec", "use the dynamics 'dcc'"),
+        ({"dynamics": "tse_tsui", "memory": 2}, 3, "invalid-spec", "between 3 and"),
+        ({"dynamics": "deco", "blocks": {"x": ["0", "1"]}}, 3, "invalid-spec", "leaves out '2'"),
+        (
+            {"dynamics": "deco", "blocks": {"x": ["0", "1"], "y": ["1", "2"]}},
+            3,
+            "invalid-spec",
+            "'1' more than once",
+        ),
+        ({"dynamics": "deco", "estimator": "composite"}, 3, "invalid-spec", "'two_step'"),
+        ({"dynamics": "mbl_garch", "lags": [1]}, 3, "invalid-spec", r"Try \[1, 1\]"),
+        ({"mean": "vecm"}, 3, "invalid-spec", "exactly 2 assets"),
+        ("mbl-garch", 50, "invalid-spec", "at most 8 assets.*'dcc'"),
+        ("scalar-bekk", 50, "invalid-spec", "set 'targeting'"),
+        ({"estimator": "joint"}, 200, "invalid-spec", "leave 'estimator' out"),
     ],
     ids=str,
 )
-def test_a_senseless_spec_is_refused_with_a_workable_one(spec, assets, words):
-    with pytest.raises(InputError, match=words):
+def test_a_senseless_spec_is_refused_with_a_workable_one(spec, assets, code, words):
+    with refused(code, words):
         resolve_spec(spec, list(map(str, range(assets))))
 
 
 def test_error_correction_needs_prices():
-    with pytest.raises(InputError, match="needs price levels"):
+    with refused("invalid-spec", "needs price levels"):
         densecast.fit(noise(assets=2), {"mean": "vecm"})
 
 
 @pytest.mark.parametrize(
-    ("call", "words"),
+    ("call", "code", "words"),
     [
-        (lambda fit: fit.forecast().portfolio([1, 2]), "3 weights"),
-        (lambda fit: fit.forecast().portfolio([0, 0, 0]), "All the weights are 0"),
-        (lambda fit: fit.forecast().portfolio([1, np.nan, 0]), "not finite"),
-        (lambda fit: fit.forecast().portfolio({"Z": 1}), "no asset 'Z'"),
+        (lambda fit: fit.forecast().portfolio([1, 2]), "invalid-weights", "3 weights"),
+        (lambda fit: fit.forecast().portfolio([0, 0, 0]), "invalid-weights", "All the weights are 0"),
+        (lambda fit: fit.forecast().portfolio([1, np.nan, 0]), "invalid-weights", "not finite"),
+        (lambda fit: fit.forecast().portfolio({"Z": 1}), "unknown-asset", "no asset 'Z'"),
         (
             lambda fit: fit.forecast().portfolio_risks({"x": [1, 1, 1], "y": [1, 1]}, [0.99]),
+            "invalid-weights",
             "Portfolio 'y'",
         ),
-        (lambda fit: fit.forecast().portfolio([1, 1, 1]).var(0.01), "use 0.99"),
-        (lambda fit: fit.forecast().portfolio([1, 1, 1]).es(99), "use 0.99"),
-        (lambda fit: fit.forecast().portfolio([1, 1, 1]).quantile(1.0), "below 1"),
-        (lambda fit: fit.forecast().portfolio(dated(noise(1))), "Give one of its rows"),
-        (lambda fit: fit.forecast().portfolio_risks(np.ones((2, 3))), "under a label"),
-        (lambda fit: fit.forecast().joint({"A": 0.0, "B": 0.0}), "no return for 'C'"),
-        (lambda fit: fit.risk([1, 1, 1], [], horizon=2), "no levels"),
-        (lambda fit: fit.parameter("alpha"), "Give one of 'A', 'B', 'C'"),
-        (lambda fit: fit.parameter("nu", "A"), "Leave the asset out"),
-        (lambda fit: fit.parameter("rho"), "Choose from 'mu'"),
-        (lambda fit: fit.history(pairs=[3]), "two different assets"),
-        (lambda fit: fit.history(assets=3), "no asset '3'"),
-        (lambda _: densecast.fit(noise(), threads="2"), "threads must be a whole number"),
-        (lambda _: densecast.fit(noise(), std_errors="no"), "True or False"),
-        (lambda _: densecast.fit(noise(), progress=True), "must be a function"),
-        (lambda _: densecast.backtest(noise(), window=200, expanding="no"), "True or False"),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).var(0.01), "invalid-levels", "use 0.99"),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).es(99), "invalid-levels", "use 0.99"),
+        (lambda fit: fit.forecast().portfolio([1, 1, 1]).quantile(1.0), "invalid-probabilities", "below 1"),
+        (lambda fit: fit.forecast().portfolio(dated(noise(1))), "invalid-weights", "Give one of its rows"),
+        (lambda fit: fit.forecast().portfolio_risks(np.ones((2, 3))), "invalid-weights", "under a label"),
+        (lambda fit: fit.forecast().joint({"A": 0.0, "B": 0.0}), "invalid-points", "no return for 'C'"),
+        (lambda fit: fit.risk([1, 1, 1], [], horizon=2), "invalid-levels", "no levels"),
+        (lambda fit: fit.parameter("alpha"), "unknown-parameter", "Give one of 'A', 'B', 'C'"),
+        (lambda fit: fit.parameter("nu", "A"), "unknown-parameter", "Leave the asset out"),
+        (lambda fit: fit.parameter("rho"), "unknown-parameter", "Choose from 'mu'"),
+        (lambda fit: fit.history(pairs=[3]), "invalid-pairs", "two different assets"),
+        (lambda fit: fit.history(assets=3), "unknown-asset", "no asset '3'"),
+        (lambda _: densecast.fit(noise(), threads="2"), "bad-option", "threads must be a whole number"),
+        (lambda _: densecast.fit(noise(), std_errors="no"), "bad-option", "True or False"),
+        (lambda _: densecast.fit(noise(), progress=True), "bad-option", "must be a function"),
+        (lambda _: densecast.backtest(noise(), window=200, expanding="no"), "bad-option", "True or False"),
     ],
 )
-def test_questions_that_cannot_be_answered(call, words):
-    with pytest.raises(InputError, match=words):
+def test_questions_that_cannot_be_answered(call, code, words):
+    with refused(code, words):
         call(fitted("t"))
 
 
@@ -158,7 +165,7 @@ def test_numeric_codes_name_assets_and_are_not_positions():
     assert fit.risk(pd.Series({10: 1.0, 20: 0.0, 30: 0.0})).weights.tolist() == [0, 1, 0]
     assert fit.risk(pd.Series([1.0, 0.0, 0.0])).weights.tolist() == [1, 0, 0]
     assert fit.hedge(10, 20).ratio == fit.hedge("10", "20").ratio
-    with pytest.raises(InputError, match="no asset '11'"):
+    with refused("unknown-asset", "no asset '11'"):
         fit.risk(pd.Series({11: 1.0, 20: 0.0, 30: 0.0}))
 
 

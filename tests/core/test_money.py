@@ -8,6 +8,7 @@ from scipy import integrate
 
 import densecast
 from densecast.risk import revaluation
+from tests.refusals import refused
 from tests.shared import shared_frame
 
 LEVELS = np.array([0.95, 0.99])
@@ -184,5 +185,5 @@ def test_bad_money_is_refused(asked, code, horizon):
 
 
 def test_money_needs_a_unit():
-    with pytest.raises(densecast.InputError, match="unit=decimal"):
+    with refused("unknown-unit", "unit=decimal"):
         densecast.fit(wild_returns(), "ccc", std_errors=False).risk(positions=[1, 0, 0])

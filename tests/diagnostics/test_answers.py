@@ -17,6 +17,7 @@ from densecast.evaluation.diagnostics.paths import narrowed
 from tests.core import plain
 from tests.core.designs import fitted, market, sample_for
 from tests.diagnostics.worlds import CCC, simulated
+from tests.refusals import refused
 
 CASES = [*DYNAMICS, "t-dcc", "block-deco-mme", "lagged-mbl", "joint-ccc", "vecm", "ma1", "igarch", "bl_garch"]
 
@@ -213,7 +214,7 @@ def test_tests_that_cannot_be_made_say_why(monkeypatch):
     monkeypatch.setattr(conditional_moments, "_MOST_WORK", 1)
     assert "too many" in fitted("deco").diagnostics().pairs[0].conditional_moments[0].verdict
     monkeypatch.setattr(impact, "_MOST_WORK", 1)
-    with pytest.raises(densecast.InputError, match="one pair at a time"):
+    with refused("answer-too-large", "one pair at a time"):
         fitted("deco").news_impact(pairs=[("A", "B"), ("A", "C")])
 
 

@@ -15,6 +15,7 @@ from densecast.fitted.arguments import as_sample
 from densecast.tables import to_returns
 from tests.core.designs import market
 from tests.evaluation.markets import panel
+from tests.refusals import refused
 
 WEIGHTS = [0.5, -0.2, 0.7]
 LEVELS = [0.95, 0.99]
@@ -206,10 +207,8 @@ def test_a_bad_request_is_refused_with_its_remedy(options, code, words):
 def test_a_first_window_or_a_row_that_cannot_be_used_is_named():
     returns = panel(300)
     returns.iloc[285, 0] = 1e9
-    with pytest.raises(
-        densecast.InputError, match="'dcc', from 2021-02-02 to 2021-02-11: A row is too extreme"
-    ):
+    with refused("not-finite", "'dcc', from 2021-02-02 to 2021-02-11: A row is too extreme"):
         run(returns, workers=2)
     returns.iloc[:260, 2] = 0.0
-    with pytest.raises(densecast.InputError, match="first window, up to 2020-12-29"):
+    with refused("constant-column", "first window, up to 2020-12-29"):
         run(returns)

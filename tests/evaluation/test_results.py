@@ -12,6 +12,7 @@ from scipy import stats
 import densecast
 from densecast.evaluation.backtests import dump_backtest, load_backtest
 from tests.evaluation.markets import panel
+from tests.refusals import refused
 from tests.running import run_densecast
 
 MARKUP = "</script><b id=x>{{7*7}} & 'é\""
@@ -98,7 +99,7 @@ def test_a_stored_backtest_gives_the_same_answers(result):
     again = load_backtest(dump_backtest(result))
     assert again.summary == result.summary
     assert again.series("t", MARKUP).rows() == result.series("t", MARKUP).rows()
-    with pytest.raises(densecast.InputError, match="several portfolios"):
+    with refused("unknown-portfolio", "several portfolios"):
         again.series("t")
 
 

@@ -77,7 +77,7 @@ def test_a_flat_portfolio_has_no_risk_and_leaves_the_others_alone(fitted, horizo
 
 def test_strict_knows_which_assets_the_positions_hold(model):
     ok(model.append(prices(600, 601) * [1, 100, 1]))
-    assert model.post("risk", {"strict": True}, positions={"JPY": 1e6}).status_code == 409
+    problem(model.post("risk", {"strict": True}, positions={"JPY": 1e6}), 409, "unreliable", "JPY")
     ok(model.post("risk", {"strict": True}, positions=POSITIONS))
 
 

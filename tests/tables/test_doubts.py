@@ -9,6 +9,7 @@ import pytest
 
 from densecast.errors import InputError
 from densecast.tables import date_texts, read_table
+from tests.refusals import refused
 
 QUOTES = b"Date,Open,Close,Adj Close,Volume\n2024-01-02,1.5,2.5,3.5,900\n"
 
@@ -29,17 +30,38 @@ def first_row(table):
 
 DAY = "2024-01-02"
 DOUBTS = {
-    "day or month": (b"date,A\n01/02/2024,1.5\n", {"date_order": "mdy"}, {"A": 1.5}),
-    "short year": (b"date,A\n24/01/02,1.5\n", {"date_order": "ymd"}, {"A": 1.5}),
-    "comma": (b'date,A\n2024-01-02,"1,234"\n', {"decimal": "point"}, {"A": 1234}),
-    "point": (b"date;A\n2024-01-02;1.002\n2024-01-03;998\n", {"decimal": "comma"}, {"A": 1002}),
-    "point among tabs": (b"date\tA\n2024-01-02\t1.002\n2024-01-03\t998\n", {"decimal": "comma"}, {"A": 1002}),
-    "two calendars": (b"traded,paid,A\n2024-01-02,2024-01-04,1.5\n", {"date_column": "traded"}, {"A": 1.5}),
-    "long, two values": (b"ticker,date,x,y\nA,2024-01-02,1.5,2.5\n", {"field": "y"}, {"A": 2.5}),
-    "a column of text": (b"date,A,B\n2024-01-02,1.5,3 kg\n", {"columns": ["A"]}, {"A": 1.5}),
-    "two tables": (b"date,A\n2024-01-02,1.5\nYearly\n2024,9\n", {"last_line": 2}, {"A": 1.5}),
+    "day or month": (b"date,A\n01/02/2024,1.5\n", "ambiguous-date", {"date_order": "mdy"}, {"A": 1.5}),
+    "short year": (b"date,A\n24/01/02,1.5\n", "ambiguous-date", {"date_order": "ymd"}, {"A": 1.5}),
+    "comma": (b'date,A\n2024-01-02,"1,234"\n', "ambiguous-number", {"decimal": "point"}, {"A": 1234}),
+    "point": (
+        b"date;A\n2024-01-02;1.002\n2024-01-03;998\n",
+        "ambiguous-number",
+        {"decimal": "comma"},
+        {"A": 1002},
+    ),
+    "point among tabs": (
+        b"date\tA\n2024-01-02\t1.002\n2024-01-03\t998\n",
+        "ambiguous-number",
+        {"decimal": "comma"},
+        {"A": 1002},
+    ),
+    "two calendars": (
+        b"traded,paid,A\n2024-01-02,2024-01-04,1.5\n",
+        "ambiguous-date",
+        {"date_column": "traded"},
+        {"A": 1.5},
+    ),
+    "long, two values": (
+        b"ticker,date,x,y\nA,2024-01-02,1.5,2.5\n",
+        "ambiguous-field",
+        {"field": "y"},
+        {"A": 2.5},
+    ),
+    "a column of text": (b"date,A,B\n2024-01-02,1.5,3 kg\n", "not-a-number", {"columns": ["A"]}, {"A": 1.5}),
+    "two tables": (b"date,A\n2024-01-02,1.5\nYearly\n2024,9\n", "ragged-row", {"last_line": 2}, {"A": 1.5}),
     "two sheets": (
         workbook(old=[["date", "A"], [DAY, 1.5]], new=[["date", "A"], [DAY, 2.5]]),
+        "ambiguous-sheet",
         {"sheet": "new"},
         {"A": 2.5},
     ),
@@ -48,8 +70,8 @@ DOUBTS = {
 
 @pytest.mark.parametrize("case", DOUBTS)
 def test_a_refusal_names_the_option_that_settles_it(case):
-    content, option, values = DOUBTS[case]
-    with pytest.raises(InputError, match=f"{next(iter(option))}="):
+    content, code, option, values = DOUBTS[case]
+    with refused(code, f"{next(iter(option))}="):
         read_table(content)
     assert first_row(read_table(content, **option)) == (DAY, values)
 
@@ -122,7 +144,7 @@ def test_fields_under_unknown_names_are_told_by_their_values():
     day = np.column_stack([prices[:-1], prices[1:]])
     fields = {"o": day[:, 0], "h": day.max(axis=1) + 0.1, "l": day.min(axis=1), "c": day[:, 1]}
     content = pd.DataFrame(fields).to_csv(index=False).encode()
-    with pytest.raises(InputError, match=r"'o', 'h', 'l', 'c' behave like.*columns="):
+    with refused("quote-fields", r"'o', 'h', 'l', 'c' behave like.*columns="):
         read_table(content)
     np.testing.assert_array_equal(read_table(content, columns=["c"]).values[:, 0], prices[1:])
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import read_table
+from tests.refusals import refused
 
 RETURNS = np.random.default_rng(1).normal(0, 0.01, (200, 2))
 PRICES = np.exp(RETURNS.cumsum(axis=0))
@@ -40,7 +40,7 @@ def test_prices_that_cross_zero_are_still_prices():
     ],
 )
 def test_doubt_is_refused_until_the_kind_is_stated(values, message):
-    with pytest.raises(InputError, match=message):
+    with refused("ambiguous-kind", message):
         read_table(values)
     assert read_table(values, kind="returns").kind == "returns"
 

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import Limits, read_table
+from tests.refusals import refused
 from tests.tables.test_mixed_forms import zipped
 
 FRAME = pd.DataFrame(np.linspace(1, 2, 12_000).reshape(400, 30)).add_prefix("A")
@@ -38,7 +38,7 @@ FILES = {
 def test_every_limit_holds_for_every_format(form):
     content = FILES[form]()
     for name, limit in {"bytes": 9_999, "rows": 399, "assets": 29, "cells": 9_999}.items():
-        with pytest.raises(InputError, match=f"more than {limit:,} {name}"):
+        with refused("too-large", f"more than {limit:,} {name}"):
             read_table(content, limits=Limits(**{name: limit}))
     assert read_table(content, limits=Limits(rows=400, assets=30)).values.shape == (400, 30)
 

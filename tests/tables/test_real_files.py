@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import date_texts, read_table
+from tests.refusals import refused
 from tests.shared import shared_file
 
 
@@ -33,7 +33,7 @@ def test_real_files_read_as_pandas_reads_them(name):
 
 def test_negative_oil_prices_are_not_taken_for_returns():
     path = shared_file("data/wti_spot_futures_prices.csv")
-    with pytest.raises(InputError, match=r"'wti_spot' on 2020-04-20 is -36\.98.*returns=difference"):
+    with refused("non-positive-price", r"'wti_spot' on 2020-04-20 is -36\.98.*returns=difference"):
         read_table(path)
     assert read_table(path, returns="difference").kind == "prices"
 

@@ -8,6 +8,7 @@ import pytest
 
 from densecast.errors import InputError
 from densecast.tables import Limits, read_table
+from tests.refusals import refused
 
 SERIALS = "t,A\n" + "".join(f"{45000 + 7 * week},{100.5 + week}\n" for week in range(30))
 
@@ -118,7 +119,7 @@ def test_bad_tables_are_refused(case):
 def test_a_transposed_table_is_refused_as_such(corner, form, count):
     dates = pd.date_range("1990", periods=count, freq="YE").strftime(form)
     content = pd.DataFrame(1.5, pd.Index(["A", "B"], name=corner), dates).to_csv().encode()
-    with pytest.raises(InputError, match=r"run across the table\. Transpose it"):
+    with refused("bad-date", r"run across the table\. Transpose it"):
         read_table(content, limits=Limits(assets=20))
 
 
@@ -133,7 +134,7 @@ def test_assets_may_be_named_like_dates(names):
 @pytest.mark.parametrize("price", [0, -3])
 def test_a_price_at_or_below_zero_needs_differences(price):
     text = f"date,A,B\n2024-01-02,1,2\n2024-01-03,1,{price}\n".encode()
-    with pytest.raises(InputError, match=rf"'B' on 2024-01-03 is {price}.*returns=difference"):
+    with refused("non-positive-price", rf"'B' on 2024-01-03 is {price}.*returns=difference"):
         read_table(text, kind="prices")
     assert read_table(text, kind="prices", returns="difference").values[1, 1] == price
 

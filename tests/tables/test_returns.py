@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import date_texts, read_table, to_returns
+from tests.refusals import refused
 
 CSV = b"""date,A,B
 2024-01-01,90,
@@ -74,14 +74,18 @@ def test_an_asset_that_ends_early_is_named():
 
 
 @pytest.mark.parametrize(
-    ("assets", "message"),
-    [(["C"], "no asset 'C'. Choose from 'A', 'B'"), (["A", "A"], "twice"), ([], "No asset")],
+    ("assets", "code", "message"),
+    [
+        (["C"], "unknown-asset", "no asset 'C'. Choose from 'A', 'B'"),
+        (["A", "A"], "repeated-asset", "twice"),
+        ([], "no-assets", "No asset"),
+    ],
 )
-def test_a_bad_choice_of_assets_is_refused(assets, message):
-    with pytest.raises(InputError, match=message):
+def test_a_bad_choice_of_assets_is_refused(assets, code, message):
+    with refused(code, message):
         to_returns(read_table(CSV), assets)
 
 
 def test_a_return_that_overflows_is_refused():
-    with pytest.raises(InputError, match=r"'A' moves from 1e-300 to 1e\+300 in row 2"):
+    with refused("not-finite", r"'A' moves from 1e-300 to 1e\+300 in row 2"):
         to_returns(read_table(b"A\n1e-300\n1e300\n"))

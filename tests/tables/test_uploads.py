@@ -13,10 +13,10 @@ import numpy as np
 import psutil
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import Limits, read_table
 from densecast_service.datasets import parsing
 from densecast_service.platform.problems import Problem
+from tests.refusals import refused
 from tests.running import is_alive, wait_for
 from tests.service.calls import csv, new_name, ok, prices, problem
 
@@ -49,7 +49,7 @@ def test_a_child_gives_the_table_or_the_refusal_that_the_reader_gives():
         read_table(content, returns="simple"),
     )
     np.testing.assert_equal(vars(table), vars(own))
-    with pytest.raises(InputError, match="more than 2 assets"):
+    with refused("too-large", "more than 2 assets"):
         parsing.parse_table(content, Limits(assets=2))
     assert children_of(psutil.Process()) == []
 
@@ -58,13 +58,14 @@ def test_a_small_table_needs_no_child_unless_it_is_large_inside(monkeypatch):
     monkeypatch.setattr(parsing, "_CHILD", ["/no/such/program"])
     assert parsing.parse_table(gzip.compress(csv(prices())), Limits()).values.shape == (600, 3)
     sparse = "date,ticker,price\n" + "".join(f"{1700 + i}-01-01,A{i},1.5\n" for i in range(1000))
-    with pytest.raises(Problem, match="no room"):
+    with pytest.raises(Problem, match="no room") as refusal:
         parsing.parse_table(sparse.encode(), Limits())
+    assert refusal.value.code == "too-many-uploads"
 
 
 def test_a_child_that_hangs_is_ended(monkeypatch):
     monkeypatch.setattr(parsing, "_LONGEST_SECONDS", 0.1)
-    with pytest.raises(InputError, match="cut short"):
+    with refused("reading-stopped", "cut short"):
         parsing.parse_table(SLOW, Limits())
     assert children_of(psutil.Process()) == []
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from densecast.errors import InputError
 from densecast.tables import date_texts, read_table
+from tests.refusals import refused
 
 DAYS = pd.bdate_range("2021-01-04", periods=90)
 CHANCE = np.random.default_rng(8)
@@ -47,23 +47,31 @@ READ = {
     ).encode(),
 }
 ASKED = {
-    "a volume under any name": (file("Date,A,Qty", ISO, PRICE, VOLUME), "'Qty' behaves", {"columns": ["A"]}),
+    "a volume under any name": (
+        file("Date,A,Qty", ISO, PRICE, VOLUME),
+        "quote-fields",
+        "'Qty' behaves",
+        {"columns": ["A"]},
+    ),
     "fields that run down": (
         melted("date,variable,value", Close=PRICE, Volume=VOLUME),
+        "quote-fields",
         "fields of one quote",
         {"asset_column": "variable", "columns": ["Close"]},
     ),
     "serials last": (
         file("A,Day", PRICE, (DAYS - pd.Timestamp("1899-12-30")).days),
+        "bad-date",
         "time",
         {"date_column": "Day"},
     ),
     "a short year first": (
         file("Date,A", DAYS.strftime("%y-%b-%d"), PRICE),
+        "ambiguous-date",
         "2021-01-04",
         {"date_order": "ymd"},
     ),
-    "yields": (file("Date,A", ISO, [f"{x}%" for x in PRICE]), "yield", {"kind": "prices"}),
+    "yields": (file("Date,A", ISO, [f"{x}%" for x in PRICE]), "ambiguous-kind", "yield", {"kind": "prices"}),
 }
 
 
@@ -79,24 +87,24 @@ def test_the_price_is_found(case):
 
 @pytest.mark.parametrize("case", ASKED)
 def test_a_doubt_is_refused_until_its_options_are_given(case):
-    content, cause, options = ASKED[case]
-    with pytest.raises(InputError, match=cause) as refusal:
+    content, code, cause, options = ASKED[case]
+    with refused(code, cause) as refusal:
         read_table(content)
     assert [name for name in options if f"{name}=" not in str(refusal.value)] == []
     assert_is_the_price(read_table(content, **options))
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"),
+    ("content", "code", "cause"),
     [
-        (file("Date,A", DAYS.strftime("%b %d"), PRICE), "'Jan 04' has no year"),
-        (file("t,A", 1991.5 + COUNT / 260, PRICE), "'t' counts from 1991.5"),
-        (file("Tag,A", ISO, COUNT, PRICE), "Line 2 has 3 cells"),
+        (file("Date,A", DAYS.strftime("%b %d"), PRICE), "bad-date", "'Jan 04' has no year"),
+        (file("t,A", 1991.5 + COUNT / 260, PRICE), "bad-date", "'t' counts from 1991.5"),
+        (file("Tag,A", ISO, COUNT, PRICE), "ragged-row", "Line 2 has 3 cells"),
     ],
     ids=["no year", "fractional years", "a comma in thousands"],
 )
-def test_what_would_be_misread_is_refused(content, cause):
-    with pytest.raises(InputError, match=cause):
+def test_what_would_be_misread_is_refused(content, code, cause):
+    with refused(code, cause):
         read_table(content)
 
 
@@ -132,6 +140,6 @@ def test_a_gap_code_can_be_named():
 @pytest.mark.parametrize("names", ["7203,6758,9984", "1,2,3"])
 def test_numbers_for_names_need_the_headers_line(names):
     content = f"{names}\n0.01,-0.02,0.03\n".encode()
-    with pytest.raises(InputError, match="first_line=1"):
+    with refused("ambiguous-header", "first_line=1"):
         read_table(content)
     assert read_table(content, first_line=1).assets == tuple(names.split(","))
