@@ -1,4 +1,4 @@
-"""Pieces of the messages that the reader writes."""
+"""Helpers for messages: quoting, lists and plurals."""
 
 from collections.abc import Sequence
 

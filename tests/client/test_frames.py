@@ -82,7 +82,7 @@ def test_series_and_frames_go_by_name(client, fitted):
     density = client.joint(name, points[["GBP", "USD", "JPY"]]).log_density
     assert density.tolist() == client.joint(name, points.to_numpy()).log_density.tolist()
     assert density.index.equals(points.index)
-    with pytest.raises(ProblemError, match="unknown-asset.*'0'"):
+    with pytest.raises(ProblemError, match=r"unknown-asset.*'0'"):
         client.risk(name, pd.Series([0.75, 0, 0.25]))
 
 

@@ -55,8 +55,8 @@ def test_the_likelihood_ratio_has_its_size_on_a_bound_and_finds_fat_tails():
 
     def rate(samples):
         def rejects(sample):
-            record = densecast.backtest(sample, specs, window=1000)._record
-            [ratio] = likelihood_ratios(record.specs, record.runs)
+            runs = densecast.backtest(sample, specs, window=1000)._runs
+            [ratio] = likelihood_ratios(runs.specs, runs.by_spec)
             return ratio.test.outcome == "rejected"
 
         return np.mean([rejects(sample) for sample in samples])

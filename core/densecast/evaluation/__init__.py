@@ -1,1 +1,1 @@
-"""How good a model is: backtests out of sample, and diagnostics of a fit."""
+"""Model evaluation: backtests out of sample, and diagnostics of a fit."""

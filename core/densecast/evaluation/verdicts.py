@@ -13,7 +13,9 @@ Outcome = Literal["passed", "rejected", "inconclusive"]
 
 @dataclass(frozen=True)
 class Verdict:
-    """`name` and `outcome` are for programs, and `verdict` says the same in plain words.
+    """The result of one statistical test.
+
+    `name` and `outcome` are for programs, and `verdict` says the same in plain words.
 
     "rejected" means that the test's null hypothesis is rejected at 5%. A test that cannot be made, or has too
     few rows to mean anything, is "inconclusive". A number that does not exist is None.

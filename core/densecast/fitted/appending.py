@@ -22,7 +22,7 @@ _MOST_DECIMAL = 0.15  # the median standard deviation of a window that is taken 
 
 @dataclass(frozen=True, eq=False)
 class SeenRows:
-    """What is known of the rows so far, beyond their returns."""
+    """What a fit keeps about its rows, beyond their returns, to check those appended."""
 
     dates: Dates | None  # unless some row has none
     latest: np.datetime64 | None  # the latest date that is known
@@ -48,6 +48,8 @@ class SeenRows:
 
 
 class LaterRows(NamedTuple):
+    """Checked returns to append, with their dates and the rows left out among them."""
+
     values: Array
     dates: Dates | None = None
     left_out: LeftOut | None = None

@@ -1,4 +1,4 @@
-"""What a user of the library passes to `fit` and `backtest`: returns, and options."""
+"""Convert and check the arguments of the library's `fit` and `backtest`: the data, and the options."""
 
 from dataclasses import replace
 from numbers import Integral

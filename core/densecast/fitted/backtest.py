@@ -1,4 +1,4 @@
-"""`backtest`, for users of the library."""
+"""The library's `backtest` function: plan, run and merge in one call."""
 
 from collections.abc import Callable, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""`fit`, and what it returns."""
+"""The library's `fit` function, and the `Fit` that it returns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from densecast.fitted.arguments import (
     check_switch,
     read_if_file,
 )
-from densecast.fitted.report import describe
+from densecast.fitted.printing import describe
 from densecast.fitted.reviewing import LazyReview
 from densecast.forecasting import DEFAULT_PATHS, FilteredModel, Forecast, LaterForecast, Risks, Scores
 from densecast.forecasting.forecast import with_units

@@ -1,4 +1,4 @@
-"""A fit's review of its rows, made only once its warnings are asked for."""
+"""Lazy review of a fit's rows: the data checks run only once its warnings are asked for."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,7 +18,10 @@ _MOST_WAITING = 64  # appends
 
 @dataclass(frozen=True, eq=False)
 class LazyReview:
-    """A window or a finished review, and the rows appended since. Reviewing costs more than an append."""
+    """A deferred review: a window or a finished review, and the rows appended since.
+
+    It is deferred because reviewing costs more than an append.
+    """
 
     base: Returns | Review
     waiting: tuple[LaterRows, ...] = ()

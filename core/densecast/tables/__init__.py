@@ -1,9 +1,8 @@
 """Tables of prices or returns: reading them, and turning them into the returns that a model takes.
 
-A file passes through `archives`, then `decoding` and `grid` or `workbook` (bytes to cells), and `layout` with
-`headings` (cells to a sheet of named columns). `json_forms`, `objects` and `frames` make a sheet directly.
-`shapes` gives it meaning: `time_columns` and `date_forms` its dates, `long`, `selection` and `quotes` its
-assets, and `numbers` its values. `checks`, `kinds` and `quality` judge the result.
+`reader` runs the steps, under the `options`. `formats` parses a file or an object into a sheet of named
+columns, `columns` decides which are dates and which are assets, `cells` parses their text, and `quality`
+validates the result and flags likely errors. `returns` then makes a model's rows from the table.
 """
 
 from densecast.tables.cells.dates import date_texts

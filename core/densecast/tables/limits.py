@@ -1,4 +1,4 @@
-"""How large a table may be. Each limit is checked before the memory is spent."""
+"""Size limits on a table. Each is checked before the memory is spent."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,10 @@ _MOST_FIELDS = 20
 
 @dataclass(frozen=True)
 class Limits:
-    """`bytes` holds for a file both as it is and unpacked. `cells` is rows times columns."""
+    """The largest table that the reader accepts.
+
+    `bytes` holds for a file both as it is and unpacked. `cells` is rows times columns.
+    """
 
     bytes: int = 200 * 2**20
     rows: int = 1_000_000

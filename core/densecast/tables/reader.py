@@ -1,4 +1,4 @@
-"""The one way in for every table."""
+"""`read_table`, the entry point for every table: it detects the format and runs the steps of reading."""
 
 import os
 import re
@@ -24,8 +24,8 @@ from densecast.tables.formats.objects import array_sheet, mapping_sheet
 from densecast.tables.formats.workbook import workbook_grid
 from densecast.tables.limits import Limits
 from densecast.tables.options import Hints, check_options
-from densecast.tables.quality.checks import check_prices, empty_table, tidy, without_weekends
 from densecast.tables.quality.notes import describe_suspects
+from densecast.tables.quality.validation import check_prices, empty_table, tidy, without_weekends
 from densecast.tables.reading import Reading, Sheet
 from densecast.tables.table import Conventions, Kind, ReturnType, Table, Unit
 

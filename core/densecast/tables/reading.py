@@ -1,4 +1,4 @@
-"""One reading of a table: what the user said of it, and what has been found out."""
+"""The reader's working types: the state of one read, and the sheet of raw columns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ _LONGEST_CELL = 200
 
 @dataclass
 class Reading:
+    """The state of one read: the options given, and the conventions and notes found so far."""
+
     kind: Kind | None
     hints: Hints
     limits: Limits
@@ -36,7 +38,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Text cells, or an array of numbers or dates. Under a two-row header, `name` is a field of `ticker`."""
+    """One named column of a sheet, not yet parsed.
+
+    Text cells, or an array of numbers or dates. Under a two-row header, `name` is a field of `ticker`.
+    """
 
     name: str
     cells: Sequence[str] | np.ndarray[Any, Any]
@@ -51,7 +56,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Columns of equal length, whose meaning is not yet known."""
+    """A parsed file or object: columns of equal length, whose meaning is not yet known."""
 
     columns: list[Column]
     place: RowNamer

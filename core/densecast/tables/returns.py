@@ -1,4 +1,4 @@
-"""From a table to the whole rows of returns that a model takes."""
+"""Convert a table into the returns that a model takes, with incomplete rows dropped."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from densecast.arrays import Array, Flags, Indices
 from densecast.errors import InputError
 from densecast.tables.cells.dates import DATE_TYPE, row_name
-from densecast.tables.quality.checks import check_prices
+from densecast.tables.quality.validation import check_prices
 from densecast.tables.table import Dates, Kind, ReturnType, Table, Unit
 from densecast.wording import counted, listed, quoted
 

@@ -1,4 +1,4 @@
-"""A table as the user sent it."""
+"""`Table`, the validated prices or returns that the reader gives, and the types that describe it."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypedDict
@@ -22,7 +22,10 @@ RowOrder = Literal["oldest_first", "newest_first"]
 
 
 class Conventions(TypedDict, total=False):
-    """How a file was written, as far as it showed. Rows that continue it are too few to show that again."""
+    """The conventions that a file showed, such as its date order and decimal mark.
+
+    They are kept because rows that continue it are too few to show them again.
+    """
 
     encoding: str
     date_order: DateOrder
@@ -37,8 +40,8 @@ class Conventions(TypedDict, total=False):
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
-    """Named columns of numbers in the order of their source, not yet checked."""
+class UncheckedTable:
+    """A table before validation: named columns of numbers, with rows in the order of their source."""
 
     dates: Dates | None
     assets: tuple[str, ...]

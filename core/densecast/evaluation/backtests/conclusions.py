@@ -1,4 +1,4 @@
-"""A backtest's findings in a few sentences."""
+"""Word a backtest's findings in a few sentences."""
 
 from collections.abc import Iterator, Sequence
 

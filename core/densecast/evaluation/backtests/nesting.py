@@ -1,4 +1,4 @@
-"""Which specs contain which, and the likelihood ratio tests between them."""
+"""Nested specs, and the likelihood ratio tests between them."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

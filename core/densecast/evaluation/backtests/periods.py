@@ -1,4 +1,4 @@
-"""Which rows a backtest forecasts, and what they are called."""
+"""The rows that a backtest forecasts, and their labels."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from densecast.wording import counted, quoted
 
 
 def forecast_rows(sample: Returns, window: int, start: Any, end: Any) -> range:
-    """From `start` to `end`, both included. Unless told, all the rows after the first window."""
+    """From `start` to `end`, both included. By default, all the rows after the first window."""
     count = len(sample.values)
     if window >= count:
         raise InputError(

@@ -1,4 +1,4 @@
-"""What a chunk of a backtest gives, its stored form, and all that a finished backtest holds."""
+"""A backtest's raw output: a `Piece` for each chunk, its stored form, and the merged `BacktestRuns`."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -15,7 +15,7 @@ from densecast.storage import pack, unpack
 
 @dataclass(frozen=True)
 class Attempt:
-    """A refit, with its warnings by code. One that failed has no parameters."""
+    """The outcome of one refit, with its warnings by code. One that failed has no parameters."""
 
     refit: Refit
     parameter_count: int
@@ -24,7 +24,10 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """A chunk's refits and forecasts. `running` names the columns. Their first axis is the row."""
+    """The output of one chunk: its refits and forecasts.
+
+    `running.py` names the columns. Their first axis is the row.
+    """
 
     chunk: Chunk
     attempts: tuple[Attempt, ...]
@@ -54,7 +57,10 @@ def load_piece(data: bytes) -> Piece:
 
 @dataclass(frozen=True, eq=False)
 class BacktestRuns:
-    """`dates` names the rows forecast. `runs` has one piece for each spec, which covers them all."""
+    """A finished backtest's settings and raw forecasts.
+
+    `dates` names the rows forecast. `by_spec` has one piece for each spec, which covers them all.
+    """
 
     assets: tuple[str, ...]
     portfolios: tuple[str, ...]
@@ -65,8 +71,8 @@ class BacktestRuns:
     dates: tuple[Label, ...]
     notes: tuple[str, ...]
     specs: Mapping[str, Spec]
-    runs: Mapping[str, Piece]
+    by_spec: Mapping[str, Piece]
 
     def held(self, portfolio: int) -> Flags:
         """The rows in which it is not flat. The others forecast nothing, so no test or score counts them."""
-        return next(iter(self.runs.values())).columns["volatility"][:, portfolio] > 0.0
+        return next(iter(self.by_spec.values())).columns["volatility"][:, portfolio] > 0.0

@@ -1,4 +1,4 @@
-"""A backtest's request, checked, and its split into chunks."""
+"""Validate a backtest's request, and split it into chunks that can run in parallel."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -30,7 +30,7 @@ _LONGEST_LABEL = 200
 
 
 class Chunk(NamedTuple):
-    """One spec's refits from `first` up to `stop`, counted from 0, and the forecasts made with them."""
+    """A unit of work: one spec's refits from `first` up to `stop`, counted from 0, and their forecasts."""
 
     spec: str
     first: int
@@ -39,7 +39,10 @@ class Chunk(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BacktestPlan:
-    """`rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows."""
+    """A validated request for a rolling or expanding backtest.
+
+    `rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows.
+    """
 
     sample: Returns
     specs: Mapping[str, Spec]

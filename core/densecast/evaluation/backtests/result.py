@@ -4,10 +4,10 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from densecast.errors import InputError
+from densecast.evaluation.backtests.forecast_series import AssetSeries, PortfolioSeries
 from densecast.evaluation.backtests.periods import row_labels
 from densecast.evaluation.backtests.pieces import BacktestRuns, Piece, join_columns, piece_facts, piece_from
 from densecast.evaluation.backtests.plan import BacktestPlan, Chunk
-from densecast.evaluation.backtests.series import AssetSeries, PortfolioSeries
 from densecast.evaluation.backtests.summarise import summarise
 from densecast.evaluation.backtests.summary import BacktestSummary
 from densecast.spec import parse_spec
@@ -20,39 +20,39 @@ _SETTINGS = ("assets", "portfolios", "levels", "window", "expanding", "refit_eve
 class Backtest:
     """Each spec's forecasts out of sample, and what the tests make of them. Print it for the findings."""
 
-    def __init__(self, record: BacktestRuns) -> None:
-        self._record = record
-        for run in record.runs.values():
+    def __init__(self, runs: BacktestRuns) -> None:
+        self._runs = runs
+        for run in runs.by_spec.values():
             for column in run.columns.values():
                 column.flags.writeable = False
 
     @cached_property
     def summary(self) -> BacktestSummary:
         """Every statistic. They are computed on first use."""
-        return summarise(self._record)
+        return summarise(self._runs)
 
     def series(self, spec: str | None = None, portfolio: str | None = None) -> PortfolioSeries:
         """A label may be left out where there is only one."""
-        record = self._record
-        spec = _pick("spec", spec, list(record.runs))
-        portfolio = _pick("portfolio", portfolio, record.portfolios)
-        columns, index = record.runs[spec].columns, record.portfolios.index(portfolio)
+        runs = self._runs
+        spec = _pick("spec", spec, list(runs.by_spec))
+        portfolio = _pick("portfolio", portfolio, runs.portfolios)
+        columns, index = runs.by_spec[spec].columns, runs.portfolios.index(portfolio)
         names = ("returns", "mean", "volatility", "pit", "log_density", "var", "es")
         arrays = {name: columns[name][:, index] for name in names}
-        return PortfolioSeries(spec, portfolio, record.levels, record.dates, **arrays)
+        return PortfolioSeries(spec, portfolio, runs.levels, runs.dates, **arrays)
 
     def asset_series(self, spec: str | None = None) -> AssetSeries:
-        record = self._record
-        spec = _pick("spec", spec, list(record.runs))
+        runs = self._runs
+        spec = _pick("spec", spec, list(runs.by_spec))
         names = ("log_score", "shocks", "marginal_log_score", "marginal_pit", "conditional_pit")
-        arrays = {name: record.runs[spec].columns[name] for name in names}
-        return AssetSeries(spec, record.assets, record.dates, **arrays)
+        arrays = {name: runs.by_spec[spec].columns[name] for name in names}
+        return AssetSeries(spec, runs.assets, runs.dates, **arrays)
 
     def report(self) -> str:
         """One HTML page, which needs no network. Save it as UTF-8."""
         from densecast.evaluation.report.page import render
 
-        return render(self._record, self.summary)
+        return render(self._runs, self.summary)
 
     def __str__(self) -> str:
         from densecast.evaluation.report.text import describe
@@ -60,19 +60,19 @@ class Backtest:
         return describe(self.summary)
 
     def __repr__(self) -> str:
-        record = self._record
-        return f"<Backtest: {listed(list(record.runs))}, {counted(len(record.dates), 'forecast')}>"
+        runs = self._runs
+        return f"<Backtest: {listed(list(runs.by_spec))}, {counted(len(runs.dates), 'forecast')}>"
 
 
 def merge(plan: BacktestPlan, pieces: Iterable[Piece]) -> Backtest:
     """The pieces may come in any order, and must cover the plan exactly once."""
-    ordered, runs = sorted(pieces, key=lambda piece: piece.chunk), {}
+    ordered, by_spec = sorted(pieces, key=lambda piece: piece.chunk), {}
     for label in plan.specs:
         own = [piece for piece in ordered if piece.chunk.spec == label]
         if [0, *(piece.chunk.stop for piece in own)] != [*(piece.chunk.first for piece in own), plan.refits]:
             raise ValueError(f"The pieces of spec {quoted(label)} do not cover its refits exactly once.")
         attempts = tuple(attempt for piece in own for attempt in piece.attempts)
-        runs[label] = Piece(
+        by_spec[label] = Piece(
             Chunk(label, 0, plan.refits), attempts, join_columns([each.columns for each in own])
         )
     return Backtest(
@@ -86,33 +86,33 @@ def merge(plan: BacktestPlan, pieces: Iterable[Piece]) -> Backtest:
             dates=row_labels(plan.sample, plan.rows),
             notes=plan.sample.notes,
             specs=plan.specs,
-            runs=runs,
+            by_spec=by_spec,
         )
     )
 
 
 def dump_backtest(backtest: Backtest) -> bytes:
-    record = backtest._record
-    runs = [piece_facts(run) | {"spec": record.specs[label].to_dict()} for label, run in record.runs.items()]
+    runs = backtest._runs
+    facts = [piece_facts(run) | {"spec": runs.specs[label].to_dict()} for label, run in runs.by_spec.items()]
     arrays = {
         f"{index}.{name}": column
-        for index, run in enumerate(record.runs.values())
+        for index, run in enumerate(runs.by_spec.values())
         for name, column in run.columns.items()
     }
-    return pack({name: getattr(record, name) for name in _SETTINGS} | {"runs": runs}, arrays)
+    return pack({name: getattr(runs, name) for name in _SETTINGS} | {"runs": facts}, arrays)
 
 
 def load_backtest(data: bytes) -> Backtest:
     facts, arrays = unpack(data)
-    specs, runs = {}, {}
+    specs, by_spec = {}, {}
     for index, each in enumerate(facts["runs"]):
         prefix = f"{index}."
         own = {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
         run = piece_from(each, own)
-        specs[run.chunk.spec], runs[run.chunk.spec] = parse_spec(each["spec"]), run
+        specs[run.chunk.spec], by_spec[run.chunk.spec] = parse_spec(each["spec"]), run
     for name in _SETTINGS:
         facts[name] = tuple(facts[name]) if isinstance(facts[name], list) else facts[name]
-    return Backtest(BacktestRuns(**{name: facts[name] for name in _SETTINGS}, specs=specs, runs=runs))
+    return Backtest(BacktestRuns(**{name: facts[name] for name in _SETTINGS}, specs=specs, by_spec=by_spec))
 
 
 def _pick(kind: str, label: str | None, labels: Sequence[str]) -> str:

@@ -86,7 +86,7 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
 
 @np.errstate(all="ignore")
 def _forecasts(plan: BacktestPlan, filtered: FilteredModel, rows: range) -> dict[str, Array]:
-    """What was served before each of `rows`, which are the track's latest."""
+    """What was served before each of `rows`, which are the filtered model's latest."""
     first = len(filtered) - len(rows)
     portfolios = [_portfolio(plan, filtered, rows, weights) for weights in plan.portfolios.values()]
     columns = _assets(filtered, first) | {

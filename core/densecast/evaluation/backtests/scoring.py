@@ -15,7 +15,7 @@ _OF_PORTFOLIOS = ("returns", "log_density", "mean", "volatility", "threshold", "
 
 
 class Rule(NamedTuple):
-    """A scoring rule, and what it is applied to."""
+    """A scoring rule, and the portfolio, asset or level that it is applied to."""
 
     score: str
     asset: str | None = None
@@ -31,15 +31,15 @@ class Rule(NamedTuple):
         return self.score != "pinball"
 
 
-def row_scores(backtest: BacktestRuns) -> Iterator[tuple[Rule, dict[str, Array]]]:
+def row_scores(runs: BacktestRuns) -> Iterator[tuple[Rule, dict[str, Array]]]:
     """For each rule, each spec's score in every row that the rule `counts`."""
-    for scored in zip(*(_scores(backtest, run.columns) for run in backtest.runs.values()), strict=True):
-        yield scored[0][0], {label: scores for label, (_, scores) in zip(backtest.runs, scored, strict=True)}
+    for scored in zip(*(_scores(runs, run.columns) for run in runs.by_spec.values()), strict=True):
+        yield scored[0][0], {label: scores for label, (_, scores) in zip(runs.by_spec, scored, strict=True)}
 
 
-def counts(backtest: BacktestRuns, rule: Rule) -> Flags | slice:
+def counts(runs: BacktestRuns, rule: Rule) -> Flags | slice:
     """The rows that a rule scores."""
-    return slice(None) if rule.portfolio is None else backtest.held(backtest.portfolios.index(rule.portfolio))
+    return slice(None) if rule.portfolio is None else runs.held(runs.portfolios.index(rule.portfolio))
 
 
 def scoreboard(rule: Rule, scores: Mapping[str, Array]) -> Scoreboard:
@@ -77,22 +77,22 @@ def _mean(scores: Array) -> float:
     return float(scores.mean()) if len(scores) else 0.0
 
 
-def _scores(backtest: BacktestRuns, columns: Mapping[str, Array]) -> Iterator[tuple[Rule, Array]]:
+def _scores(runs: BacktestRuns, columns: Mapping[str, Array]) -> Iterator[tuple[Rule, Array]]:
     joint = columns["log_score"]
     yield Rule("joint"), joint
-    for index, portfolio in enumerate(backtest.portfolios):
-        own = {name: columns[name][backtest.held(index), index] for name in _OF_PORTFOLIOS}
+    for index, portfolio in enumerate(runs.portfolios):
+        own = {name: columns[name][runs.held(index), index] for name in _OF_PORTFOLIOS}
         returns, log_score = own["returns"], own["log_density"]
         yield Rule("portfolio", None, portfolio), log_score
         in_tail = censored(log_score, returns, own["threshold"], own["below_threshold"])
         yield Rule("censored", None, portfolio), in_tail
-        for level, losses in zip(backtest.levels, own["var"].T, strict=True):
+        for level, losses in zip(runs.levels, own["var"].T, strict=True):
             yield Rule("pinball", None, portfolio, level), pinball(returns, losses, level)
         weighted = tail_weighted(log_score, (returns - own["mean"]) / own["volatility"])
         yield Rule("weighted_portfolio", None, portfolio), weighted
-    for index, asset in enumerate(backtest.assets):
+    for index, asset in enumerate(runs.assets):
         marginal = columns["marginal_log_score"][:, index]
-        kinds = {"marginal": marginal} | ({"conditional": joint - marginal} if backtest.assets[1:] else {})
+        kinds = {"marginal": marginal} | ({"conditional": joint - marginal} if runs.assets[1:] else {})
         for kind, log_score in kinds.items():
             yield Rule(kind, asset), log_score
             yield Rule(f"weighted_{kind}", asset), tail_weighted(log_score, columns["shocks"][:, index])

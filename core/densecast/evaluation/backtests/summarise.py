@@ -1,4 +1,4 @@
-"""From a backtest's rows to its summary."""
+"""Compute a backtest's summary from its rows: run the tests, and gather the scores."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,64 +41,64 @@ _LEVEL_TESTS = (
 )
 
 
-def summarise(backtest: BacktestRuns) -> BacktestSummary:
+def summarise(runs: BacktestRuns) -> BacktestSummary:
     with one_blas_thread():
-        boards = tuple(scoreboard(rule, scores) for rule, scores in row_scores(backtest))
-        specs = tuple(_spec(backtest, label, boards[0].means) for label in backtest.runs)
+        boards = tuple(scoreboard(rule, scores) for rule, scores in row_scores(runs))
+        specs = tuple(_spec(runs, label, boards[0].means) for label in runs.by_spec)
     # Calibration leaves the joint density alone, so its effect shows in the portfolios only.
-    portfolio_scores = {label: run.columns["log_density"].mean() for label, run in backtest.runs.items()}
+    portfolio_scores = {label: run.columns["log_density"].mean() for label, run in runs.by_spec.items()}
     ranked = sorted(specs, key=lambda spec: (spec.rank, -portfolio_scores[spec.label]))
     return BacktestSummary(
         verdict=conclusions.overall(ranked, boards[0]),
         ranking=tuple(spec.label for spec in ranked),
         warnings=tuple(conclusions.warnings(specs)),
-        notes=(*backtest.notes, *_flat_notes(backtest)),
-        assets=backtest.assets,
-        portfolios=backtest.portfolios,
-        levels=backtest.levels,
-        window=backtest.window,
-        expanding=backtest.expanding,
-        refit_every=backtest.refit_every,
-        rows=len(backtest.dates),
-        first_date=backtest.dates[0],
-        last_date=backtest.dates[-1],
+        notes=(*runs.notes, *_flat_notes(runs)),
+        assets=runs.assets,
+        portfolios=runs.portfolios,
+        levels=runs.levels,
+        window=runs.window,
+        expanding=runs.expanding,
+        refit_every=runs.refit_every,
+        rows=len(runs.dates),
+        first_date=runs.dates[0],
+        last_date=runs.dates[-1],
         specs=specs,
         scores=boards,
-        likelihood_ratios=tuple(likelihood_ratios(backtest.specs, backtest.runs)),
+        likelihood_ratios=tuple(likelihood_ratios(runs.specs, runs.by_spec)),
         discrepancy_points=tuple(DISCREPANCY_POINTS.tolist()),
     )
 
 
-def _flat_notes(backtest: BacktestRuns) -> Iterator[str]:
-    for index, portfolio in enumerate(backtest.portfolios):
-        if flat := int((~backtest.held(index)).sum()):
+def _flat_notes(runs: BacktestRuns) -> Iterator[str]:
+    for index, portfolio in enumerate(runs.portfolios):
+        if flat := int((~runs.held(index)).sum()):
             yield (
-                f"Portfolio {quoted(portfolio)} is flat in {flat} of {len(backtest.dates)} rows. Its risk "
+                f"Portfolio {quoted(portfolio)} is flat in {flat} of {len(runs.dates)} rows. Its risk "
                 "is 0 there, and its tests and scores leave those rows out."
             )
 
 
-def _spec(backtest: BacktestRuns, label: str, log_scores: Mapping[str, float]) -> SpecResult:
-    columns = backtest.runs[label].columns
+def _spec(runs: BacktestRuns, label: str, log_scores: Mapping[str, float]) -> SpecResult:
+    columns = runs.by_spec[label].columns
     portfolios = tuple(
         PortfolioResult(
             portfolio,
-            _pit(columns["pit"][backtest.held(index), index]),
+            _pit(columns["pit"][runs.held(index), index]),
             tuple(
-                _level(columns, backtest.held(index), index, place, level)
-                for place, level in enumerate(backtest.levels)
+                _level(columns, runs.held(index), index, place, level)
+                for place, level in enumerate(runs.levels)
             ),
         )
-        for index, portfolio in enumerate(backtest.portfolios)
+        for index, portfolio in enumerate(runs.portfolios)
     )
-    pits = zip(backtest.assets, columns["marginal_pit"].T, columns["conditional_pit"].T, strict=True)
+    pits = zip(runs.assets, columns["marginal_pit"].T, columns["conditional_pit"].T, strict=True)
     return SpecResult(
         label=label,
-        spec=backtest.specs[label].to_dict(),
+        spec=runs.specs[label].to_dict(),
         rank=1 + sum(other > log_scores[label] + _TIE for other in log_scores.values()),
         log_score=log_scores[label],
         verdict=conclusions.of_spec(label, portfolios),
-        refits=_refits(backtest.runs[label].attempts, [run.attempts for run in backtest.runs.values()]),
+        refits=_refits(runs.by_spec[label].attempts, [run.attempts for run in runs.by_spec.values()]),
         portfolios=portfolios,
         assets=tuple(AssetResult(asset, _pit(marginal), _pit(given)) for asset, marginal, given in pits),
     )

@@ -1,4 +1,4 @@
-"""What a backtest found. `dataclasses.asdict` makes it ready for JSON."""
+"""The records of a backtest's summary. `dataclasses.asdict` makes them ready for JSON."""
 
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -33,7 +33,10 @@ class RefitWarning:
 
 @dataclass(frozen=True)
 class Refits:
-    """`count` includes the first fit. The means cover the windows on which every spec was fitted."""
+    """Totals and means over one spec's refits.
+
+    `count` includes the first fit. The means cover the windows on which every spec was fitted.
+    """
 
     count: int
     failed: int
@@ -46,7 +49,10 @@ class Refits:
 
 @dataclass(frozen=True)
 class PitTests:
-    """`discrepancy` is ecdf(y) - y at the summary's `discrepancy_points`."""
+    """Tests that a series of probability integral transforms (PITs) is independent and uniform.
+
+    `discrepancy` is ecdf(y) - y at the summary's `discrepancy_points`.
+    """
 
     tests: tuple[Verdict, ...]
     discrepancy: tuple[float, ...]
@@ -54,7 +60,7 @@ class PitTests:
 
 @dataclass(frozen=True)
 class AssetResult:
-    """`conditional` is the asset given those before it."""
+    """The tests of one asset's PITs. `conditional` is the asset given those before it."""
 
     asset: str
     marginal: PitTests
@@ -63,7 +69,7 @@ class AssetResult:
 
 @dataclass(frozen=True)
 class LevelResult:
-    """VaR and ES at one level. `zone` is Basel's, over the latest 250 rows."""
+    """The tests of VaR and ES at one level. `zone` is Basel's, over the latest 250 rows."""
 
     level: float
     breaches: int
@@ -75,6 +81,8 @@ class LevelResult:
 
 @dataclass(frozen=True)
 class PortfolioResult:
+    """The tests of one portfolio under one spec: of its PITs, and of VaR and ES at each level."""
+
     portfolio: str
     pit: PitTests
     levels: tuple[LevelResult, ...]
@@ -82,7 +90,7 @@ class PortfolioResult:
 
 @dataclass(frozen=True)
 class SpecResult:
-    """`rank` is by the joint log score; specs that tie share it."""
+    """One spec's results. `rank` is by the joint log score; specs that tie share it."""
 
     label: str
     spec: dict[str, Any]
@@ -131,7 +139,10 @@ class Nesting:
 
 @dataclass(frozen=True)
 class BacktestSummary:
-    """`rows` counts the forecasts. `specs` keeps the caller's order, and `ranking` is best first."""
+    """A backtest's tests, scores and verdict.
+
+    `rows` counts the forecasts. `specs` keeps the caller's order, and `ranking` is best first.
+    """
 
     verdict: str
     ranking: tuple[str, ...]

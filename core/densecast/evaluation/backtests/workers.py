@@ -26,7 +26,7 @@ _inherited: tuple[BacktestPlan, Event]  # set in a forked worker only
 
 
 class _Stopped(Exception):
-    pass
+    """Raised inside a worker to abandon its chunk, once the run has been cancelled or has failed."""
 
 
 def run_plan(plan: BacktestPlan, workers: int = 1, progress: Progress | None = None) -> list[Piece]:

@@ -1,4 +1,4 @@
-"""What a model makes of the rows that it has seen: its paths, specification tests, news impact and hedges."""
+"""Diagnostics of a fit: its history, specification tests, news impact and hedges."""
 
 from densecast.evaluation.diagnostics.hedging import hedge
 from densecast.evaluation.diagnostics.impact import news_impact

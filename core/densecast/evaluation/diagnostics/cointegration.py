@@ -1,4 +1,4 @@
-"""Whether two prices wander, and whether they wander together."""
+"""Unit root tests, and Johansen's trace test of cointegration, for two prices."""
 
 import numpy as np
 from scipy.special import gammaincc

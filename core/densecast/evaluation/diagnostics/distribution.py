@@ -1,4 +1,4 @@
-"""The shape of a series: its moments, its quantiles and its histogram, beside the fitted and normal laws."""
+"""A series' sample moments, quantile plot and histogram, beside the fitted and normal laws."""
 
 import numpy as np
 from scipy.special import ndtr, ndtri

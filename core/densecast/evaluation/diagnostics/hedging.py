@@ -1,4 +1,4 @@
-"""The minimum-variance hedge of one asset with another, and how well it has done."""
+"""The minimum-variance hedge ratio of one asset with another, and its effectiveness."""
 
 from dataclasses import replace
 

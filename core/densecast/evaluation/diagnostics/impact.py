@@ -1,4 +1,4 @@
-"""News impact: the forecast that would follow each of a grid of next rows."""
+"""News impact curves and surfaces: the forecast that would follow each of a grid of next rows."""
 
 from collections.abc import Mapping, Sequence
 
@@ -39,6 +39,8 @@ def news_impact(
 
 
 class _News:
+    """Computes news impact by stepping one filter state through each hypothetical next row."""
+
     def __init__(self, state: FilterState) -> None:
         self._state, self._before = state, state.forecast()
 

@@ -1,4 +1,4 @@
-"""Follow a few assets and pairs through the rows, without the cost of all the others."""
+"""One-step forecasts of a few assets and pairs at every row, without the cost of all the others."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +31,7 @@ class ForecastPaths:
 
 
 def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
-    """A track with the same means and covariances for these assets, and as few others as the dynamics allows.
+    """The same filtered model for these assets, with as few others as the dynamics allows.
 
     Its density may be the normal, whatever the model's.
     """

@@ -1,4 +1,4 @@
-"""Whether a variance returns to a long-run level."""
+"""Tests of persistence: GARCH against IGARCH, and the moment conditions for a stationary variance."""
 
 from collections.abc import Iterator
 

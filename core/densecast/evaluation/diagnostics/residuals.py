@@ -1,4 +1,4 @@
-"""Tests of what is left in the standardised residuals."""
+"""Tests on the standardised residuals: Ljung-Box, ARCH LM, Jarque-Bera and constant correlation."""
 
 import numpy as np
 from scipy.special import chdtrc

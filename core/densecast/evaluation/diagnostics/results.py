@@ -1,4 +1,4 @@
-"""What the diagnostics give. Every field is ready for JSON, and a number that does not exist is None."""
+"""The records that the diagnostics return. Each is ready for JSON, with None for an undefined number."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,10 @@ Pair = tuple[str, str]
 
 @dataclass(frozen=True)
 class PairHistory:
-    """`rolling_correlation` is that of e over the rows up to and including each, once there are enough."""
+    """One pair's correlation over time.
+
+    `rolling_correlation` is that of e over the rows up to and including each, once there are enough.
+    """
 
     assets: Pair
     correlation: list[float]
@@ -18,7 +21,10 @@ class PairHistory:
 
 @dataclass(frozen=True)
 class History:
-    """Each row's figures are the forecast made before it. The first `in_sample` rows were fitted on."""
+    """The volatilities and correlations over time.
+
+    Each row's figures are the forecast made before it. The first `in_sample` rows were fitted on.
+    """
 
     dates: list[str] | None
     in_sample: int
@@ -31,7 +37,10 @@ class History:
 
 @dataclass(frozen=True)
 class Moments:
-    """A normal law has a kurtosis of 3. A series that does not vary has no skewness or kurtosis."""
+    """A series' sample moments.
+
+    A normal law has a kurtosis of 3. A series that does not vary has no skewness or kurtosis.
+    """
 
     mean: float
     variance: float
@@ -41,7 +50,10 @@ class Moments:
 
 @dataclass(frozen=True)
 class QuantilePlot:
-    """Quantiles at each probability. `raw` and `devolatilized` are rescaled to mean 0 and variance 1."""
+    """The points of a quantile-quantile (QQ) plot.
+
+    Quantiles at each probability. `raw` and `devolatilized` are rescaled to mean 0 and variance 1.
+    """
 
     probabilities: list[float]
     normal: list[float]
@@ -53,7 +65,10 @@ class QuantilePlot:
 
 @dataclass(frozen=True)
 class Histogram:
-    """Densities of e, averaged over each bin. `outside` counts the rows beyond the first or the last edge."""
+    """A histogram of the standardised residuals e.
+
+    Densities of e, averaged over each bin. `outside` counts the rows beyond the first or the last edge.
+    """
 
     edges: list[float]
     observed: list[float]
@@ -64,6 +79,8 @@ class Histogram:
 
 @dataclass(frozen=True)
 class AssetDiagnostics:
+    """One asset's sample moments, specification tests and plots."""
+
     asset: str
     raw: Moments
     standardised: Moments
@@ -87,6 +104,8 @@ class BekkDistance:
 
 @dataclass(frozen=True)
 class PairDiagnostics:
+    """One pair's conditional moment tests, and its distance from scalar BEKK."""
+
     assets: Pair
     conditional_moments: list[Verdict]
     bekk_distance: BekkDistance | None
@@ -94,7 +113,10 @@ class PairDiagnostics:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """`findings` sums up the tests in a few sentences, allowing for how many there are."""
+    """A model's specification tests, by asset and by pair.
+
+    `findings` sums up the tests in a few sentences, allowing for how many there are.
+    """
 
     rows: int
     findings: list[str]
@@ -106,7 +128,7 @@ class Diagnostics:
 
 @dataclass(frozen=True)
 class ImpactCurve:
-    """The volatility forecast that would follow each of these returns."""
+    """A news impact curve: the volatility forecast that would follow each of these returns."""
 
     asset: str
     returns: list[float]
@@ -115,7 +137,10 @@ class ImpactCurve:
 
 @dataclass(frozen=True)
 class ImpactSurface:
-    """Entry [i][j] follows shock i to the first asset and j to the second, which hedges the first."""
+    """A pair's news impact surface.
+
+    Entry [i][j] follows shock i to the first asset and j to the second, which hedges the first.
+    """
 
     assets: Pair
     correlation: list[list[float]]
@@ -124,7 +149,7 @@ class ImpactSurface:
 
 @dataclass(frozen=True)
 class NewsImpact:
-    """`shocks` are in standard deviations of the latest forecast."""
+    """News impact curves and surfaces. `shocks` are in standard deviations of the latest forecast."""
 
     shocks: list[float]
     curves: list[ImpactCurve]
@@ -134,7 +159,10 @@ class NewsImpact:
 
 @dataclass(frozen=True)
 class Effectiveness:
-    """The moments of spot - ratio * futures. A reduction is 1 - its variance over the other's."""
+    """Hedging effectiveness.
+
+    The moments of spot - ratio * futures. A reduction is 1 - its variance over the other's.
+    """
 
     rows: int
     hedged: Moments
@@ -147,7 +175,10 @@ class Effectiveness:
 
 @dataclass(frozen=True)
 class Hedge:
-    """`ratio` is for the next row. Each row of `path` has the ratio that was known before it."""
+    """A minimum-variance hedge.
+
+    `ratio` is for the next row. Each row of `path` has the ratio that was known before it.
+    """
 
     spot: str
     futures: str

@@ -1,4 +1,4 @@
-"""Which assets and pairs an answer covers. An answer for all of several hundred would be of no use."""
+"""Choose the assets and pairs that a diagnostic covers. One for several hundred would be of no use."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,6 +13,8 @@ _USUAL = 10  # assets, and pairs
 
 @dataclass(frozen=True)
 class Selection:
+    """The assets and pairs that a diagnostic covers, with notes on those left out."""
+
     assets: tuple[str, ...]
     pairs: tuple[Pair, ...]
     notes: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""All the specification tests of a model, and what they come to."""
+"""Run all of a model's specification tests, and word their findings."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.dynamics.windows import empty_window, slide
 from densecast.estimation.checks import usual_devolatilizing_rows
-from densecast.evaluation.diagnostics.bekk import bekk_distance
+from densecast.evaluation.diagnostics.bekk_distance import bekk_distance
 from densecast.evaluation.diagnostics.conditional_moments import conditional_moments
 from densecast.evaluation.diagnostics.distribution import (
     LEFT_TAIL,

@@ -1,1 +1,1 @@
-"""A backtest for people to read: as a page, and as text."""
+"""A backtest's report, as an HTML page and as text."""

@@ -29,7 +29,10 @@ _DATES = "dates"  # in place of x: the page holds the dates once, for all charts
 
 @dataclass(frozen=True)
 class Chart:
-    """The page writes the caption and legend itself, so that they wrap. `legend` has names and colours."""
+    """One Plotly figure, with its caption and legend.
+
+    The page writes the caption and legend itself, so that they wrap. `legend` has names and colours.
+    """
 
     caption: str
     traces: list[Trace]
@@ -43,28 +46,28 @@ class Chart:
 
 
 class Charts:
-    """Each spec keeps one colour throughout."""
+    """Builds a backtest's charts. Each spec keeps one colour throughout."""
 
-    def __init__(self, record: BacktestRuns) -> None:
-        self._record, self._rows = record, len(record.dates)
-        self._colours = dict(zip(record.runs, cycle(_COLOURS)))
-        self._time = "" if isinstance(record.dates[0], str) else "row"
+    def __init__(self, runs: BacktestRuns) -> None:
+        self._runs, self._rows = runs, len(runs.dates)
+        self._colours = dict(zip(runs.by_spec, cycle(_COLOURS)))
+        self._time = "" if isinstance(runs.dates[0], str) else "row"
 
     def against_var(self, spec: str, portfolio: int) -> Chart:
         """A breach has the colour of the highest level that it breaks."""
-        record = self._record
-        returns, var = (record.runs[spec].columns[name][:, portfolio] for name in ("returns", "var"))
+        runs = self._runs
+        returns, var = (runs.by_spec[spec].columns[name][:, portfolio] for name in ("returns", "var"))
         dots = {"x": _DATES, "y": _short(returns), "mode": "markers", "marker": {"color": _GREY, "size": 3}}
         lines, marks, legend = [], [], [("return", _GREY)]
         marked = np.zeros(self._rows, dtype=bool)
-        for place, colour in zip(np.argsort(record.levels)[::-1], cycle(_LEVEL_COLOURS)):
-            level, breached = percent(record.levels[place]), returns < -var[:, place]
+        for place, colour in zip(np.argsort(runs.levels)[::-1], cycle(_LEVEL_COLOURS)):
+            level, breached = percent(runs.levels[place]), returns < -var[:, place]
             rows, marked = np.flatnonzero(breached & ~marked), marked | breached
             lines.append(_line(f"VaR {level}", _DATES, -var[:, place], colour, 1))
             marks.append(
                 {
                     "name": f"breach {level}",
-                    "x": [record.dates[row] for row in rows],
+                    "x": [runs.dates[row] for row in rows],
                     "y": _short(returns[rows]),
                     "mode": "markers",
                     "marker": {"color": colour, "size": 6, "line": {"color": "white", "width": 0.5}},

@@ -1,4 +1,4 @@
-"""Names and numbers as the page and the text both show them."""
+"""Formatting of names and numbers, shared by the page and the text."""
 
 from densecast.evaluation.backtests.conclusions import percent
 from densecast.evaluation.backtests.scoring import Rule

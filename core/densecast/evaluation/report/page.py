@@ -18,68 +18,70 @@ _MOST_CHARTED_ASSETS = 30
 
 
 class _PortfolioCharts(NamedTuple):
+    """The charts of one portfolio's section of the page."""
+
     name: str
     against_var: list[Chart]
     histograms: list[Chart]
     discrepancies: list[Chart]
 
 
-def render(record: BacktestRuns, summary: BacktestSummary) -> str:
+def render(runs: BacktestRuns, summary: BacktestSummary) -> str:
     specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
-    charts = Charts(record)
+    charts = Charts(runs)
     return _template().render(
         summary=summary,
         specs=specs,
-        dates=record.dates,
+        dates=runs.dates,
         gaps=against_best(summary.scores[0], summary.ranking[0]),
-        portfolios=[_portfolio(charts, record, specs, index) for index in range(len(record.portfolios))],
+        portfolios=[_portfolio(charts, runs, specs, index) for index in range(len(runs.portfolios))],
         assets={
-            asset: _asset(charts, record, specs, index)
-            for index, asset in enumerate(record.assets[:_MOST_CHARTED_ASSETS])
+            asset: _asset(charts, runs, specs, index)
+            for index, asset in enumerate(runs.assets[:_MOST_CHARTED_ASSETS])
         },
-        cumulative=_cumulative(charts, record, summary.ranking[0]) if specs[1:] else [],
+        cumulative=_cumulative(charts, runs, summary.ranking[0]) if specs[1:] else [],
         criteria=[charts.criterion(name, specs) for name in ("aic", "bic") if specs[0].refits.count > 1],
         plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
     )
 
 
 def _portfolio(
-    charts: Charts, record: BacktestRuns, specs: Sequence[SpecResult], index: int
+    charts: Charts, runs: BacktestRuns, specs: Sequence[SpecResult], index: int
 ) -> _PortfolioCharts:
-    labels, name = [spec.label for spec in specs], record.portfolios[index]
-    held, curves = record.held(index), {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}
+    labels, name = [spec.label for spec in specs], runs.portfolios[index]
+    held, curves = runs.held(index), {spec.label: spec.portfolios[index].pit.discrepancy for spec in specs}
     tested = labels if held.any() else []
     return _PortfolioCharts(
         name,
         [charts.against_var(label, index) for label in labels],
-        [charts.histogram(label, label, record.runs[label].columns["pit"][held, index]) for label in tested],
+        [charts.histogram(label, label, runs.by_spec[label].columns["pit"][held, index]) for label in tested],
         charts.discrepancies(name, curves, int(held.sum())) if tested else [],
     )
 
 
-def _asset(charts: Charts, record: BacktestRuns, specs: Sequence[SpecResult], index: int) -> list[Chart]:
+def _asset(charts: Charts, runs: BacktestRuns, specs: Sequence[SpecResult], index: int) -> list[Chart]:
     drawn = []
     # The first asset is given no others, so its conditional PIT is the marginal.
     for kind in ("marginal", "conditional") if index else ("marginal",):
         curves = {spec.label: getattr(spec.assets[index], kind).discrepancy for spec in specs}
-        drawn += charts.discrepancies(kind.capitalize(), curves, len(record.dates))
+        drawn += charts.discrepancies(kind.capitalize(), curves, len(runs.dates))
         for label in curves:
-            pits = record.runs[label].columns[f"{kind}_pit"][:, index]
+            pits = runs.by_spec[label].columns[f"{kind}_pit"][:, index]
             drawn.append(charts.histogram(f"{kind.capitalize()}: {label}", label, pits))
     return drawn
 
 
-def _cumulative(charts: Charts, record: BacktestRuns, best: str) -> list[Chart]:
+def _cumulative(charts: Charts, runs: BacktestRuns, best: str) -> list[Chart]:
     return [
         charts.cumulative(
             formatting.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
             scores,
-            counts(record, rule),
+            counts(runs, rule),
             best,
             rule.higher_is_better,
         )
-        for rule, scores in row_scores(record)
-        if rule.is_proper and rule.asset is None and rule.level in (None, max(record.levels))
+        for rule, scores in row_scores(runs)
+        if rule.is_proper and rule.asset is None and rule.level in (None, max(runs.levels))
     ]
 
 

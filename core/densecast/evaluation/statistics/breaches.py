@@ -1,4 +1,7 @@
-"""Tests of VaR. Under a correct model a row is breached with probability 1 - level, whatever came before."""
+"""Coverage and independence tests of VaR breaches.
+
+Under a correct model a row is breached with probability 1 - level, whatever came before.
+"""
 
 import math
 from dataclasses import replace
@@ -17,7 +20,9 @@ _LEAST_DUE = 5  # breaches; with fewer, the approximations fail and a pass shows
 _BASEL_ROWS = 250
 
 
-class Light(NamedTuple):
+class TrafficLight(NamedTuple):
+    """Basel's traffic light: the zone, and the test behind it."""
+
     zone: Zone
     test: Verdict
 
@@ -65,7 +70,7 @@ def christoffersen(breached: Flags, level: float) -> Verdict:
     return with_caution(test, len(breached), level, confirmed)
 
 
-def traffic_light(breached: Flags, level: float) -> Light:
+def traffic_light(breached: Flags, level: float) -> TrafficLight:
     """Basel's zone over the latest 250 rows. The p-value is the chance of at least this many breaches."""
     latest, tail = breached[-_BASEL_ROWS:], 1.0 - level
     count, rows = int(latest.sum()), len(latest)
@@ -77,7 +82,7 @@ def traffic_light(breached: Flags, level: float) -> Light:
         test = replace(test, outcome="inconclusive", verdict=f"Too few rows: Basel takes 250. {words}")
     elif zone == "yellow" and test.outcome == "passed":
         test = replace(test, outcome="inconclusive", verdict=f"{words} That many could still be chance.")
-    return Light(zone, test)
+    return TrafficLight(zone, test)
 
 
 def counted_breaches(breached: Flags, level: float, where: str = "") -> str:

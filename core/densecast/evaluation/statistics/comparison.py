@@ -1,4 +1,4 @@
-"""Tests between two models."""
+"""Tests that compare two models: Amisano and Giacomini's, and the likelihood ratio test."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Engle and Manganelli's test that nothing known beforehand predicts a breach.
+"""Engle and Manganelli's dynamic quantile (DQ) test, that nothing known beforehand predicts a breach.
 
 With y = breach - (1 - level), and X holding a constant, the last four breaches and the row's VaR, the
 statistic is y'X (X'X)^-1 X'y / (level (1 - level)).
@@ -11,7 +11,7 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.evaluation.statistics.breaches import with_caution
-from densecast.evaluation.statistics.simulation import null_breaches, share_at_least
+from densecast.evaluation.statistics.monte_carlo import null_breaches, share_at_least
 from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
 
 _LAGS = 4

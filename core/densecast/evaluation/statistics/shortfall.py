@@ -11,7 +11,7 @@ from scipy.special import boxcox
 
 from densecast.arrays import Array
 from densecast.evaluation.statistics.breaches import with_caution
-from densecast.evaluation.statistics.simulation import null_breaches, share_at_least
+from densecast.evaluation.statistics.monte_carlo import null_breaches, share_at_least
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge
 
 _NAME = "acerbi_szekely"

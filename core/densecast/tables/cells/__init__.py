@@ -1,1 +1,1 @@
-"""From the text of cells to dates and numbers."""
+"""Parsing of cells: from text to dates and numbers."""

@@ -1,4 +1,4 @@
-"""The many ways to write a date, each turned into the year-first form. The whole column settles a doubt."""
+"""Date format inference: rewrite a column of dates year first. The whole column settles a doubt."""
 
 import re
 from datetime import date, datetime, timedelta

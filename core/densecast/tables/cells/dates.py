@@ -1,4 +1,4 @@
-"""Dates in and out, written year first, which has one meaning."""
+"""Parsing and formatting of year-first (ISO 8601) dates, which have one meaning."""
 
 import re
 from collections.abc import Callable, Sequence

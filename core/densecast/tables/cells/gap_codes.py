@@ -1,4 +1,4 @@
-"""Numbers that stand for a missing value, as -99.99 and -999 do in research files."""
+"""Missing-value codes: numbers that stand for a gap, as -99.99 and -999 do in research files."""
 
 from dataclasses import replace
 
@@ -6,14 +6,14 @@ import numpy as np
 
 from densecast.tables.cells.dates import row_name
 from densecast.tables.reading import Reading, Sheet
-from densecast.tables.table import Columns
+from densecast.tables.table import UncheckedTable
 from densecast.wording import quoted
 
 _USUAL_CODES = (-99.99, -999, -9999)
 _FAR_BELOW = -90
 
 
-def without_gap_codes(columns: Columns, sheet: Sheet, reading: Reading) -> Columns:
+def without_gap_codes(columns: UncheckedTable, sheet: Sheet, reading: Reading) -> UncheckedTable:
     """Unless one is stated, a usual code counts in a file's column where no other value comes near it."""
     stated = reading.hints.get("gap_code")
     if stated is not None or (stated := reading.habit("gap_code")) is not None:

@@ -1,4 +1,4 @@
-"""Cells to numbers. One decimal mark holds for the whole table."""
+"""Number parsing, with the decimal mark inferred. One mark holds for the whole table."""
 
 import re
 import unicodedata

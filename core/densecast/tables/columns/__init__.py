@@ -1,1 +1,1 @@
-"""What a sheet's columns are: the dates, the assets, and whether those hold prices or returns."""
+"""Column roles: which of a sheet's columns are dates or assets, and whether they hold prices or returns."""

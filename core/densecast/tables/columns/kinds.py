@@ -1,10 +1,10 @@
-"""Prices told from returns by their values."""
+"""Infer from the values whether a table holds prices or returns."""
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.tables.table import Columns, Kind
+from densecast.tables.table import Kind, UncheckedTable
 from densecast.wording import listed, quoted
 
 _TELLING_ROWS = 20
@@ -12,7 +12,9 @@ _TELLING_ROWS = 20
 _STEADY = 0.25
 
 
-def settle_kind(columns: Columns, stated: Kind | None, *, percent: bool) -> tuple[Kind, tuple[str, ...]]:
+def settle_kind(
+    columns: UncheckedTable, stated: Kind | None, *, percent: bool
+) -> tuple[Kind, tuple[str, ...]]:
     """The stated kind, or else the one that the values show, with notes. `percent`: they had that sign."""
     if stated == "prices":
         return stated, ()

@@ -1,4 +1,4 @@
-"""A long table, with one row a date and asset, turned into a wide one."""
+"""Pivot a long table, with one row a date and asset, into a wide one."""
 
 import unicodedata
 
@@ -7,11 +7,11 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.tables.cells.dates import row_name
 from densecast.tables.cells.numbers import is_number, read_numbers
+from densecast.tables.columns.asset_columns import column_named, holds_words, picked_columns, without_empty
 from densecast.tables.columns.quotes import are_fields, choose_prices
-from densecast.tables.columns.selection import column_named, holds_words, picked_columns, without_empty
 from densecast.tables.formats.headings import is_asset_heading
 from densecast.tables.reading import SAMPLE_CELLS, Column, Reading, Sheet
-from densecast.tables.table import Columns, Dates
+from densecast.tables.table import Dates, UncheckedTable
 from densecast.wording import listed, quoted
 
 
@@ -35,7 +35,7 @@ def find_symbols(columns: list[Column], dates: Dates | None, reading: Reading) -
 
 def from_long(
     symbols: Column, columns: list[Column], dates: Dates | None, sheet: Sheet, reading: Reading
-) -> Columns:
+) -> UncheckedTable:
     if dates is None:
         raise InputError("bad-date", "A long table needs a column of dates. Name it with date_column=.")
     numeric = [c for c in columns if not (holds_words(c) or is_asset_heading(c.name))] or columns
@@ -79,7 +79,9 @@ def from_long(
             f"or those that are assets, with columns=, and give {quoted(symbols.name)} as asset_column=.",
         )
     wide = picked_columns(wide, reading) or without_empty(wide, reading)
-    return Columns(days, tuple(column.name for column in wide), np.column_stack([c.cells for c in wide]))
+    return UncheckedTable(
+        days, tuple(column.name for column in wide), np.column_stack([c.cells for c in wide])
+    )
 
 
 def _note_look_alikes(names: list[str], reading: Reading) -> None:

@@ -1,4 +1,7 @@
-"""Open, high, low, close and volume describe one asset, and must not be fitted as five."""
+"""Recognise OHLCV quotes by their headings, and choose one field for each asset.
+
+Open, high, low, close and volume describe one asset, and must not be fitted as five.
+"""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -42,7 +45,7 @@ _SHAPES = [
     )
 ]
 _ORNAMENTS = re.compile(r"\([^()]*\)$")
-# Other spellings of the shapes above: Close (adjusted), pandas' ('Close', 'SPY'), and SPYClose.
+# Other spellings of the forms above: Close (adjusted), pandas' ('Close', 'SPY'), and SPYClose.
 _RESPELLINGS = (
     (re.compile(r"\((adj)(?:usted|\.)?\)$", re.IGNORECASE), r"\1"),
     (re.compile(r"^\('([^']*)', '([^']*)'\)$"), r"\1 \2"),
@@ -55,6 +58,8 @@ _LONGEST_HEADING = 200
 
 @dataclass(frozen=True)
 class _Quote:
+    """A column whose heading names a ticker and a field of its quote."""
+
     column: Column
     ticker: str
     field: str

@@ -1,4 +1,4 @@
-"""What a sheet's columns mean: which holds the dates, and whether the assets run across or down."""
+"""Assign a sheet's columns to dates and assets, long or wide, and refuse a transposed table."""
 
 from collections.abc import Sequence
 from itertools import takewhile
@@ -6,20 +6,23 @@ from itertools import takewhile
 from densecast.errors import InputError
 from densecast.tables.cells.date_forms import looks_like_date
 from densecast.tables.cells.numbers import is_gap, is_number, read_numbers
+from densecast.tables.columns.asset_columns import choose_assets
 from densecast.tables.columns.long import find_symbols, from_long
-from densecast.tables.columns.selection import choose_assets
 from densecast.tables.columns.time_columns import take_dates, without_counters
 from densecast.tables.columns.unnamed_fields import refuse_unnamed_quotes, refuse_unnamed_volume
 from densecast.tables.reading import SAMPLE_CELLS, Column, Reading, Sheet
-from densecast.tables.table import Columns
+from densecast.tables.table import UncheckedTable
 from densecast.wording import quoted
+
+# So many dates, or whole numbers in order, along a row show that the table is transposed.
+_TELLING_DATES, _TELLING_COUNTS = 3, 5
 
 
 def default_names(count: int) -> list[str]:
     return [f"asset_{number}" for number in range(1, count + 1)]
 
 
-def arrange(sheet: Sheet, reading: Reading) -> Columns:
+def arrange(sheet: Sheet, reading: Reading) -> UncheckedTable:
     """One row a date and one column an asset."""
     dates, columns = take_dates(sheet, reading)
     guessing = not reading.hints.get("columns")
@@ -43,7 +46,7 @@ def arrange(sheet: Sheet, reading: Reading) -> Columns:
         refuse_unnamed_volume(names, values)
     if dates is None and _is_newest_first(sheet, reading):
         values = values[::-1].copy()
-    return Columns(dates, names, values)
+    return UncheckedTable(dates, names, values)
 
 
 def _is_newest_first(sheet: Sheet, reading: Reading) -> bool:
@@ -56,9 +59,6 @@ def _is_newest_first(sheet: Sheet, reading: Reading) -> bool:
             "row_order=newest_first."
         )
     return bool(order == "newest_first")
-
-
-_TELLING_DATES, _TELLING_COUNTS = 3, 5
 
 
 def refuse_dates_as_names(names: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""The columns that tell time, or count the rows. Neither may pass for an asset."""
+"""Find the date, time and row-counter columns, so that none passes for an asset."""
 
 import re
 from itertools import pairwise
@@ -8,7 +8,7 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.tables.cells.date_forms import looks_like_date, read_dates
 from densecast.tables.cells.numbers import is_number
-from densecast.tables.columns.selection import column_named
+from densecast.tables.columns.asset_columns import column_named
 from densecast.tables.formats.headings import is_date_heading
 from densecast.tables.reading import SAMPLE_CELLS, Column, Reading, Sheet
 from densecast.tables.table import Dates

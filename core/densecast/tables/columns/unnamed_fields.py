@@ -1,4 +1,4 @@
-"""The fields of a quote under headings that are not known, told by how their values behave."""
+"""Detect OHLCV fields under unknown headings, by how their values behave."""
 
 from collections.abc import Sequence
 

@@ -1,1 +1,1 @@
-"""From a file or an object to a sheet: named columns of cells, whose meaning is not yet known."""
+"""File formats: parse a file or an object into a sheet of named columns, of no known meaning yet."""

@@ -1,4 +1,4 @@
-"""Packed files, and the table inside a gzip or zip file."""
+"""Recognise binary formats, and unpack the table inside a gzip or zip file."""
 
 import gzip
 import io

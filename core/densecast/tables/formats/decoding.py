@@ -1,4 +1,4 @@
-"""Bytes to text."""
+"""Detect a file's character encoding, and decode its bytes to text."""
 
 import codecs
 import re

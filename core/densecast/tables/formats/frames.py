@@ -1,4 +1,4 @@
-"""DataFrames, and Parquet files by way of them."""
+"""Read pandas DataFrames, and Parquet files by way of them."""
 
 import io
 from dataclasses import replace
@@ -11,7 +11,7 @@ from densecast.tables.cells.dates import is_compact_date
 from densecast.tables.cells.numbers import stored_cell
 from densecast.tables.formats.headings import find_header, is_date_heading
 from densecast.tables.limits import Limits
-from densecast.tables.quality.checks import empty_table
+from densecast.tables.quality.validation import empty_table
 from densecast.tables.reading import Column, Sheet, cell_text, row_place
 
 if TYPE_CHECKING:

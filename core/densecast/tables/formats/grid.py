@@ -1,4 +1,4 @@
-"""Delimited text to a grid of cells."""
+"""Split delimited text (CSV) into a grid of cells."""
 
 import csv
 import re
@@ -28,7 +28,7 @@ _SPARE_COLUMNS = 5
 
 @dataclass(frozen=True)
 class Grid:
-    """The rows that are not empty, and the line of the file on which each ends."""
+    """A file's cells: the rows that are not empty, and the line on which each ends."""
 
     rows: list[list[str]]
     lines: list[int]

@@ -1,4 +1,4 @@
-"""Which of the rows above a table name its columns."""
+"""Header detection: which of the rows above a table name its columns."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,10 @@ _MOST_HEADER_ROWS = 5
 
 @dataclass(frozen=True)
 class Header:
-    """`rows` are the positions of the rows used. With `tickers`, the names are fields such as Close."""
+    """A table's column names.
+
+    `rows` are the positions of the rows used. With `tickers`, the names are fields such as Close.
+    """
 
     rows: tuple[int, ...]
     names: list[str]

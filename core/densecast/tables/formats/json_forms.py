@@ -1,4 +1,4 @@
-"""JSON: our own form, a list of records, or an object of columns."""
+"""Read JSON tables: our own form, a list of records, or an object of columns."""
 
 import json
 from typing import Any, NoReturn

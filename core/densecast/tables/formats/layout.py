@@ -1,4 +1,4 @@
-"""Where the table lies in a grid: below titles and a header, and above a footer.
+"""Locate the table in a grid: below titles and a header, and above a footer.
 
 A row is left out only where it cannot be data. One that may be data stays, and is refused if it is faulty.
 """
@@ -14,7 +14,7 @@ from densecast.tables.cells.date_forms import looks_like_date
 from densecast.tables.cells.numbers import is_gap, is_number
 from densecast.tables.formats.grid import Grid
 from densecast.tables.formats.headings import Header, find_header, is_date_heading
-from densecast.tables.quality.checks import empty_table
+from densecast.tables.quality.validation import empty_table
 from densecast.tables.reading import Column, Reading, Sheet
 from densecast.wording import counted, quoted
 

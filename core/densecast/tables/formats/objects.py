@@ -1,4 +1,4 @@
-"""Tables that come as Python objects: arrays, lists of rows, and the mapping of dates, assets and values."""
+"""Read Python objects: arrays, lists of rows, and the mapping of dates, assets and values."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal

@@ -1,4 +1,4 @@
-"""An Excel workbook to a grid of cells."""
+"""Read an Excel workbook into a grid of cells."""
 
 import contextlib
 import io

@@ -1,5 +1,6 @@
-"""Checks on values that can be read, but are likely wrong.
+"""Data quality: validation of a table, and checks on values that can be read but are likely wrong.
 
-`suspects` and `calendar` find them among a table's `moves`. `notes` words them for whoever sent the table.
-`review` keeps them, with `gaps` and `leads`, as the warnings on a model's answers.
+`validation` refuses what no table may hold. `suspects` and `calendar` find likely errors among a table's
+`moves`, and `notes` words them for its sender. `review` keeps them, with `gaps` and `leads`, as the
+warnings on a model's answers.
 """

@@ -56,11 +56,11 @@ def odd_steps(moves: Moves, usual: float, first: int = 1, skipped: Flags | None 
 
 
 def describe_paces(moves: Moves, usual: float | None = None) -> str | None:
-    """A sentence, if some stretch of rows lies far more densely or sparsely than another, or than usual."""
+    """A sentence, if some run of rows lies far more densely or sparsely than another, or than usual."""
     if not moves.dated or len(moves.keys) < TELLING_ROWS:
         return None
     keys = moves.keys[(len(moves.keys) - 1) % _STRETCH :]
-    # The median of each stretch, which nights, weekends and holidays do not move.
+    # The median of each run, which nights, weekends and holidays do not move.
     paces = np.median(np.diff(keys).reshape(-1, _STRETCH), axis=1) / DAY
     low, high = min(paces.min(), usual or np.inf), max(paces.max(), usual or 0.0)
     if high < (sparse := max(_SPARSER * low, 1)):
@@ -78,7 +78,7 @@ def describe_paces(moves: Moves, usual: float | None = None) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Stillness:
-    """For each asset, how many rows it had and in how many it did not move: on weekdays, and at weekends."""
+    """Counts of each asset's rows, and of those in which it did not move: on weekdays, and at weekends."""
 
     counts: Array  # by weekend or not, then rows or still rows, then asset
 

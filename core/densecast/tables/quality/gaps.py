@@ -1,4 +1,4 @@
-"""What a model loses with the rows that it leaves out because some asset has no value."""
+"""Warnings about the rows that a model drops because some asset has no value."""
 
 import math
 from collections.abc import Iterator

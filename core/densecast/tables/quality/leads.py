@@ -1,4 +1,4 @@
-"""One asset's moves that show in another's a row later, as when their markets close at different hours."""
+"""Lead-lag detection: one asset's moves show in another's a row later, as when closing hours differ."""
 
 from statistics import NormalDist
 

@@ -1,4 +1,4 @@
-"""Each asset's moves from row to row, their usual size, and what a check finds among them."""
+"""The input and output of the data checks: row-to-row moves, their usual size, and findings."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
@@ -24,7 +24,7 @@ Cause = Literal["split", "tick", "jump", "stuck", "unit", "hole", "short-step", 
 
 
 class Measure(NamedTuple):
-    """What a move is. `factor` turns it into a decimal return, and is None if nothing does."""
+    """The kind and unit of a move. `factor` turns it into a decimal return, and is None if nothing does."""
 
     kind: Kind
     returns: ReturnType
@@ -61,9 +61,9 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Moves:
-    """Returns, with NaN for a gap. A key is a row's date in microseconds if `dated`, and else its number.
+    """Each asset's returns, with NaN for a gap, and a key for each row.
 
-    `start` counts the rows that came before these. `prices`, if known, are those at the end of each move.
+    A key is the row's date in microseconds if `dated`, and else its number.
     """
 
     assets: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""The warnings that a model's rows call for, kept up to date as rows are appended."""
+"""Incremental data review: the warnings on a model's rows, kept up to date as rows are appended."""
 
 from collections import Counter
 from collections.abc import Collection, Iterator

@@ -1,4 +1,4 @@
-"""Splits, wrong ticks, stuck prices and changes of unit, told from the moves that markets really make.
+"""Outlier detection: tell splits, wrong ticks, stuck prices and changes of unit from real moves.
 
 Sizes are in standard deviations. A move's `usual` one is that of the rows before it. Its `recent` one is no
 less than that of the last few, so that the days after a crash are held to a wider standard.

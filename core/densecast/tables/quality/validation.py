@@ -1,4 +1,4 @@
-"""What every table must satisfy, whatever it was read from."""
+"""Validate and normalise a table of any format: names, values, date order, repeats and weekends."""
 
 from collections import Counter
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.tables.cells.dates import date_texts, row_name
 from densecast.tables.reading import Reading
-from densecast.tables.table import Columns, Table
+from densecast.tables.table import Table, UncheckedTable
 from densecast.wording import counted, listed, quoted
 
 
@@ -16,7 +16,7 @@ def empty_table() -> InputError:
     return InputError("not-a-table", "The table is empty. Give one row a date and one column an asset.")
 
 
-def tidy(columns: Columns, notes: list[str]) -> Columns:
+def tidy(columns: UncheckedTable, notes: list[str]) -> UncheckedTable:
     """Check names and values, and put the rows in order of time, one a date."""
     columns = replace(columns, assets=tuple(" ".join(name.split()) for name in columns.assets))
     _check_names(columns.assets)
@@ -51,7 +51,7 @@ def _check_names(assets: tuple[str, ...]) -> None:
         )
 
 
-def _check_values(columns: Columns) -> None:
+def _check_values(columns: UncheckedTable) -> None:
     if np.isnan(columns.values).all():
         raise InputError("not-a-table", "The table holds no numbers. Give at least one row of values.")
     if (infinite := np.argwhere(np.isinf(columns.values))).size:
@@ -63,7 +63,7 @@ def _check_values(columns: Columns) -> None:
         )
 
 
-def _oldest_first(columns: Columns, notes: list[str]) -> Columns:
+def _oldest_first(columns: UncheckedTable, notes: list[str]) -> UncheckedTable:
     dates = columns.dates
     if dates is None or (dates[1:] >= dates[:-1]).all():
         return columns
@@ -75,10 +75,10 @@ def _oldest_first(columns: Columns, notes: list[str]) -> Columns:
     else:
         notes.append("The rows came newest first, and were sorted by date.")
     order = np.argsort(dates, kind="stable")
-    return Columns(dates[order], columns.assets, columns.values[order])
+    return UncheckedTable(dates[order], columns.assets, columns.values[order])
 
 
-def _without_repeats(columns: Columns, notes: list[str]) -> Columns:
+def _without_repeats(columns: UncheckedTable, notes: list[str]) -> UncheckedTable:
     dates, values = columns.dates, columns.values
     if dates is None or not (repeats := np.flatnonzero(dates[1:] == dates[:-1]) + 1).size:
         return columns
@@ -93,10 +93,10 @@ def _without_repeats(columns: Columns, notes: list[str]) -> Columns:
     notes.append(
         f"Left out {counted(len(repeats), 'repeated row')}, the first {row_name(dates, repeats[0])}."
     )
-    return Columns(np.delete(dates, repeats), columns.assets, np.delete(values, repeats, axis=0))
+    return UncheckedTable(np.delete(dates, repeats), columns.assets, np.delete(values, repeats, axis=0))
 
 
-def without_weekends(columns: Columns, reading: Reading) -> Columns:
+def without_weekends(columns: UncheckedTable, reading: Reading) -> UncheckedTable:
     """If asked. Rows that continue a table may all be left out."""
     if (reading.hints.get("weekends") or reading.habit("weekends")) != "drop":
         return columns
@@ -108,4 +108,4 @@ def without_weekends(columns: Columns, reading: Reading) -> Columns:
         raise InputError("bad-option", "Every row falls on a weekend. Leave weekends=drop out.")
     if not kept.all():
         reading.notes.append(f"Left out {counted(int((~kept).sum()), 'weekend row')}, by weekends=drop.")
-    return Columns(columns.dates[kept], columns.assets, columns.values[kept])
+    return UncheckedTable(columns.dates[kept], columns.assets, columns.values[kept])

@@ -1,4 +1,4 @@
-"""A fit as text."""
+"""Format a fit as text, for `print`."""
 
 import textwrap
 from collections.abc import Sequence

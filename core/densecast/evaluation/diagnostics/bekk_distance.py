@@ -1,4 +1,4 @@
-"""How far a model's correlations lie from those of scalar BEKK, which has the theory that DCC lacks."""
+"""The distance of a model's correlations from those of scalar BEKK, which has the theory that DCC lacks."""
 
 import numpy as np
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioSeries:
-    """One portfolio under one spec. `var` and `es` have one column a level."""
+    """One portfolio's forecasts under one spec. `var` and `es` have one column a level."""
 
     spec: str
     portfolio: str
@@ -51,7 +51,10 @@ class PortfolioSeries:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AssetSeries:
-    """The assets under one spec. `log_score` is joint; the other arrays have one column an asset."""
+    """The assets' forecasts under one spec.
+
+    `log_score` is joint; the other arrays have one column an asset.
+    """
 
     spec: str
     assets: tuple[str, ...]

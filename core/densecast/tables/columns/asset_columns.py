@@ -1,4 +1,4 @@
-"""Which columns are assets: those asked for, or else all but a quote's other fields, remarks and blanks."""
+"""Choose the asset columns: those asked for, or all but a quote's other fields, remarks and blanks."""
 
 import re
 from collections.abc import Sequence
