@@ -63,9 +63,11 @@ def _try(preset: str, windows: list[pd.DataFrame]) -> Sequence[object]:
 
 def _at_a_start(fit: densecast.Fit, returns: pd.DataFrame) -> bool:
     """Whether any part of the fit is still where a search set out from. A start on a bound does not count."""
-    model = fit._found.model
+    model = fit._filtered.model
     structure, margin = model.structure, model.structure.margin
-    points = np.linalg.lstsq(margin.embedding[:, :-1], model.coefficients - margin.embedding[:, -1:])[0].T
+    points = np.linalg.lstsq(
+        margin.embedding[:, :-1], model.margins.to_arrays()["coefficients"] - margin.embedding[:, -1:]
+    )[0].T
     residuals = Window(structure, as_sample(returns), Work()).margins(points).residuals
     parts = [(model.dynamics_point, structure.dynamics.starts(residuals))]
     parts += [(model.density_point, [start for start in structure.density.starts if start.all()])]

@@ -9,6 +9,7 @@ from densecast.densities import DENSITIES
 from densecast.dynamics import DYNAMICS
 from densecast.dynamics.ccc import CCC
 from densecast.dynamics.scan import Recursion
+from densecast.margins.fitted import FittedMargins
 from densecast.margins.margin import margin_for
 from densecast.numerics.autodiff import Value
 from densecast.numerics.optimise.space import Space
@@ -56,18 +57,15 @@ def structure_for(spec: Spec, assets: tuple[str, ...]) -> Structure:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that filtering needs. The numbers are for returns divided by `scales`."""
+    """A fitted model: all that filtering needs. The numbers are for returns divided by `scales`."""
 
     spec: Spec
     assets: tuple[str, ...]
     scales: Array
-    mean_constants: Array
-    coefficients: Array  # of the margins, one column an asset
+    margins: FittedMargins
     dynamics_point: Array
     density_point: Array
     targets: Mapping[str, Array]
-    first_regressor: Array
-    first_variance: Array
     first_carry: Array
 
     @cached_property

@@ -10,14 +10,16 @@ import json
 import math
 import struct
 from collections.abc import Mapping
-from dataclasses import asdict, astuple, fields
+from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting import FilterState, Forecast
-from densecast.model import Model
+from densecast.margins.fitted import FittedMargins, MarginState
+from densecast.model import Model, structure_for
+from densecast.numerics.linalg.covariance import DenseCovariance
 from densecast.spec import parse_spec
 from densecast.tables.quality.calendar import Stillness
 from densecast.tables.quality.moves import Finding, Measure, Moves
@@ -28,38 +30,72 @@ FORMAT_VERSION = 1
 
 _LENGTH = struct.Struct("<I")
 _TARGET = "targets."
+# The arrays that every model has, in their order. Stored names are written out, and never follow a field's.
+_MODEL_ARRAYS = (
+    "scales",
+    "mean_constants",
+    "coefficients",
+    "dynamics_point",
+    "density_point",
+    "first_regressor",
+    "first_variance",
+    "first_carry",
+)
 
 
 def dump_model(model: Model) -> bytes:
-    targets = {_TARGET + name: target for name, target in model.targets.items()}
-    return pack({"spec": model.spec.to_dict(), "assets": model.assets}, _arrays_of(model) | targets)
+    arrays = {
+        "scales": model.scales,
+        "dynamics_point": model.dynamics_point,
+        "density_point": model.density_point,
+        "first_carry": model.first_carry,
+        **model.margins.to_arrays(),
+        **{_TARGET + name: target for name, target in model.targets.items()},
+    }
+    ordered = {name: arrays[name] for name in _MODEL_ARRAYS} | arrays
+    return pack({"spec": model.spec.to_dict(), "assets": model.assets}, ordered)
 
 
 def load_model(data: bytes) -> Model:
     header, arrays = unpack(data)
-    targets = {
-        name.removeprefix(_TARGET): arrays.pop(name) for name in list(arrays) if name.startswith(_TARGET)
-    }
-    return Model(spec=parse_spec(header["spec"]), assets=tuple(header["assets"]), targets=targets, **arrays)
+    spec, assets = parse_spec(header["spec"]), tuple(header["assets"])
+    return Model(
+        spec,
+        assets,
+        scales=arrays["scales"],
+        margins=FittedMargins.from_arrays(structure_for(spec, assets).margin, arrays),
+        dynamics_point=arrays["dynamics_point"],
+        density_point=arrays["density_point"],
+        targets={name.removeprefix(_TARGET): arrays[name] for name in arrays if name.startswith(_TARGET)},
+        first_carry=arrays["first_carry"],
+    )
 
 
 def dump_state(state: FilterState) -> bytes:
-    """The filter without its model."""
-    return pack({}, _arrays_of(state))
+    """The filter's state without its model."""
+    return pack({}, {**state.margins.to_arrays(), "carry": state.carry, "state": state.matrix})
 
 
 def load_filter(model: Model, data: bytes) -> FilterState:
-    return FilterState(model, **unpack(data)[1])
+    arrays = unpack(data)[1]
+    return FilterState(model, MarginState.from_arrays(arrays), arrays["carry"], arrays["state"])
 
 
 def dump_forecast(forecast: Forecast) -> bytes:
-    """The model's own law. Calibration needs the rows, which a `Track` holds."""
-    return pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, _arrays_of(forecast))
+    """The model's own law. Calibration needs the rows, which a `FilteredModel` holds."""
+    arrays = {
+        "mean": forecast.mean,
+        "volatility": forecast.volatility,
+        "correlation": forecast.correlation,
+        "_density_point": forecast._density_point,
+    }
+    return pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, arrays)
 
 
 def load_forecast(data: bytes) -> Forecast:
     header, arrays = unpack(data)
-    return Forecast(assets=tuple(header["assets"]), _spec=parse_spec(header["spec"]), **arrays)
+    moments = arrays["mean"], arrays["volatility"], DenseCovariance(arrays["correlation"][None])
+    return Forecast(tuple(header["assets"]), *moments, parse_spec(header["spec"]), arrays["_density_point"])
 
 
 def dump_review(review: Review) -> bytes:
@@ -94,11 +130,6 @@ def load_review(data: bytes) -> Review | None:
         tuple(map(FitWarning.from_dict, facts["of_window"])),
         facts["stale"] and FitWarning.from_dict(facts["stale"]),
     )
-
-
-def _arrays_of(record: Any) -> dict[str, Array]:
-    values = {field.name: getattr(record, field.name) for field in fields(record)}
-    return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
 def pack(facts: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:

@@ -29,7 +29,7 @@ def test_a_simulated_path_follows_the_filter(case):
     for step in steps:
         forecast = fit.forecast()
         np.testing.assert_allclose(step.volatility[2], forecast.volatility, rtol=1e-10)
-        np.testing.assert_allclose(step.correlation[-1], forecast.correlation, atol=1e-10)
+        np.testing.assert_allclose(step.correlation.dense()[-1], forecast.correlation, atol=1e-10)
         fit = fit.append(step.returns[2])
 
 
@@ -48,7 +48,7 @@ def test_later_moments_agree_with_simulation(case):
 
 def test_scalar_correlations_follow_the_usual_approximation():
     fit = shaken("dcc")
-    level, kept = fit._found.model.targets["level"], fit.parameter("a").value + fit.parameter("b").value
+    level, kept = fit._filtered.model.targets["level"], fit.parameter("a").value + fit.parameter("b").value
     expected = level + kept**9 * (fit.forecast().correlation - level)
     np.testing.assert_allclose(fit.forecast_at(10).correlation, expected, atol=1e-12)
 
@@ -59,7 +59,7 @@ def test_later_moments_tend_to_the_long_run_values(mean):
     later = fit.forecast_at(250)
     phi, theta = p.get("phi", np.zeros(3)), p.get("theta", np.zeros(3))
     deviations = np.sqrt(p["omega"] / (1 - p["alpha"] - p["beta"]))
-    of_shocks = fit._found.model.targets["level"] * np.outer(deviations, deviations)
+    of_shocks = fit._filtered.model.targets["level"] * np.outer(deviations, deviations)
     np.testing.assert_allclose(later.mean, p["mu"] / (1 - phi), rtol=1e-9)
     long_run = of_shocks * (1 + np.outer(theta, theta)) / (1 - np.outer(phi, phi))
     np.testing.assert_allclose(later.volatility**2, np.diag(long_run), rtol=0.01)

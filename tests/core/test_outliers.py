@@ -74,7 +74,7 @@ def test_a_planted_row_leaves_the_model_of_the_clean_rows(name, row, moves):
     fit = densecast.fit(returns, SPECS[name], std_errors=False)
     assert fit.converged
     assert [(each.asset, each.severity) for each in down_weighted(fit)] == [(fit.assets[0], "info")]
-    expected = FilteredModel.start(clean._found.model, returns).uncalibrated
+    expected = FilteredModel.start(clean._filtered.model, returns).uncalibrated
     for weights in ([1, 0], [1, -1]):
         assert var(fit._filtered.uncalibrated, weights) == pytest.approx(var(expected, weights), rel=0.1)
     assert fit.log_likelihood == pytest.approx(fit._filtered.scores().log_score.sum(), rel=1e-10)
@@ -114,7 +114,7 @@ def test_the_warning_names_the_asset_and_the_row():
 def test_a_stored_fit_and_single_appends_give_the_same_calibrated_risk():
     window, later = franc()[:"2015-06-30"].to_numpy(), franc()["2015-07-01":].to_numpy()[:3]
     fit = densecast.fit(window)
-    stored = FilteredModel.start(load_model(dump_model(fit._found.model)), window)
+    stored = FilteredModel.start(load_model(dump_model(fit._filtered.model)), window)
     for row in later:
         var(fit, [1, 0])
         fit = fit.append(row[None])

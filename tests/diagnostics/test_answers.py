@@ -199,7 +199,7 @@ def test_many_assets_get_a_bounded_answer():
     fit = densecast.fit(panel(timeline._MOST_DENSE + 6), "dcc", std_errors=False)
     history = fit.history(last=20)
     assert (len(history.volatility), len(history.pairs), len(history.notes)) == (10, 10, 2)
-    matrices = np.concatenate([stretch.correlation for stretch in fit._filtered.path(280)])
+    matrices = np.concatenate([block.correlation.dense() for block in fit._filtered.path(280)])
     assert history.largest_eigenvalue == pytest.approx(np.linalg.eigvalsh(matrices)[:, -1])
     found = fit.diagnostics(pairs=[fit.assets[-2:]])
     assert [each.asset for each in found.assets] == list(fit.assets[-2:])

@@ -31,7 +31,7 @@ def verdicts_of(returns, spec):
 
 
 def igarch_verdicts(returns):
-    model = densecast.fit(returns, "ccc", std_errors=False)._found.model
+    model = densecast.fit(returns, "ccc", std_errors=False)._filtered.model
     return [("igarch", against_igarch(model, column - column.mean())) for column in returns.T]
 
 

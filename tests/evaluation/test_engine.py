@@ -12,6 +12,7 @@ from densecast.evaluation import backtests
 from densecast.evaluation.backtests import dump_backtest, running
 from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.fitted.arguments import as_sample
+from densecast.forecasting import fit_model
 from densecast.tables import to_returns
 from tests.core.designs import market
 from tests.evaluation.markets import panel
@@ -144,11 +145,11 @@ def test_a_failed_refit_keeps_the_previous_parameters_across_any_split():
 
 def test_an_unconverged_refit_is_used_and_counted(monkeypatch):
     def doubtful(*args, **options):
-        found = densecast.estimation.estimate(*args, **options)
+        found = fit_model(*args, **options)
         return found._replace(summary=replace(found.summary, converged=False))
 
     sound = run(panel(280))
-    monkeypatch.setattr(running, "estimate", doubtful)
+    monkeypatch.setattr(running, "fit_model", doubtful)
     result = run(panel(280))
     assert result.series().rows() == sound.series().rows()
     assert (result.summary.specs[0].refits.unconverged, sound.summary.specs[0].refits.unconverged) == (3, 0)

@@ -8,6 +8,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.densities.laws import Joint
 from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.parts import Part
 
 
@@ -22,8 +23,8 @@ class Density(Part):
         """-2 log f, without log|R|. `measured` is tiles of e' R^-1 e if elliptical, else of R^(-1/2) e."""
         raise NotImplementedError
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
-        """The law at these parameters, for each of the correlation matrices along the first axis."""
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
+        """The law at these parameters, for each of the correlation matrices."""
         raise NotImplementedError
 
     def report(self, point: Array) -> Array:

@@ -1,13 +1,13 @@
 """Laws that depend on e through e' R^-1 e alone. Every projection of one has the same law."""
 
-from functools import cached_property
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, mix, transform
-from densecast.numerics.linalg.cholesky import solve_lower
+from densecast.densities.laws import Joint, Projection
+from densecast.numerics.linalg.covariance import Covariance
 
 
 class Generator(Protocol):
@@ -30,32 +30,25 @@ class Generator(Protocol):
 
 
 class EllipticalJoint(Joint):
-    def __init__(self, generator: Generator, correlation: Array) -> None:
+    def __init__(self, generator: Generator, correlation: Covariance) -> None:
         self._generator, self._correlation = generator, correlation
 
     def log_density(self, shocks: Array) -> Array:
-        factor, uncorrelated = self._decorrelate(shocks)
+        uncorrelated = self._correlation.decorrelate(shocks)
         deviance = self._generator.deviance((uncorrelated * uncorrelated).sum(axis=1), shocks.shape[1])
-        return np.asarray(-0.5 * deviance - np.log(factor.diagonal(axis1=1, axis2=2).copy()).sum(axis=1))
+        return np.asarray(-0.5 * deviance - 0.5 * self._correlation.log_det())
 
     def marginals(self) -> Projection:
-        return _EllipticalProjection(self._generator, self._correlation)
+        return _EllipticalProjection(self._generator, np.ones((1, 1)))
 
     def conditional_pits(self, shocks: Array) -> Array:
-        return self._generator.conditional_pits(self._decorrelate(shocks)[1])
+        return self._generator.conditional_pits(self._correlation.decorrelate(shocks))
 
     def project(self, exposures: Array) -> Projection:
-        return _EllipticalProjection(self._generator, transform(self._correlation, exposures))
+        return _EllipticalProjection(self._generator, self._correlation.times(exposures))
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        return mix(self._factor, self._generator.draw((count, self._factor.shape[1]), rng))
-
-    def _decorrelate(self, shocks: Array) -> tuple[Array, Array]:
-        return self._factor, solve_lower(self._factor, np.ascontiguousarray(shocks))
-
-    @cached_property
-    def _factor(self) -> Array:
-        return np.asarray(np.linalg.cholesky(self._correlation))
+        return self._correlation.draw(partial(self._generator.draw, rng=rng), count)
 
 
 class _EllipticalProjection(Projection):

@@ -20,6 +20,7 @@ from densecast.densities.laws import LOG_TWO_PI, Joint
 from densecast.densities.polynomials import sum_polynomials
 from densecast.errors import InputError
 from densecast.numerics.autodiff import Value, concatenate
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.optimise.space import Space
 from densecast.parts import NestedAt, Nests, ParameterLabel
 from densecast.spec import Spec
@@ -110,8 +111,8 @@ class Expansion(Density):
         correction = -2.0 * np.log(sum_polynomials(measured, stretched)) - log_variances.sum()
         return self.basis_deviance(point, measured, variances) + correction
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
-        return HermiteJoint(self.shape(point)[0], normal_moments(self.length + 4), correlation)
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
+        return HermiteJoint(self.shape(point)[0], normal_moments(self.length + 4), correlation.dense())
 
     @cached_property
     def _normal_basis(self) -> tuple[Array, Array]:

@@ -8,8 +8,9 @@ from numpy.polynomial.hermite_e import poly2herme
 from scipy.special import ndtr
 
 from densecast.arrays import Array
-from densecast.densities.laws import LOG_TWO_PI, Projection, transform
+from densecast.densities.laws import LOG_TWO_PI, Projection
 from densecast.densities.mixture import MixtureJoint
+from densecast.numerics.linalg.covariance import transform
 
 _FARTHEST = 1e15  # beyond this the powers overflow, and the normal factor is long since 0
 

@@ -80,14 +80,3 @@ class Joint:
     def whitened_cdf(self, shocks: Array) -> Array | None:
         """The distribution function of the whitened point, for the families that have it in closed form."""
         return None
-
-
-def mix(matrices: Array, draws: Array) -> Array:
-    """`transform` for random draws, where speed matters and the last bit does not."""
-    return draws @ matrices[0].T if len(matrices) == 1 else transform(matrices, draws)
-
-
-def transform(matrices: Array, vectors: Array) -> Array:
-    """M v for each row. One product a row keeps a row's bits the same, whatever rows come with it."""
-    product: Array = (matrices @ vectors[..., None])[..., 0]
-    return product

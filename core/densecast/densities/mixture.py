@@ -6,7 +6,8 @@ f(x) is a mixture: one coordinate, picked at random, has the density g q_i, and 
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, mix, transform
+from densecast.densities.laws import Joint, Projection
+from densecast.numerics.linalg.covariance import mix, transform
 from densecast.numerics.linalg.eigen import symmetric_root
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 1801))  # on which a distribution function is inverted to draw

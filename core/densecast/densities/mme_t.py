@@ -11,6 +11,7 @@ from densecast.densities.mme import MomentsExpansion
 from densecast.densities.student import MOST_FREEDOM, student_deviance
 from densecast.densities.student_mixture import StudentMixtureJoint, student_moments
 from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.optimise.space import Space
 from densecast.parts import Nests, ParameterLabel
 from densecast.spec import Spec
@@ -45,8 +46,8 @@ class StudentMomentsExpansion(MomentsExpansion):
         each = student_deviance(1.0 / point[-1], whitened * whitened * variances, 1)
         return each.sum(1).reshape(len(whitened), 1, -1)
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
-        return StudentMixtureJoint(self.shape(point)[0], float(1.0 / point[-1]), correlation)
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
+        return StudentMixtureJoint(self.shape(point)[0], float(1.0 / point[-1]), correlation.dense())
 
     def report(self, point: Array) -> Array:
         return np.append(super().report(point), 1.0 / point[-1])

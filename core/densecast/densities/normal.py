@@ -8,6 +8,7 @@ from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import LOG_TWO_PI, Joint
 from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.covariance import Covariance
 
 
 class NormalGenerator:
@@ -38,5 +39,5 @@ class Normal(Density):
     def deviance(self, point: Value, measured: Value) -> Value:
         return NormalGenerator().deviance(measured, self.size)
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(NormalGenerator(), correlation)

@@ -11,6 +11,7 @@ from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import Joint
 from densecast.numerics.autodiff import Value, plain, record
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.optimise.space import Space
 from densecast.parts import NestedAt, Nests, ParameterLabel
 
@@ -77,7 +78,7 @@ class Student(Density):
     def deviance(self, point: Value, measured: Value) -> Value:
         return student_deviance(1.0 / point[0], measured, self.size)
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(StudentGenerator(float(1.0 / point[0])), correlation)
 
     def report(self, point: Array) -> Array:

@@ -20,7 +20,7 @@ from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
-from densecast.margins.recursions import filter_residuals, filter_variances
+from densecast.margins.fitted import FittedMargins
 from densecast.model import STANDARDISED_BOUND, Model, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
@@ -71,7 +71,7 @@ def estimate(
 
 def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
     """Of the real rows, under the model as it is served."""
-    value, variances = solution.log_likelihood, solution.margins.filtered.variances
+    value, variances = solution.log_likelihood, solution.margins.path.variances
     if len(window.outliers.rows):
         value, variances = _filter_real_rows(window, model)
     return float(value - 0.5 * np.log(variances).sum() - window.rows * np.log(window.scales).sum())
@@ -79,10 +79,9 @@ def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
 
 def _filter_real_rows(window: Window, model: Model) -> tuple[float, Array]:
     """The log likelihood of the standardised residuals, and the variances, from the frozen start-up."""
-    structure, returns = window.structure, window.sample.values / model.scales
-    regressor = structure.margin.mean.regressor(model.mean_constants, model.first_regressor, returns)[:-1]
-    residuals = filter_residuals(model.coefficients, returns, regressor, np.zeros(len(model.assets)))
-    variances = filter_variances(model.coefficients, residuals, model.first_variance)[:-1]
+    structure, margins = window.structure, model.margins
+    step = margins.step(margins.start, window.sample.values / model.scales)
+    residuals, variances = step.residuals, step.variances[:-1]
     shocks = residuals / np.sqrt(variances)
     likelihood = Likelihood(structure.dynamics, Residuals(residuals, shocks), window.work, model.targets)
     likelihood.carry = model.first_carry
@@ -90,7 +89,7 @@ def _filter_real_rows(window: Window, model: Model) -> tuple[float, Array]:
 
 
 def _freeze(window: Window, solution: Solution) -> Model:
-    structure, (filtered, residuals) = window.structure, solution.margins
+    structure, (path, residuals) = window.structure, solution.margins
     _, dynamics_point, density_point = structure.split(solution.point)
     targets = {name: np.asarray(target) for name, target in solution.targets.items()}
     if len(window.outliers.rows):
@@ -99,12 +98,9 @@ def _freeze(window: Window, solution: Solution) -> Model:
         spec=structure.spec,
         assets=structure.assets,
         scales=window.scales,
-        mean_constants=window.regression.constants,
-        coefficients=filtered.coefficients,
+        margins=FittedMargins.freeze(structure.margin, path, window.regression),
         dynamics_point=dynamics_point.copy(),
         density_point=density_point.copy(),
         targets=targets,
-        first_regressor=window.regression.first,
-        first_variance=filtered.variances[0].copy(),
         first_carry=structure.dynamics.first_carry(residuals),
     )

@@ -10,7 +10,6 @@ from densecast.estimation.outliers import outlier_warnings
 from densecast.estimation.solution import Solution
 from densecast.estimation.standard_errors import Uncertainty
 from densecast.estimation.window import Window
-from densecast.margins.margin import persistence
 from densecast.numerics.optimise.space import MOST_PERSISTENCE
 from densecast.warnings import FitWarning
 from densecast.wording import listed
@@ -33,7 +32,7 @@ def fit_warnings(window: Window, solution: Solution, uncertainty: Uncertainty | 
     yield from solution.warnings
     yield from outlier_warnings(window.outliers, window.sample)
     yield from _of_size(window.rows, len(assets))
-    on_bound = persistence(solution.margins.filtered.coefficients) >= MOST_PERSISTENCE - 1e-9
+    on_bound = structure.margin.persistence(structure.split(solution.point)[0]) >= MOST_PERSISTENCE - 1e-9
     if structure.margin.volatility.has_level and on_bound.any():
         yield FitWarning.of(
             "persistence-on-bound",

@@ -10,7 +10,6 @@ from densecast.estimation.solution import Solution
 from densecast.estimation.standard_errors import Uncertainty
 from densecast.estimation.summary import Parameter
 from densecast.estimation.window import Window
-from densecast.margins.recursions import OMEGA
 from densecast.parts import Part
 
 _NEGLIGIBLE = 1e-3  # a relative change along a flat direction
@@ -37,10 +36,7 @@ def name_parameters(
 def _of_margins(window: Window, solution: Solution, uncertainty: Uncertainty | None) -> Iterator[Parameter]:
     structure, margin = window.structure, window.structure.margin
     points = structure.split(solution.point)[0]
-    units = {"omega": window.scales**2, **margin.mean.units(window.regression.constants, window.scales)}
-    factors = np.ones(points.shape)
-    for k, name in enumerate(margin.names):
-        factors[:, k] = units.get(name, 1.0)
+    factors = margin.units(window.regression.constants, window.scales)
     errors: list[float | None] = [None] * points.size
     if uncertainty is not None and points.size:
         pinned = np.concatenate([margin.space.on_bound(point) for point in points])
@@ -48,11 +44,11 @@ def _of_margins(window: Window, solution: Solution, uncertainty: Uncertainty | N
         influences, unknown = (each[:, : points.size] for each in uncertainty[:2])
         errors = _errors(influences * factors.ravel(), unknown / sizes, pinned)
     values = iter(zip((points * factors).ravel().tolist(), errors, strict=True))
-    omegas = (solution.margins.filtered.coefficients[OMEGA] * units["omega"]).tolist()
-    for asset, omega in zip(structure.assets, omegas, strict=True):
+    omegas = margin.targeted_omegas(solution.margins.path, window.scales) if margin.targets_omega else None
+    for column, asset in enumerate(structure.assets):
         yield from (Parameter(name, asset, *next(values)) for name in margin.names)
-        if margin.targets_omega:
-            yield Parameter("omega", asset, omega, None)
+        if omegas is not None:
+            yield Parameter("omega", asset, float(omegas[column]), None)
 
 
 def _of_part(

@@ -61,7 +61,7 @@ def _settle_volatility(spec: Spec) -> Spec:
             _refuse(f"The dynamics {spec.dynamics!r} has no 'targeting'. Leave it out, or use 'scalar_bekk'.")
         return spec
     name = "garch" if spec.volatility is None else spec.volatility
-    if not _look_up("volatility", name, VOLATILITIES).has_level and spec.targeting:
+    if not _look_up("volatility", name, VOLATILITIES).can_target and spec.targeting:
         _refuse(f"The volatility {name!r} has no level to target. Leave 'targeting' out, or use 'garch'.")
     return replace(spec, volatility=name)
 

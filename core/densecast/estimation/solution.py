@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from densecast.arrays import Array
 from densecast.dynamics.base import Targets
-from densecast.estimation.window import Margins, WholeLikelihood
+from densecast.estimation.window import WholeLikelihood, WindowMargins
+from densecast.numerics.optimise.search import Ending
 from densecast.numerics.optimise.space import Space
 from densecast.warnings import FitWarning
 
@@ -20,13 +21,18 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Margins that no stage covers come from the first step."""
+    """An estimator's result. Margins that no stage covers come from the first step."""
 
     point: Array
-    margins: Margins
+    margins: WindowMargins
     targets: Targets
     log_likelihood: float  # of the standardised residuals
     stages: list[Stage]
-    unconverged: list[str]  # what did not converge, in words
+    unconverged: list[str]  # what did not converge and why, in words
     lead: float  # in log likelihood, over constant correlation
     warnings: list[FitWarning] = field(default_factory=list)
+
+
+def unconverged(what: str, ending: Ending) -> list[str]:
+    """For `Solution.unconverged`: nothing, or this search with the reason why it gave up."""
+    return [] if ending is Ending.CONVERGED else [f"{what} ({ending.reason})"]

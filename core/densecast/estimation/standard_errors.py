@@ -13,7 +13,6 @@ from densecast.arrays import Array
 from densecast.estimation.differences import STEP, free_directions, gradient_changes, invert_curvature
 from densecast.estimation.solution import Solution, Stage
 from densecast.estimation.window import Window
-from densecast.margins.margin import level_influences
 from densecast.numerics.autodiff import Tape
 from densecast.numerics.threads import ordered_map
 
@@ -33,7 +32,7 @@ def measure_uncertainty(window: Window, solution: Solution) -> Uncertainty:
     if structure.margin.targets_omega:
         # The targeted levels are estimates too: a stage before all the others.
         point = np.append(point, np.ones(len(structure.assets)))
-        influences = np.hstack([influences, level_influences(solution.margins.filtered)])
+        influences = np.hstack([influences, structure.margin.level_influences(solution.margins.path)])
     unknown, skipped = [np.empty((0, len(point)))], False
     window.work.phase(1.0, ticks=2 * sum(len(stage.space) for stage in solution.stages) + 2)
     if solution.stages[0].first:
@@ -97,11 +96,11 @@ def _differentiate(window: Window, points: Array, group: slice) -> tuple[Array, 
         for sign in (1.0, -1.0):
             tape = Tape()
             watched = tape.watch(points + sign * steps * np.eye(count)[k])
-            stretch = tape.watch(np.ones(size))
-            _, residuals, variances = margin.filter(watched, returns, regressor, stretch)
+            level_factor = tape.watch(np.ones(size))
+            residuals, variances, *_ = margin.filter(watched, returns, regressor, level_factor)
             deviance = np.log(variances) + residuals * residuals / variances
             tape.run_back(deviance.sum())
-            ends.append((deviance.value, np.column_stack([watched.gradient, stretch.gradient])))
+            ends.append((deviance.value, np.column_stack([watched.gradient, level_factor.gradient])))
         scores[:, k] = ((ends[1][0] - ends[0][0]) / (4.0 * steps[:, k])).T
         hessians[:, k] = (ends[1][1] - ends[0][1]) / (4.0 * steps[:, k, None])
     return scores, hessians

@@ -11,14 +11,16 @@ from densecast.dynamics.base import Residuals, Targets
 from densecast.estimation.likelihood import Likelihood
 from densecast.estimation.outliers import shrink_outliers
 from densecast.estimation.work import Work
-from densecast.margins.margin import Filtered
+from densecast.margins.margin import MarginPath
 from densecast.model import Structure, structure_for
 from densecast.numerics.autodiff import Value
 from densecast.tables import Returns
 
 
-class Margins(NamedTuple):
-    filtered: Filtered
+class WindowMargins(NamedTuple):
+    """The margins' path through a window, and the residuals that the dynamics takes from it."""
+
+    path: MarginPath
     residuals: Residuals
 
 
@@ -44,17 +46,15 @@ class Window:
         if density.spec != self.structure.spec:
             self.structure = structure_for(density.spec, density.assets)
 
-    def margins(self, points: Value, stretch: Value = None) -> Margins:
-        filtered = self.structure.margin.filter(points, self.returns, self.regressor, stretch)
-        return Margins(
-            filtered, Residuals(filtered.residuals, filtered.residuals / np.sqrt(filtered.variances))
-        )
+    def margins(self, points: Value, level_factor: Value = None) -> WindowMargins:
+        path = self.structure.margin.filter(points, self.returns, self.regressor, level_factor)
+        return WindowMargins(path, Residuals(path.residuals, path.residuals / np.sqrt(path.variances)))
 
 
 class WholeLikelihood(NamedTuple):
     """The log density of the scaled returns, as a function of a whole point.
 
-    Further coordinates, one an asset, stretch the levels that the margins target.
+    Further coordinates, one an asset, multiply the levels that the margins target.
     """
 
     window: Window
@@ -75,10 +75,10 @@ class WholeLikelihood(NamedTuple):
         structure = self.window.structure
         end = structure.margin_count + len(structure.dynamics.space) + len(structure.density.space)
         margin_points, dynamics_point, density_point = structure.split(point[:end])
-        filtered, residuals = self.window.margins(margin_points, point[end:] if len(point) > end else None)
+        path, residuals = self.window.margins(margin_points, point[end:] if len(point) > end else None)
         likelihood = self.kind(structure.dynamics, residuals, self.window.work, self.targets)
         return (
             likelihood,
-            filtered.variances,
+            path.variances,
             (dynamics_point, self.density or structure.density, density_point),
         )

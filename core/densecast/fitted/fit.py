@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.estimation import Estimate, FitWarning, Parameter, estimate
+from densecast.estimation import FitWarning, Parameter, Summary
 from densecast.fitted.appending import SeenRows, later_rows
 from densecast.fitted.arguments import (
     as_sample,
@@ -20,7 +20,15 @@ from densecast.fitted.arguments import (
 )
 from densecast.fitted.report import describe
 from densecast.fitted.reviewing import LazyReview
-from densecast.forecasting import DEFAULT_PATHS, FilteredModel, Forecast, LaterForecast, Risks, Scores
+from densecast.forecasting import (
+    DEFAULT_PATHS,
+    FilteredModel,
+    Forecast,
+    LaterForecast,
+    Risks,
+    Scores,
+    fit_model,
+)
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.risk.risks import first_of, with_warnings
@@ -54,7 +62,7 @@ class Fit:
     parameters: tuple[Parameter, ...]
     converged: bool
     notes: tuple[str, ...]
-    _found: Estimate
+    _summary: Summary
     _filtered: FilteredModel
     _seen: SeenRows
     _review: LazyReview
@@ -62,7 +70,7 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
         """Of the fit, and then of every row seen."""
-        return self._found.summary.warnings + self._review.warnings
+        return self._summary.warnings + self._review.warnings
 
     @property
     def dates(self) -> Dates | None:
@@ -171,7 +179,7 @@ class Fit:
         return with_units(replace(self._filtered.forecast(), warnings=self.warnings), self._seen.units)
 
     def __str__(self) -> str:
-        summary = replace(self._found.summary, warnings=self.warnings)
+        summary = replace(self._summary, warnings=self.warnings)
         return describe(self.spec, self.assets, summary, self.notes)
 
     def __repr__(self) -> str:
@@ -197,17 +205,14 @@ def fit(
     check_progress(progress)
     source = read_if_file(returns)
     sample = as_sample(source)
-    found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    filtered = FilteredModel.start(found.model, sample.values)
-    found = found._replace(
-        summary=replace(found.summary, warnings=found.summary.warnings + filtered.warnings)
-    )
+    fitted = fit_model(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
+    filtered, summary = fitted.filtered, replace(fitted.summary, warnings=fitted.warnings)
     return Fit(
-        spec=found.model.spec,
-        assets=found.model.assets,
-        **{name: value for name, value in vars(found.summary).items() if name != "warnings"},
+        spec=filtered.model.spec,
+        assets=filtered.model.assets,
+        **{name: value for name, value in vars(summary).items() if name != "warnings"},
         notes=sample.notes,
-        _found=found,
+        _summary=summary,
         _filtered=filtered,
         _seen=SeenRows.start(source, sample),
         _review=LazyReview(sample),

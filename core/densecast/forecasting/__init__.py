@@ -3,6 +3,7 @@
 from densecast.forecasting.filtered_model import DEFAULT_PATHS, FilteredModel
 from densecast.forecasting.filtering.block import FilteredBlock, Scores
 from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.fitting import FittedModel, fit_model
 from densecast.forecasting.forecast import Forecast, JointValues
 from densecast.forecasting.inputs import weight_vector
 from densecast.forecasting.multistep.moments import LaterForecast
@@ -14,6 +15,7 @@ __all__ = [
     "FilterState",
     "FilteredBlock",
     "FilteredModel",
+    "FittedModel",
     "Forecast",
     "JointValues",
     "LaterForecast",
@@ -21,5 +23,6 @@ __all__ = [
     "Record",
     "Risks",
     "Scores",
+    "fit_model",
     "weight_vector",
 ]

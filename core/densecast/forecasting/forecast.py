@@ -16,6 +16,7 @@ from densecast.estimation import FitWarning
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
 from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios
 from densecast.model import structure_for
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.risk.market import Market
 from densecast.risk.money import in_money
 from densecast.risk.positions import ReturnUnits, Valuation
@@ -35,15 +36,16 @@ class JointValues:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """In the data's unit, and in the order of `assets`. `covariance` is that of the joint density.
+    """The joint law of the next row's returns, in the data's unit and in the order of `assets`.
 
-    If it is `calibrated`, a portfolio's law is corrected by its own record. All else is the model's.
+    `covariance` is that of the joint density. If it is `calibrated`, a portfolio's law is corrected by its
+    own record. All else is the model's.
     """
 
     assets: tuple[str, ...]
     mean: Array
     volatility: Array
-    correlation: Array = field(repr=False)
+    _correlation: Covariance = field(repr=False)
     _spec: Spec = field(repr=False)
     _density_point: Array = field(repr=False)
     _calibrate: Callable[[ModelPortfolios], Portfolios] | None = field(default=None, repr=False)
@@ -51,8 +53,14 @@ class Forecast:
     _units: ReturnUnits = field(default=ReturnUnits(), repr=False)
 
     def __post_init__(self) -> None:
-        for array in (self.mean, self.volatility, self.correlation):
+        for array in (self.mean, self.volatility):
             array.flags.writeable = False
+
+    @cached_property
+    def correlation(self) -> Array:
+        matrix: Array = self._correlation.dense()[0]
+        matrix.flags.writeable = False
+        return matrix
 
     @property
     def covariance(self) -> Array:
@@ -117,12 +125,12 @@ class Forecast:
         if (valuation := Valuation.of(value, self._units)) is None:
             return risks
         density = self._family, self._density_point, self._joint
-        market = Market(self.mean, self.volatility, self.correlation, *density, self._portfolios)
+        market = Market(self.mean, self.volatility, self._correlation, *density, self._portfolios)
         revalued, rough = revalue(market, served, risks, levels, valuation)
         return in_money(risks, revalued, valuation, labels, rough)
 
     def _portfolios(self, weights: Array) -> Portfolios:
-        own = ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self._joint)
+        own = ModelPortfolios(weights, self.mean, self.volatility, self._correlation, self._joint)
         return own if self._calibrate is None else self._calibrate(own)
 
     @property
@@ -131,7 +139,7 @@ class Forecast:
 
     @cached_property
     def _joint(self) -> Joint:
-        return self._family.joint(self._density_point, self.correlation[None])
+        return self._family.joint(self._density_point, self._correlation)
 
 
 def with_units(forecast: Forecast, units: ReturnUnits) -> Forecast:

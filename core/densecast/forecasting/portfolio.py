@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, transform
+from densecast.densities.laws import Joint, Projection
 from densecast.forecasting.inputs import levels_of, numbers, probabilities_of
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.risk.risks import Risks, first_of
 
 _FARTHEST = 1e100  # in standard deviations; its square is still finite
@@ -44,11 +45,11 @@ class ModelPortfolios(Portfolios):
     """Under the model's own density."""
 
     def __init__(
-        self, weights: Array, means: Array, volatilities: Array, correlation: Array, joint: Joint
+        self, weights: Array, means: Array, volatilities: Array, correlation: Covariance, joint: Joint
     ) -> None:
         self.weights, self._mean_parts, self._exposures = weights, weights * means, weights * volatilities
         self.mean = self._mean_parts.sum(axis=1)
-        self.variance_parts = self._exposures * transform(correlation, self._exposures)
+        self.variance_parts = self._exposures * correlation.times(self._exposures)
         self.volatility = np.sqrt(self.variance_parts.sum(axis=1))
         self.law = joint.project(self._exposures / self.volatility[:, None])
 

@@ -1,6 +1,11 @@
-"""Each asset's own mean and volatility, and their registries."""
+"""Each asset's own mean and volatility, and their registries.
 
-from densecast.margins import means, vecm, volatilities
+Outside this package, a `Margin` is what a fit searches over, and `FittedMargins` what it freezes. Nothing
+else knows of their recursions or opens a `MarginState`.
+"""
+
+from densecast.margins import garch, means, vecm
+from densecast.margins.base import Volatility
 
 MEANS: dict[str, means.Mean] = {
     "zero": means.Zero(),
@@ -10,9 +15,9 @@ MEANS: dict[str, means.Mean] = {
     "vecm": vecm.ErrorCorrection(),
 }
 
-VOLATILITIES: dict[str, volatilities.Volatility] = {
-    "garch": volatilities.GARCH,
-    "gjr": volatilities.GJR,
-    "bl_garch": volatilities.BILINEAR,
-    "igarch": volatilities.INTEGRATED,
+VOLATILITIES: dict[str, Volatility] = {
+    "garch": garch.GARCH,
+    "gjr": garch.GJR,
+    "bl_garch": garch.BILINEAR,
+    "igarch": garch.INTEGRATED,
 }

@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.margins.equation import Equation
+from densecast.margins.base import Equation
 from densecast.numerics.optimise.space import Space
 from densecast.tables import Returns
 

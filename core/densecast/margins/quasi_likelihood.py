@@ -1,13 +1,11 @@
-"""The first step: each asset's normal quasi-likelihood, climbed from several starts in compiled code."""
+"""The compiled first step of the GARCH family: each asset's normal quasi-likelihood, from several starts."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from densecast.arrays import Array, Flags
-from densecast.margins.equation import STARTS
-from densecast.margins.margin import Margin
+from densecast.arrays import Array
+from densecast.margins.base import STARTS, MarginFits
 from densecast.margins.recursions import (
     ALPHA,
     BETA,
@@ -24,16 +22,18 @@ from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.optimise.quadratic import dot
 from densecast.numerics.optimise.search import (
     CONVERGED,
+    OVERTAKEN,
     PHASE,
     POINT,
     STEPPING,
-    STOPPED,
     TRIAL,
     VALUE,
+    Ending,
     Search,
     advance,
     start_search,
 )
+from densecast.numerics.optimise.space import Space
 from densecast.numerics.simd.lanes import WIDTH, Lanes, accumulate, load, shuffle, splat, store
 from densecast.numerics.simd.tiles import empty_tiles
 from densecast.numerics.threads import ordered_map
@@ -44,26 +44,25 @@ _LEAST_GAIN = 1e-9
 _NEAR = 1.7  # as a ratio of 1 - beta
 
 
-class MarginFits(NamedTuple):
-    points: Array
-    converged: Flags
-
-
-def fit_margins(
-    margin: Margin, returns: Array, regressor: Array, threads: int, tick: Callable[[], None]
+def search_margins(
+    space: Space,
+    starts: Array,
+    embedding: Array,
+    returns: Array,
+    regressor: Array,
+    threads: int,
+    tick: Callable[[], None],
 ) -> MarginFits:
-    """Each asset's best point. It depends on that asset's own column alone."""
+    """Each asset's best point, from STARTS searches."""
     rows, size = returns.shape
-    if not len(margin.space):
-        return MarginFits(np.empty((size, 0)), np.ones(size, dtype=bool))
-    starts = np.tile(margin.starts, (_ASSETS_AT_ONCE, 1))
+    starts = np.tile(starts, (_ASSETS_AT_ONCE, 1))
 
     def search_from(first_asset: int) -> Search:
-        search = start_search(margin.space, starts, rows, _LEAST_GAIN)
-        _search(search, margin.embedding, returns, regressor, first_asset)
+        search = start_search(space, starts, rows, _LEAST_GAIN)
+        _search(search, embedding, returns, regressor, first_asset)
         return search
 
-    points, converged = np.empty((size, len(margin.space))), np.empty(size, dtype=bool)
+    points, endings = np.empty((size, len(space))), []
     first_assets = range(0, size, _ASSETS_AT_ONCE)
     for first, search in zip(first_assets, ordered_map(search_from, first_assets, threads), strict=True):
         ended = search.counts[:, PHASE] == CONVERGED
@@ -71,9 +70,10 @@ def fit_margins(
         best = (search.numbers[:, VALUE] - 1e-4 * ended).reshape(-1, STARTS).argmin(axis=1)
         for asset in range(first, min(first + _ASSETS_AT_ONCE, size)):
             lane = (asset - first) * STARTS + best[asset - first]
-            points[asset], converged[asset] = search.vectors[lane, POINT], ended[lane]
+            points[asset] = search.vectors[lane, POINT]
+            endings.append(Ending(search.counts[lane, PHASE]))
         tick()
-    return MarginFits(points, converged)
+    return MarginFits(points, endings)
 
 
 @kernel
@@ -129,7 +129,7 @@ def _stop_followers(search: Search, to_beta: Array, first_betas: Array) -> bool:
             trailing = (1.0 - high) / _NEAR <= 1.0 - betas[lane] <= (1.0 - low) * _NEAR
             behind = search.numbers[lane, VALUE] > search.numbers[other, VALUE]
             if trailing and behind and search.counts[lane, PHASE] == STEPPING:
-                search.counts[lane, PHASE] = STOPPED
+                search.counts[lane, PHASE] = OVERTAKEN
         left |= search.counts[lane, PHASE] < CONVERGED
     return left
 

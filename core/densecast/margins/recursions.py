@@ -1,4 +1,4 @@
-"""The two recursions that every mean and volatility is a case of, for eight series at a time:
+"""The compiled recursions of every mean and of the GARCH family, for eight series at a time:
 
     u_t = r_t - mu - phi x_t - theta u_{t-1}
     h_{t+1} = omega + (alpha + gamma 1[u_t < 0]) u_t^2 + delta u_t sqrt(h_t) + beta h_t
@@ -9,12 +9,13 @@ Arrays have one column a series. The subroutines work on the eight columns that 
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.margins.base import MEAN_COEFFICIENTS
 from densecast.numerics.autodiff import Value, plain, record
 from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.simd.lanes import WIDTH, Lanes, load, log, splat, sqrt, store, total, where_less
 
 # Rows of a table of coefficients. TARGET times mean(u^2) is added to omega when a window starts up.
-COEFFICIENTS = ("mu", "phi", "theta", "omega", "alpha", "gamma", "delta", "beta", "target")
+COEFFICIENTS = (*MEAN_COEFFICIENTS, "omega", "alpha", "gamma", "delta", "beta", "target")
 MU, PHI, THETA, OMEGA, ALPHA, GAMMA, DELTA, BETA, TARGET = range(len(COEFFICIENTS))
 
 _ROWS_PER_LOG = 16  # a product of this many variances stays within a double's range

@@ -4,7 +4,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.margins.equation import Equation
+from densecast.margins.base import Equation
 from densecast.margins.means import LEVEL, Mean, Regression
 from densecast.tables import Returns
 

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.laws import Joint, Projection
+from densecast.numerics.linalg.covariance import Covariance
 
 
 class Outcomes(Protocol):
@@ -29,7 +30,7 @@ class Market(NamedTuple):
 
     mean: Array
     volatility: Array
-    correlation: Array
+    correlation: Covariance
     family: Density
     point: Array
     joint: Joint

@@ -55,7 +55,7 @@ def _in_full(
     """What revaluation adds to each contribution to VaR and to ES; and the outermost part of ES."""
     assets, returns, chances, _ = scenarios
     returns, exposures = valuation.size * returns, weights * market.volatility
-    shares = (exposures * (market.correlation @ exposures))[assets]
+    shares = (exposures * market.correlation.times(exposures[None])[0])[assets]
     linear, full = (
         measure_weighted(weights[assets] * each, chances, tail, shares / shares.sum())
         for each in (returns, gains(returns, valuation.returns))
@@ -72,7 +72,7 @@ class _GivenOutcome:
     def __init__(self, market: Market, served: Outcomes, valuation: Valuation) -> None:
         self._served, self._weights, self._valuation = served, served.weights, valuation
         self._mean, self._volatility = valuation.size * market.mean, valuation.size * market.volatility
-        self._covariance = market.correlation * np.outer(self._volatility, self._volatility)
+        self._covariance = market.correlation.dense()[0] * np.outer(self._volatility, self._volatility)
         with_assets = self._weights @ self._covariance
         self._deviation = np.sqrt(np.vecdot(self._weights, with_assets))[:, None]
         self._slopes = with_assets / self._deviation

@@ -47,9 +47,9 @@ class TailSampler:
         """The more `blur`, the more of them. None if hardly any can be drawn in this tail."""
         market, assets = self._market, np.flatnonzero(weights)
         exposures = weights * market.volatility
-        deviation = math.sqrt(exposures @ market.correlation @ exposures)
+        deviation = math.sqrt(market.correlation.variance(exposures[None])[0])
         direction, outermost = exposures / deviation, outermost_of(tail)
-        slopes = (market.correlation @ direction)[assets]
+        slopes = market.correlation.times(direction[None])[0, assets]
         edges = ndtr(ndtri(outermost) * np.linspace(1.0, -1.0, _STRATA - 1))
         knots = np.r_[outermost / 3.0, edges, 1.0 - outermost / 3.0]  # a tail's mean is about a third in
         z_knots = market.joint.project(direction[None]).quantile(knots[None])[0]
@@ -57,7 +57,7 @@ class TailSampler:
         if (freedom := market.freedom) is not None:
             count = next(count for most, count in _COUNTS if blur <= most)
             count = max(min(count, 1 << int(math.log2(_MOST_CELLS / len(assets)))), _LEAST_COUNT)
-            unexplained = market.correlation[np.ix_(assets, assets)] - np.outer(slopes, slopes)
+            unexplained = market.correlation.subset(assets).dense()[0] - np.outer(slopes, slopes)
             z, rest, chances = _stratified(freedom, unexplained, z_knots, edges, count)
         else:
             count = int(min(_AMPLE_DRAWS * blur / tail, _MOST_DRAWN_CELLS / len(weights)))

@@ -1,15 +1,11 @@
 """From a table to a fit, with no server: the steps that stored models and the one-call route share."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
-from densecast.errors import InputError
-from densecast.estimation import check_sample, estimate, resolve_spec
-from densecast.forecasting import FilterState
+from densecast.estimation import check_sample, resolve_spec
+from densecast.forecasting import FilterState, fit_model
 from densecast.model import Model
 from densecast.spec import Spec
 from densecast.tables.quality.review import Review
@@ -48,27 +44,17 @@ def plan_fit(
 
 def run_fit(plan: FitPlan, threads: int = 1, progress: Callable[[float], None] | None = None) -> FitOutcome:
     returns = plan.sample.returns
-    found = estimate(returns, plan.spec, threads=threads, progress=progress)
-    state = FilterState.start(found.model).advance(returns.values)
-    if not (math.isfinite(found.summary.log_likelihood) and has_finite_forecast(state)):
-        raise InputError(
-            "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
-        )
+    filtered, found = fit_model(returns, plan.spec, threads=threads, progress=progress)
     review = Review.start(returns, plan.sample.keys)
     summary = {
-        "spec": found.model.spec.to_dict(),
+        "spec": filtered.model.spec.to_dict(),
         "assets": list(returns.assets),
         "first_date": plan.layout.label(plan.sample.keys[0]),
         "last_date": plan.layout.label(plan.sample.keys[-1]),
         "notes": list(returns.notes),
-        **asdict(found.summary),
+        **asdict(found),
     }
-    return FitOutcome(found.model, state, review, summary)
-
-
-def has_finite_forecast(state: FilterState) -> bool:
-    forecast = state.forecast()
-    return bool(np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all())
+    return FitOutcome(filtered.model, filtered.state, review, summary)
 
 
 def describe_fit(version: int, summary: Mapping[str, Any], corrects: int | None = None) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, exists, select, update
 from densecast.errors import InputError
 from densecast.estimation.checks import LEAST_ROWS
 from densecast.forecasting import FilterState
+from densecast.forecasting.fitting import has_finite_forecast
 from densecast.storage import dump_review, dump_state, load_filter, load_model, load_review
 from densecast.tables.quality.review import Review
 from densecast.warnings import FitWarning
@@ -16,7 +17,6 @@ from densecast_service.jobs.store import UNFINISHED
 from densecast_service.ledger.confirmations import confirmed_now
 from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.models.fitting import has_finite_forecast
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.scores import score_rows, too_extreme
 from densecast_service.models.store import CURSOR, add_fit, change_model, get_fit, get_state, this_fit

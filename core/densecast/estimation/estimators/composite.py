@@ -13,7 +13,7 @@ from densecast.dynamics.scan import Scanner
 from densecast.estimation.estimators.second_step import fit_second_step, fit_shape
 from densecast.estimation.estimators.two_step import first_step
 from densecast.estimation.likelihood import Likelihood
-from densecast.estimation.solution import Solution, Stage
+from densecast.estimation.solution import Solution, Stage, unconverged
 from densecast.estimation.window import WholeLikelihood, Window
 from densecast.numerics.autodiff import Value
 from densecast.numerics.linalg.pairs import Pairs, chained_pairs
@@ -44,7 +44,7 @@ class PairLikelihood(Likelihood):
 
 
 def composite(window: Window) -> Solution:
-    margin_points, margins, unconverged = first_step(window)
+    margin_points, margins, failed = first_step(window)
     dynamics, density, residuals = window.structure.dynamics, window.structure.density, margins.residuals
     paired = (type(density) if density.elliptical else Normal)(density.spec, density.assets[:2])
     count, carry = len(dynamics.space), dynamics.first_carry(residuals)
@@ -56,7 +56,7 @@ def composite(window: Window) -> Solution:
         )
         _, maximum, lead = fit_second_step(PairLikelihood(dynamics, residuals, window.work, targets), paired)
         dynamics_point, density_point = maximum.point[:count], maximum.point[count:]
-    unconverged += [] if maximum.converged else ["the dynamics"]
+    failed += unconverged("the dynamics", maximum.ending)
     by_pairs = WholeLikelihood(window, PairLikelihood, targets, paired)
     stages = [Stage(margin_points.size, Space.product(dynamics.space, paired.space), by_pairs)]
 
@@ -69,8 +69,8 @@ def composite(window: Window) -> Solution:
         density, shape = fit_shape(full, dynamics_point, density)
         window.choose(density)
         density_point, value = shape.point, shape.value
-        unconverged += [] if shape.converged else ["the density"]
+        failed += unconverged("the density", shape.ending)
         whole = WholeLikelihood(window, Likelihood, targets)
         stages.append(Stage(margin_points.size + count, density.space, whole))
     point = np.concatenate([margin_points.ravel(), dynamics_point, density_point])
-    return Solution(point, margins, targets, value, stages, unconverged, lead)
+    return Solution(point, margins, targets, value, stages, failed, lead)

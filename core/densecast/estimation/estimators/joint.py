@@ -8,7 +8,7 @@ from densecast.arrays import Array
 from densecast.estimation.differences import free_directions, gradient_changes, invert_curvature
 from densecast.estimation.estimators.two_step import two_step
 from densecast.estimation.likelihood import Likelihood
-from densecast.estimation.solution import Solution, Stage
+from densecast.estimation.solution import Solution, Stage, unconverged
 from densecast.estimation.window import WholeLikelihood, Window
 from densecast.numerics.optimise.maximise import maximise, objective_at
 from densecast.warnings import FitWarning
@@ -26,9 +26,7 @@ def joint(window: Window) -> Solution:
     space = window.structure.space
     window.work.phase(0.85, ticks=10 * len(space) + 10)
     maximum = maximise(WholeLikelihood(window).total, space, start.point, window.returns.size)
-    return replace(
-        _moved(window, start, maximum.point), unconverged=[] if maximum.converged else ["the model"]
-    )
+    return replace(_moved(window, start, maximum.point), unconverged=unconverged("the model", maximum.ending))
 
 
 def one_newton(window: Window) -> Solution:

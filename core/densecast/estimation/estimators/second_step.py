@@ -20,7 +20,16 @@ _CLEAR_LEAD = 10.0
 _RIVAL = 0.7
 
 
+class _Candidate(NamedTuple):
+    """A point, with the objective's value there."""
+
+    point: Array
+    value: float
+
+
 class SecondStep(NamedTuple):
+    """The estimates of the dynamics and the density."""
+
     density: Density  # with its orders chosen
     maximum: Maximum  # over the dynamics' point, then the density's
     lead: float  # in log likelihood, over constant correlation; infinite where that does not apply
@@ -90,41 +99,58 @@ def _problem(likelihood: Likelihood, density: Density) -> tuple[Objective, Space
 
 
 def _fit_elliptical(likelihood: Likelihood, density: Density) -> SecondStep:
-    """Climb from the most promising start, and then from each of the others that might do better."""
-    dynamics = likelihood.dynamics
+    """Search from the most promising start, then from its rivals, and compare with constant correlation."""
     objective, space = _problem(likelihood, density)
-    count = len(dynamics.space)
-    starts = [np.concatenate([start, density.starts[0]]) for start in dynamics.starts(likelihood.residuals)]
-    if (nested := _nested_start(likelihood, density)) is not None:
-        starts.append(nested)
-    heights = [objective_at(objective, start) for start in starts] if len(starts) > 1 else [0.0]
-    first, *others = sorted(range(len(starts)), key=lambda index: -heights[index])
-    best = maximise(objective, space, starts[first], likelihood.terms)
+    first, *others = _ranked_starts(likelihood, density, objective)
+    best = maximise(objective, space, first.point, likelihood.terms)
+    dynamics, count = likelihood.dynamics, len(likelihood.dynamics.space)
     clean = best.converged and not dynamics.space.on_bound(best.point[:count]).any()
-
-    resting, floor = None, -math.inf
+    resting = None
     if dynamics.resting_point is not None:
-        resting = np.concatenate([dynamics.resting_point, best.point[count:]])
-        floor = objective_at(objective, resting)
-        if clean and best.value - floor > _CLEAR_LEAD:
-            base = (
-                objective_at(objective, np.append(resting[:count], density.starts[0]))
-                if density.labels
-                else floor
-            )
-            others = [index for index in others if heights[index] - base > _RIVAL * (heights[first] - base)]
+        point = np.concatenate([dynamics.resting_point, best.point[count:]])
+        resting = _Candidate(point, objective_at(objective, point))
+        if clean and best.value - resting.value > _CLEAR_LEAD:
+            others = _rivals(objective, density, first, others, resting)
     peak, curvature = (best, best.curvature) if clean else (None, None)
-    for index in others:
-        rival = maximise(objective, space, starts[index], likelihood.terms, curvature, peak)
-        best = highest(best, rival)
+    for other in others:
+        best = highest(best, maximise(objective, space, other.point, likelihood.terms, curvature, peak))
     if resting is None:
         return SecondStep(density, best, math.inf)
-    if density.labels and best.value - floor < _CLEAR_LEAD:
-        shape = fit_shape(likelihood, resting[:count], density)[1]
-        resting[count:], floor = shape.point, shape.value
-    if floor > best.value:
-        best = maximise(objective, space, resting, likelihood.terms)
-    return SecondStep(density, best, best.value - floor)
+    return _against_constant_correlation(likelihood, density, best, resting)
+
+
+def _ranked_starts(likelihood: Likelihood, density: Density, objective: Objective) -> list[_Candidate]:
+    """The highest first. A lone start is not evaluated."""
+    own = likelihood.dynamics.starts(likelihood.residuals)
+    points = [np.concatenate([start, density.starts[0]]) for start in own]
+    if (nested := _nested_start(likelihood, density)) is not None:
+        points.append(nested)
+    starts = (_Candidate(point, objective_at(objective, point) if points[1:] else 0.0) for point in points)
+    return sorted(starts, key=lambda start: -start.value)
+
+
+def _rivals(
+    objective: Objective, density: Density, first: _Candidate, others: list[_Candidate], resting: _Candidate
+) -> list[_Candidate]:
+    """The starts whose lead over constant correlation comes near that of the first."""
+    base = resting.value
+    if density.labels:  # The starts have the density's first shape, so the base must have it too.
+        count = len(resting.point) - len(density.space)
+        base = objective_at(objective, np.append(resting.point[:count], density.starts[0]))
+    return [other for other in others if other.value - base > _RIVAL * (first.value - base)]
+
+
+def _against_constant_correlation(
+    likelihood: Likelihood, density: Density, best: Maximum, resting: _Candidate
+) -> SecondStep:
+    """The maximum with its lead. If constant correlation is ahead, the search starts again from there."""
+    if density.labels and best.value - resting.value < _CLEAR_LEAD:
+        dynamics_point = resting.point[: len(likelihood.dynamics.space)]
+        shape = fit_shape(likelihood, dynamics_point, density)[1]
+        resting = _Candidate(np.concatenate([dynamics_point, shape.point]), shape.value)
+    if resting.value > best.value:
+        best = maximise(*_problem(likelihood, density), resting.point, likelihood.terms)
+    return SecondStep(density, best, best.value - resting.value)
 
 
 def _nested_start(likelihood: Likelihood, density: Density) -> Array | None:

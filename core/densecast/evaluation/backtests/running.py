@@ -7,13 +7,12 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.estimation import estimate
 from densecast.evaluation.backtests.pieces import Attempt, Piece, join_columns
 from densecast.evaluation.backtests.plan import BacktestPlan, Chunk, first_fit_failed
 from densecast.evaluation.backtests.summary import Refit
 from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.evaluation.statistics.shortfall import deeper_levels
-from densecast.forecasting import FilteredModel
+from densecast.forecasting import FilteredModel, fit_model
 from densecast.numerics.threads import one_blas_thread
 from densecast.wording import quoted
 
@@ -63,15 +62,12 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
     window, stop = plan.window_of(refit), plan.served_by(refit).start
     as_of, observations = plan.label(stop - 1), len(window.values)
     try:
-        model, found = estimate(window, plan.specs[spec], std_errors=False, progress=progress)
-        filtered = FilteredModel.start(model, window.values)
-        forecast = filtered.forecast()
-        if not (np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all()):
-            raise InputError("fit-failed", "The fit gave no finite forecast. Look for wild values.")
+        fitted = fit_model(window, plan.specs[spec], std_errors=False, progress=progress)
     except InputError as error:
         if refit == 0:
             raise first_fit_failed(plan, spec, error) from None
         return Attempt(Refit(as_of, observations, "failed", error=error.message), 0, {}), None
+    found = fitted.summary
     record = Refit(
         as_of,
         observations,
@@ -80,8 +76,8 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
         found.aic,
         found.bic,
     )
-    warnings = {warning.code: warning.message for warning in (*found.warnings, *forecast.warnings)}
-    return Attempt(record, found.parameter_count, warnings), _Live(filtered, stop)
+    warnings = {warning.code: warning.message for warning in fitted.warnings}
+    return Attempt(record, found.parameter_count, warnings), _Live(fitted.filtered, stop)
 
 
 @np.errstate(all="ignore")

@@ -16,7 +16,6 @@ from densecast.evaluation.diagnostics.results import Pair
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
 from densecast.forecasting import FilteredModel
-from densecast.margins.recursions import OMEGA
 from densecast.model import Model
 from densecast.wording import quoted
 
@@ -59,21 +58,16 @@ def _nudged(model: Model, count: int) -> Iterator[Model]:
     The mean stays put, as in the paper: its slope is itself an asymmetry, and would hide the one looked for.
     """
     rng, structure, size = np.random.default_rng(0), model.structure, len(model.assets)
-    moves = structure.margin.embedding[:, :-1].copy()
-    moves[:OMEGA] = 0.0
-    if structure.margin.targets_omega:
-        moves = np.column_stack([moves, np.eye(len(moves))[OMEGA]])
     space = structure.dynamics.space
     for _ in range(count):
-        # The margins step upwards, away from their bounds at 0.
-        coefficients = model.coefficients + _STEP * moves @ rng.random((moves.shape[1], size))
+        margins = model.margins.nudged(_STEP, rng)
         point = model.dynamics_point + 10.0 * _STEP * rng.standard_normal(len(space))
         shift = _STEP * rng.standard_normal((size, size))
         if not structure.dynamics.models_covariance:
             np.fill_diagonal(shift, 0.0)
         yield replace(
             model,
-            coefficients=coefficients,
+            margins=margins,
             dynamics_point=np.clip(point, space.lower, space.upper),
             targets={**model.targets, "level": model.targets["level"] + 5.0 * (shift + shift.T)},
         )

@@ -50,13 +50,11 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
         spec=spec,
         assets=kept,
         scales=model.scales[columns],
-        coefficients=model.coefficients.take(columns, axis=1),
+        margins=model.margins.subset(columns),
         density_point=np.empty(0),
         targets={
             name: m[np.ix_(columns, columns)] if m.ndim == 2 else m for name, m in model.targets.items()
         },
-        first_regressor=model.first_regressor[columns],
-        first_variance=model.first_variance[columns],
         first_carry=model.first_carry.take(columns, axis=1),
     )
     return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window)
@@ -76,7 +74,7 @@ def forecast_paths(filtered: FilteredModel, selection: Selection) -> ForecastPat
             s.returns[:, columns],
             s.volatility[:, columns],
             s.shocks[:, columns],
-            s.correlation[:, first, second],
+            s.correlation.dense()[:, first, second],
         )
         for s in filtered.path()
     ]

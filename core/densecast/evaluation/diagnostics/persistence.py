@@ -11,9 +11,8 @@ from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
-from densecast.margins.margin import persistence
-from densecast.margins.recursions import OMEGA
 from densecast.model import Model, structure_for
+from densecast.numerics.autodiff import value_and_gradient
 from densecast.spec import Spec
 from densecast.tables import Returns
 
@@ -35,12 +34,13 @@ def against_igarch(model: Model, residuals: Array) -> Verdict:
     structure = structure_for(alone, ("",))
     window = Window(structure, Returns(None, ("",), residuals[:, None], np.arange(len(residuals))), Work())
     solution = two_step(window)
-    value = float(persistence(solution.margins.filtered.coefficients)[0])
+    value, slopes = value_and_gradient(
+        lambda point: structure.margin.persistence(point.reshape(1, -1)).sum(), solution.point
+    )
     integrated = "cannot be told from 1: a shock to the variance may never fade."
     if value >= _NEARLY_ONE:
         return Verdict("igarch", 0.0, 0.5, "passed", f"The persistence is on its bound, and {integrated}")
     uncertainty = measure_uncertainty(window, solution)
-    slopes = persistence(structure.margin.embedding[:, :-1])
     error = float(np.linalg.norm(uncertainty.influences @ slopes))
     if solution.unconverged or len(uncertainty.unknown) or not error > 0.0:
         return inconclusive("igarch", "The volatility moves too little for its persistence to be measured.")
@@ -69,6 +69,9 @@ def moment_conditions(model: Model, asset: str, volatility: Array) -> Iterator[V
         "The persistence is below 1, so the variance has a long-run level.",
         "The persistence is 1, or on the bound just below it, so the variance has no usable long-run level.",
     )
+    if intercept is None:
+        yield inconclusive("log_moment", "This condition is for a variance of the GARCH family.")
+        return
     variances = (volatility / model.scales[column]) ** 2
     # A is 0 after a row of no news, if there is no memory. The floor keeps its logarithm finite.
     growth = float(np.log(np.maximum((variances[1:] - intercept) / variances[:-1], 1e-12)).mean())
@@ -85,11 +88,12 @@ def moment_conditions(model: Model, asset: str, volatility: Array) -> Iterator[V
     )
 
 
-def _variance_equation(model: Model, column: int) -> tuple[float, float]:
+def _variance_equation(model: Model, column: int) -> tuple[float | None, float]:
     """omega and E[A]."""
     dynamics = model.structure.dynamics
     if not dynamics.models_covariance:
-        return float(model.coefficients[OMEGA, column]), float(persistence(model.coefficients)[column])
+        omega = model.margins.intercept
+        return None if omega is None else float(omega[column]), float(model.margins.persistence[column])
     intercept, decay, *weights = model.recursion.table()[:, dynamics.pairs.diagonal[column]].tolist()
     squares = (weight for weight, (x, y) in zip(weights, dynamics.products, strict=True) if x == y)
     return intercept, decay + sum(squares)

@@ -73,15 +73,15 @@ def _rolling_correlation(x: Array, y: Array, length: int) -> list[float | None]:
 def _largest_eigenvalues(filtered: FilteredModel, first: int) -> Iterator[float]:
     size = len(filtered.model.assets)
     if size <= _MOST_DENSE:
-        for stretch in filtered.path(first):
-            yield from np.linalg.eigvalsh(stretch.correlation)[:, -1].tolist()
+        for block in filtered.path(first):
+            yield from np.linalg.eigvalsh(block.correlation.dense())[:, -1].tolist()
         return
     from scipy.sparse.linalg import eigsh
 
     # Each row starts from the last one's eigenvector. The first start is uneven, so as to miss no direction.
     vector = np.linspace(1.0, 2.0, size)
-    for stretch in filtered.path(first):
-        for matrix in stretch.correlation:
+    for block in filtered.path(first):
+        for matrix in block.correlation.dense():
             values, vectors = eigsh(matrix, k=1, which="LA", v0=vector, ncv=6, tol=1e-7)
             vector = vectors[:, 0]
             yield float(values[0])

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import transform
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
 from densecast.forecasting.multistep.simulation import Shocks
+from densecast.numerics.linalg.covariance import Covariance
 
 _FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step
 _LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one draw would then rule a path
@@ -23,7 +23,7 @@ def calibrate_shocks(
     variance: float,
     ahead: int,
     volatility: Array,
-    correlation: Array,
+    correlation: Covariance,
     shocks: Array,
     rng: np.random.Generator,
 ) -> Shocks:
@@ -33,7 +33,7 @@ def calibrate_shocks(
     next row.
     """
     count, exposures = len(shocks), weights * volatility
-    slopes = exposures @ correlation[0] if len(correlation) == 1 else transform(correlation, exposures)
+    slopes = correlation.times_draws(exposures)
     deviation = np.sqrt(np.vecdot(exposures, slopes))
     own, shares = np.vecdot(exposures, shocks) / deviation, np.empty(count)
     shares[np.argsort(own)] = np.clip((np.arange(count) + rng.random(count)) / count, 1e-12, 1 - 1e-12)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from densecast.arrays import Array, Indices
-from densecast.densities.laws import LOG_TWO_PI, Projection, transform
+from densecast.densities.laws import LOG_TWO_PI, Projection
+from densecast.numerics.linalg.covariance import transform
 
 _TAIL_SHARE, _LEAST_TAIL_ROWS = 0.025, 25
 _INDEX_RANGE = 1e-9, 0.45  # the lower end is the exponential, as near as the formulas allow

@@ -12,6 +12,7 @@ from densecast.errors import InputError
 from densecast.forecasting.filtering.standardised import ResidualTiles
 from densecast.forecasting.portfolio import ModelPortfolios
 from densecast.model import Model
+from densecast.numerics.linalg.covariance import Covariance, DenseCovariance
 from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
 
@@ -40,30 +41,31 @@ class VolatilityAndCorrelation(NamedTuple):
         )
         return VolatilityAndCorrelation(own, np.ascontiguousarray(tiles))
 
-    def correlation(self, model: Model) -> Array:
-        return model.structure.dynamics.pairs.unpack(from_tiles(self.tiles)[: len(self.volatility)])
+    def correlation(self, model: Model) -> Covariance:
+        packed = from_tiles(self.tiles)[: len(self.volatility)]
+        return DenseCovariance(model.structure.dynamics.pairs.unpack(packed))
 
 
 @dataclass(frozen=True, eq=False)
 class FilteredBlock:
-    """In the data's unit, with one row for each row of returns. `shocks` is e."""
+    """A run of rows with the forecast made just before each, in the data's unit. `shocks` is e."""
 
     model: Model
     returns: Array
     mean: Array
-    _spread: VolatilityAndCorrelation
+    _scaled: VolatilityAndCorrelation
 
     @cached_property
     def volatility(self) -> Array:
-        return self._spread.volatility * self.model.scales
+        return self._scaled.volatility * self.model.scales
 
     @cached_property
     def shocks(self) -> Array:
         return (self.returns - self.mean) / self.volatility
 
     @cached_property
-    def correlation(self) -> Array:
-        return self._spread.correlation(self.model)
+    def correlation(self) -> Covariance:
+        return self._scaled.correlation(self.model)
 
     @cached_property
     def joint(self) -> Joint:
@@ -82,7 +84,7 @@ class FilteredBlock:
 
     def tiles(self) -> ResidualTiles:
         residuals = to_tiles(self.returns - self.mean)
-        return ResidualTiles(len(self.returns), residuals, to_tiles(self.volatility), self._spread.tiles)
+        return ResidualTiles(len(self.returns), residuals, to_tiles(self.volatility), self._scaled.tiles)
 
     @np.errstate(all="ignore")
     def scores(self, weights: Array | None) -> Scores:

@@ -17,13 +17,15 @@ from densecast.forecasting.filtering.block import (
 )
 from densecast.forecasting.forecast import Forecast
 from densecast.forecasting.inputs import Weights, return_rows, weight_vector
-from densecast.margins.recursions import conditional_means, filter_residuals, filter_variances
+from densecast.margins.fitted import MarginState
 from densecast.model import Model
 from densecast.numerics.autodiff import concatenate
 from densecast.numerics.simd.lanes import WIDTH
 from densecast.numerics.simd.tiles import to_tiles
 
 _CELLS_AT_ONCE = 1 << 17  # rows x assets x assets
+# Past this, one row swamps all the others to rounding error, and the covariance is singular.
+_LARGEST_SHOCK = 1e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +33,14 @@ class FilterState:
     """All that the next row's forecast depends on. Rows one by one give the same bits as rows at once."""
 
     model: Model
-    regressor: Array
-    residual: Array
-    variance: Array
-    carry: Array
-    state: Array
+    margins: MarginState
+    carry: Array  # what the dynamics' drivers remember
+    matrix: Array  # the dynamics' Q, packed
 
     @staticmethod
     def start(model: Model) -> "FilterState":
         """Before the first row of the fit's window."""
-        zeros = np.zeros(len(model.assets))
-        return FilterState(
-            model,
-            model.first_regressor,
-            zeros,
-            model.first_variance,
-            model.first_carry,
-            model.recursion.first,
-        )
+        return FilterState(model, model.margins.start, model.first_carry, model.recursion.first)
 
     def advance(self, rows: ArrayLike) -> "FilterState":
         returns = return_rows(rows, self.model.assets, "rows")
@@ -76,32 +68,27 @@ class FilterState:
     def forecast(self) -> Forecast:
         """The model's own law, never calibrated."""
         model = self.model
-        mean = conditional_means(model.coefficients, self.regressor, self.residual) * model.scales
-        spread = VolatilityAndCorrelation.of(model, to_tiles(self.state[None]), self.variance[None])
-        volatility, correlation = spread.volatility[0] * model.scales, spread.correlation(model)[0]
-        return Forecast(model.assets, mean, volatility, correlation, model.spec, model.density_point)
+        mean, variance = model.margins.mean(self.margins), model.margins.variance(self.margins)
+        scaled = VolatilityAndCorrelation.of(model, to_tiles(self.matrix[None]), variance[None])
+        moments = mean * model.scales, scaled.volatility[0] * model.scales, scaled.correlation(model)
+        return Forecast(model.assets, *moments, model.spec, model.density_point)
 
     @np.errstate(all="ignore")
     def _step(self, rows: Array, keep: bool) -> tuple["FilterState", FilteredBlock | None]:
         model, dynamics = self.model, self.model.structure.dynamics
-        returns = rows / model.scales
-        regressor = model.structure.margin.mean.regressor(model.mean_constants, self.regressor, returns)
-        residuals = filter_residuals(model.coefficients, returns, regressor[:-1], self.residual)
-        variances = filter_variances(model.coefficients, residuals, self.variance)
-        shocks = residuals / np.sqrt(variances[:-1])
-        drivers, carry = dynamics.drivers(model.dynamics_point, Residuals(residuals, shocks), self.carry)
-        inputs = model.table, self.state, to_tiles(concatenate(drivers, axis=1)), len(rows), True
-        states, state = dynamics.scanner.run(*inputs) if keep else (None, dynamics.scanner.skip(*inputs))
-        # Past this, one row swamps all the others to rounding error, and the covariance is singular.
-        if not (np.abs(shocks).max() < 1e7 and np.isfinite(state).all() and np.isfinite(variances[-1]).all()):
+        step = model.margins.step(self.margins, rows / model.scales)
+        variances = step.variances[:-1]
+        residuals = Residuals(step.residuals, step.residuals / np.sqrt(variances))
+        drivers, carry = dynamics.drivers(model.dynamics_point, residuals, self.carry)
+        inputs = model.table, self.matrix, to_tiles(concatenate(drivers, axis=1)), len(rows), True
+        matrices, matrix = dynamics.scanner.run(*inputs) if keep else (None, dynamics.scanner.skip(*inputs))
+        finite = np.isfinite(matrix).all() and np.isfinite(step.variances[-1]).all()
+        if not (finite and np.abs(residuals.standardised).max() < _LARGEST_SHOCK):
             raise too_extreme()
-        following = FilterState(
-            model, regressor[-1].copy(), residuals[-1].copy(), variances[-1].copy(), carry, state
-        )
-        if states is None:
+        following = FilterState(model, step.state, carry, matrix)
+        if matrices is None:
             return following, None
-        previous = np.concatenate([self.residual[None], residuals[:-1]])
-        mean = conditional_means(model.coefficients, regressor[:-1], previous) * model.scales
+        mean = model.margins.means(self.margins, step) * model.scales
         return following, FilteredBlock(
-            model, rows, mean, VolatilityAndCorrelation.of(model, states, variances[:-1])
+            model, rows, mean, VolatilityAndCorrelation.of(model, matrices, variances)
         )

@@ -10,12 +10,10 @@ from densecast.arrays import Array
 from densecast.forecasting.filtering.block import VolatilityAndCorrelation
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.multistep.simulation import Simulation, check_horizon
-from densecast.margins.margin import persistence
-from densecast.margins.recursions import MU, OMEGA, conditional_means
 from densecast.numerics.simd.tiles import to_tiles
 
 _PATHS = 4000
-_NEGLIGIBLE = 1e-9  # a response to a shock, which enters squared
+_SIMULATED = f"the mean over {_PATHS:,} seeded paths"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +38,9 @@ def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
     check_horizon(horizon)
     model, size = state.model, len(state.model.assets)
     of_shock, method = _shock_covariances(state, horizon)
-    mean, responses = _mean_and_responses(state, horizon)
+    mean = model.margins.expected_mean(state.margins, horizon - 1)
     covariance = of_shock(horizon - 1)
-    for lag, response in enumerate(responses, start=1):
+    for lag, response in enumerate(model.margins.impulse_responses(horizon - 1), start=1):
         covariance = covariance + response.T @ of_shock(horizon - 1 - lag) @ response
     deviations = np.sqrt(covariance.diagonal())
     correlation = (covariance + covariance.T) / (2.0 * np.outer(deviations, deviations))
@@ -53,58 +51,41 @@ def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
     )
 
 
-def _mean_and_responses(state: FilterState, horizon: int) -> tuple[Array, list[Array]]:
-    """The row's mean, and how a unit shock to asset i, so many rows earlier, moves asset j."""
-    model, size = state.model, len(state.model.assets)
-
-    def run(coefficients: Array, regressor: Array, residual: Array) -> tuple[Array, Array]:
-        mean = conditional_means(coefficients, regressor, residual)
-        return mean, model.structure.margin.mean.regressor(model.mean_constants, regressor, mean[None])[1]
-
-    mean, regressor = run(model.coefficients, state.regressor, state.residual)
-    for _ in range(horizon - 1):
-        mean, regressor = run(model.coefficients, regressor, np.zeros(size))
-
-    slopes, shock = np.tile(model.coefficients, size), np.eye(size).ravel()
-    slopes[MU] = 0.0
-    regressor = model.structure.margin.mean.regressor(model.mean_constants, 0.0 * shock, shock[None])[1]
-    responses: list[Array] = []
-    while len(responses) < horizon - 1:
-        response, regressor = run(slopes, regressor, 0.0 * shock if responses else shock)
-        if np.abs(response).max() < _NEGLIGIBLE:
-            break
-        responses.append(response.reshape(size, size))
-    return mean, responses
-
-
 def _shock_covariances(state: FilterState, horizon: int) -> tuple[Callable[[int], Array], str]:
     """The expected covariance of u, scaled, by the steps after the next row; and how it is found."""
     model, dynamics = state.model, state.model.structure.dynamics
-    variances = [state.variance]
-    for _ in range(horizon - 1):
-        variances.append(model.coefficients[OMEGA] + persistence(model.coefficients) * variances[-1])
+    variances = model.margins.expected_variances(state.margins, horizon)
+    if horizon == 1:
+        variances = model.margins.variance(state.margins)[None]
+    of_variances = "expectations" if variances is not None else _SIMULATED
+    known = horizon == 1 or dynamics.expected(model.recursion, state.matrix, 1) is not None
+    if variances is None or not known:
+        mean_variances, mean_matrices = _simulated_moments(state, horizon)
+        variances = mean_variances if variances is None else variances
 
-    def covariance(matrix: Any, ahead: int) -> Array:
-        spread = VolatilityAndCorrelation.of(model, to_tiles(matrix[None]), variances[ahead][None])
-        return np.asarray(spread.correlation(model)[0] * np.outer(spread.volatility, spread.volatility))
-
-    def expected(ahead: int) -> Array:
-        return covariance(
-            dynamics.expected(model.recursion, state.state, ahead) if ahead else state.state, ahead
+    def covariance(ahead: int) -> Array:
+        matrix: Any = state.matrix if known else mean_matrices[ahead]
+        if known and ahead:
+            matrix = dynamics.expected(model.recursion, state.matrix, ahead)
+        scaled = VolatilityAndCorrelation.of(model, to_tiles(matrix[None]), variances[ahead][None])
+        return np.asarray(
+            scaled.correlation(model).dense()[0] * np.outer(scaled.volatility, scaled.volatility)
         )
 
-    if horizon == 1 or dynamics.expected(model.recursion, state.state, 1) is not None:
-        exact = horizon == 1 or dynamics.models_covariance
-        approximation = "Variances are expectations, and correlations follow their approximate expected path."
-        return expected, "The covariance is the exact expectation." if exact else approximation
-    means = np.zeros((horizon, len(dynamics.pairs)))
+    if horizon == 1 or dynamics.models_covariance:
+        return covariance, f"The covariance is {'the exact expectation' if known else _SIMULATED}."
+    of_correlations = "follow their approximate expected path" if known else f"are {_SIMULATED}"
+    return covariance, f"Variances are {of_variances}, and correlations {of_correlations}."
+
+
+def _simulated_moments(state: FilterState, horizon: int) -> tuple[Array, Array]:
+    """Each step's mean over the paths of the scaled variances, and of the matrix that the dynamics models."""
+    model, dynamics = state.model, state.model.structure.dynamics
+    variances, matrices = np.zeros((horizon, len(model.assets))), np.zeros((horizon, len(dynamics.pairs)))
     for step in Simulation(state, horizon, _PATHS).steps(seed=0):
-        scaled = step.volatility / model.scales if dynamics.models_covariance else np.ones(step.returns.shape)
-        matrices = step.correlation * scaled[:, :, None] * scaled[:, None, :]
-        means[step.ahead] += dynamics.pairs.pack(matrices.sum(axis=0)) / _PATHS
-    what = (
-        "The covariance is"
-        if dynamics.models_covariance
-        else "Variances are expectations, and correlations are"
-    )
-    return lambda ahead: covariance(means[ahead], ahead), f"{what} the mean over {_PATHS:,} seeded paths."
+        volatility, own = step.volatility / model.scales, step.correlation.dense()
+        variances[step.ahead] += (volatility**2).sum(axis=0) / _PATHS
+        if dynamics.models_covariance:
+            own = own * volatility[:, :, None] * volatility[:, None, :]
+        matrices[step.ahead] += dynamics.pairs.pack(own.sum(axis=0)) * (len(volatility) / len(own)) / _PATHS
+    return variances, matrices

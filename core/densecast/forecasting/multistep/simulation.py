@@ -11,7 +11,7 @@ from densecast.errors import InputError
 from densecast.forecasting.filtering.block import VolatilityAndCorrelation
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count
-from densecast.margins.recursions import conditional_means, filter_variances
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.simd.tiles import to_tiles
 
 MOST_HORIZON = 250
@@ -28,7 +28,7 @@ class Shocks(NamedTuple):
 
 
 # Given the steps taken so far, the volatilities in the data's unit, the correlations and the draws of e.
-Adjust = Callable[[int, Array, Array, Array, np.random.Generator], Shocks]
+Adjust = Callable[[int, Array, Covariance, Array, np.random.Generator], Shocks]
 
 
 class Step(NamedTuple):
@@ -38,10 +38,12 @@ class Step(NamedTuple):
     ahead: int  # 0 for the next row
     returns: Array
     volatility: Array
-    correlation: Array
+    correlation: Covariance
 
 
 class Simulation:
+    """Monte Carlo paths from a filter's state, in batches that fit in memory."""
+
     def __init__(self, state: FilterState, horizon: int, count: int) -> None:
         check_horizon(horizon)
         self._state, self._horizon, self._count = state, horizon, count
@@ -51,7 +53,7 @@ class Simulation:
         self.shares_correlation = horizon == 1 or (
             (size > _MANY_ASSETS or not dynamics.products)
             and not dynamics.models_covariance
-            and dynamics.expected(model.recursion, state.state, 0) is not None
+            and dynamics.expected(model.recursion, state.matrix, 0) is not None
         )
         self._cells = 2 * size if self.shares_correlation else size * size + state.carry.size + 4 * size
         root_cost = 1 if model.structure.density.elliptical or self.shares_correlation else 5
@@ -75,38 +77,32 @@ class Simulation:
     def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[Step]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start
         dynamics, density = model.structure.dynamics, model.structure.density
-        coefficients, regressor, residual, variance, carry = (
-            np.tile(each, count)
-            for each in (model.coefficients, first.regressor, first.residual, first.variance, first.carry)
-        )
-        states = first.state[None]
+        margins, state = model.margins.tile(count), first.margins.tile(count)
+        carry, matrices = np.tile(first.carry, count), first.matrix[None]
         for ahead in range(self._horizon):
+            variance = margins.variance(state)
             variances = variance.reshape(count, -1)
-            spread = VolatilityAndCorrelation.of(model, to_tiles(states), variances[: len(states)])
-            volatility = spread.volatility if dynamics.models_covariance else np.sqrt(variances)
-            volatility, correlation = np.broadcast_to(volatility, variances.shape), spread.correlation(model)
+            scaled = VolatilityAndCorrelation.of(model, to_tiles(matrices), variances[: len(matrices)])
+            volatility = scaled.volatility if dynamics.models_covariance else np.sqrt(variances)
+            volatility, correlation = np.broadcast_to(volatility, variances.shape), scaled.correlation(model)
             shocks = density.joint(model.density_point, correlation).draw(count, rng)
             in_unit = volatility * model.scales
             reported, fed = adjust(ahead, in_unit, correlation, shocks, rng) if adjust else (shocks, shocks)
-            returns = conditional_means(coefficients, regressor, residual)
-            residual = (volatility * reported).ravel()
-            returns += residual
+            residual = (volatility * reported).reshape(1, -1)
+            returns = margins.mean(state) + residual
             yield Step(paths, ahead, returns.reshape(count, -1) * model.scales, in_unit, correlation)
             if ahead + 1 == self._horizon:
                 return
             # The mean goes on from the reported returns: it cannot explode, and must correct those errors.
-            news = residual if fed is reported else (volatility * fed).ravel()
+            news = residual if fed is reported else (volatility * fed).reshape(1, -1)
+            state = margins.step(state, returns, residual, news).state
             if self.shares_correlation:
-                states = np.asarray(dynamics.expected(model.recursion, first.state, ahead + 1))[None]
+                matrices = np.asarray(dynamics.expected(model.recursion, first.matrix, ahead + 1))[None]
             else:
-                residuals = Residuals(news[None], (news / np.sqrt(variance))[None])
+                residuals = Residuals(news, news / np.sqrt(variance))
                 drivers, carry = dynamics.drivers(model.dynamics_point, residuals, carry)
-                states = dynamics.scanner.step(
-                    model.table, states, np.hstack([d.reshape(count, -1) for d in drivers])
-                )
-            mean = model.structure.margin.mean
-            regressor = mean.regressor(model.mean_constants, regressor, returns[None])[1]
-            variance = filter_variances(coefficients, news[None], variance)[1]
+                by_path = np.hstack([driver.reshape(count, -1) for driver in drivers])
+                matrices = dynamics.scanner.step(model.table, matrices, by_path)
 
 
 def check_horizon(horizon: int) -> None:

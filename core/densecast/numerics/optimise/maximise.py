@@ -8,11 +8,11 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.numerics.autodiff import Value, plain, value_and_gradient
 from densecast.numerics.optimise.search import (
-    CONVERGED,
     PHASE,
     POINT,
     TRIAL,
     VALUE,
+    Ending,
     Search,
     advance,
     start_search,
@@ -27,10 +27,16 @@ _LEAST_GAIN_PER_RETURN = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
+    """Where a search ended, and why."""
+
     point: Array
     value: float
-    converged: bool
+    ending: Ending
     curvature: Array  # the search's estimate of minus the Hessian: a good start for a search nearby
+
+    @property
+    def converged(self) -> bool:
+        return self.ending is Ending.CONVERGED
 
 
 def maximise(
@@ -41,13 +47,15 @@ def maximise(
     curvature: Array | None = None,
     known: Maximum | None = None,
 ) -> Maximum:
-    """Climb from `start`. The value is -inf if the objective is not finite there.
+    """Search upwards from `start`. The value is -inf if the objective is not finite there.
 
-    A climb that heads for the `known` peak would only find it again, and returns it.
+    A search that heads for the `known` peak would only find it again, and returns it.
     """
     if not len(space):
         value = objective_at(objective, start)
-        return Maximum(start, value, bool(np.isfinite(value)), np.empty((0, 0)))
+        return Maximum(
+            start, value, Ending.CONVERGED if np.isfinite(value) else Ending.BAD_START, np.empty((0, 0))
+        )
     search = start_search(space, start[None], observations, _LEAST_GAIN_PER_RETURN * observations, curvature)
     search.vectors[0, POINT] = start
     searching = True
@@ -56,8 +64,8 @@ def maximise(
         searching = advance(search, 0, -value, -gradient)
         if known is not None and _heads_for(known, search):
             return known
-    converged = bool(search.counts[0, PHASE] == CONVERGED)
-    return Maximum(search.vectors[0, POINT], -float(search.numbers[0, VALUE]), converged, search.curvature[0])
+    ending = Ending(search.counts[0, PHASE])
+    return Maximum(search.vectors[0, POINT], -float(search.numbers[0, VALUE]), ending, search.curvature[0])
 
 
 def _heads_for(peak: Maximum, search: Search) -> bool:

@@ -10,6 +10,7 @@ gradient is small or the curvature has just been measured.
 """
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,31 @@ from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.optimise.quadratic import dot, inverse_factor, solve_quadratic
 from densecast.numerics.optimise.space import Space
 
-STARTING, PROBING, STEPPING, CONVERGED, STOPPED = range(5)
+# The phases of a search. From CONVERGED on, it has ended.
+STARTING, PROBING, STEPPING, CONVERGED, BAD_START, NO_DESCENT, OUT_OF_STEPS, OVERTAKEN = range(8)
+
+
+class Ending(IntEnum):
+    """Why a search ended."""
+
+    CONVERGED = CONVERGED
+    BAD_START = BAD_START
+    NO_DESCENT = NO_DESCENT
+    OUT_OF_STEPS = OUT_OF_STEPS
+    OVERTAKEN = OVERTAKEN
+
+    @property
+    def reason(self) -> str:
+        return _REASONS[self]
+
+
+_REASONS = {
+    Ending.CONVERGED: "it converged",
+    Ending.BAD_START: "the likelihood was not finite at its start",
+    Ending.NO_DESCENT: "its line search found no better point",
+    Ending.OUT_OF_STEPS: "it reached its limit of steps",
+    Ending.OVERTAKEN: "it trailed a search from another start",
+}
 
 # Columns of Search.counts and Search.numbers.
 PHASE, _PROBED, _AGE, _EVALUATIONS = range(4)
@@ -84,7 +109,7 @@ def advance(search: Search, which: int, value: float, gradient: Array) -> bool:
     measure = propose = False
 
     if counts[PHASE] == STARTING:
-        counts[PHASE] = STOPPED
+        counts[PHASE] = BAD_START
         if finite:
             _accept(numbers, vectors, value, gradient)
             counts[_AGE] = 1
@@ -109,11 +134,11 @@ def advance(search: Search, which: int, value: float, gradient: Array) -> bool:
         _shorten(numbers, value if finite else math.inf)
         if numbers[_LENGTH] * numbers[GAIN] < 1e-3 * search.least_gain or numbers[_LENGTH] < 1e-12:
             measure = counts[_AGE] > 0
-            counts[PHASE] = CONVERGED if numbers[GAIN] < _UNRESOLVED_GAIN else STOPPED
+            counts[PHASE] = CONVERGED if numbers[GAIN] < _UNRESOLVED_GAIN else NO_DESCENT
 
     if propose:
         steepest = _propose(curvature, numbers, vectors, search.rows, search.limits, search.sizes)
-        counts[PHASE] = STEPPING if math.isfinite(numbers[GAIN]) else STOPPED
+        counts[PHASE] = STEPPING if math.isfinite(numbers[GAIN]) else NO_DESCENT
         if numbers[GAIN] < search.least_gain:
             counts[PHASE] = CONVERGED
             if counts[_AGE] > 0 and steepest > search.small_gradient:
@@ -122,7 +147,7 @@ def advance(search: Search, which: int, value: float, gradient: Array) -> bool:
     if measure:
         counts[PHASE], counts[_PROBED] = PROBING, 0
     if counts[PHASE] < CONVERGED and counts[_EVALUATIONS] > 500 + 40 * size:
-        counts[PHASE] = STOPPED
+        counts[PHASE] = OUT_OF_STEPS
     _write_trial(counts, numbers, vectors, search.lower, search.upper, search.sizes)
     return bool(counts[PHASE] < CONVERGED)
 

@@ -1,0 +1,49 @@
+"""From a window of returns to a checked, filtered model, for the library, the service and backtests."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from densecast.errors import InputError
+from densecast.estimation import Summary, estimate
+from densecast.forecasting.filtered_model import FilteredModel
+from densecast.forecasting.filtering.state import FilterState
+from densecast.spec import SpecLike
+from densecast.tables import Returns
+from densecast.warnings import FitWarning
+
+
+class FittedModel(NamedTuple):
+    """A model that has run through its window, and what its estimation found."""
+
+    filtered: FilteredModel
+    summary: Summary
+
+    @property
+    def warnings(self) -> tuple[FitWarning, ...]:
+        """Those of the estimation, and of the calibration."""
+        return self.summary.warnings + self.filtered.warnings
+
+
+def fit_model(
+    window: Returns,
+    spec: SpecLike,
+    *,
+    std_errors: bool = True,
+    threads: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> FittedModel:
+    """Estimate, filter and check. Raises InputError unless that gives a finite forecast."""
+    model, summary = estimate(window, spec, std_errors=std_errors, threads=threads, progress=progress)
+    filtered = FilteredModel.start(model, window.values)
+    if not has_finite_forecast(filtered.state):
+        raise InputError(
+            "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
+        )
+    return FittedModel(filtered, summary)
+
+
+def has_finite_forecast(state: FilterState) -> bool:
+    forecast = state.forecast()
+    return bool(np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all())
