@@ -120,7 +120,9 @@ class Fit:
         """
         vector, value = weights_and_value(weights, value, positions, self.assets)
         terms = levels, horizon, paths, seed, value, self._seen.units
-        risks = with_warnings(self._filtered.horizon_risks({"": vector}, *terms), self.warnings, self.assets)
+        risks = with_warnings(
+            self._filtered.horizon_risks({"": vector}, *terms), self._forecast_warnings, self.assets
+        )
         if strict:
             check_strictly(risks.warnings, self.converged)
         return first_of(risks)
@@ -175,8 +177,16 @@ class Fit:
         return hedge(self._filtered, spot, futures, self._seen.dates)
 
     @cached_property
+    def _forecast_warnings(self) -> tuple[FitWarning, ...]:
+        """Those that a forecast or a risk carries. Other remarks on the estimates stay with the fit."""
+        grave = (each for each in self._summary.warnings if each.code in ("not-converged", "not-calibrated"))
+        return (*grave, *self._review.warnings)
+
+    @cached_property
     def _forecast(self) -> Forecast:
-        return with_units(replace(self._filtered.forecast(), warnings=self.warnings), self._seen.units)
+        return with_units(
+            replace(self._filtered.forecast(), warnings=self._forecast_warnings), self._seen.units
+        )
 
     def __str__(self) -> str:
         summary = replace(self._summary, warnings=self.warnings)

@@ -1,12 +1,12 @@
 """From a table to its fit, forecast and risk, with nothing stored. The route and the command share this."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from densecast.forecasting.inputs import levels_of, weights_and_value
 from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.tables import Table
-from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.assets import describe_forecast, later_row
 from densecast_service.forecasts.answers.portfolios import (
     DEFAULT_LEVELS,
@@ -18,7 +18,6 @@ from densecast_service.forecasts.answers.portfolios import (
 from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
 from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.fitting import FitPlan, SpecChoice, describe_fit, plan_fit, run_fit
-from densecast_service.models.warnings import describe_warnings
 
 
 def one_call(
@@ -44,9 +43,7 @@ def one_call(
         "fit": fit["version"],
         "as_of": fit["last_date"],
         "converged": fit["converged"],
-        "warnings": describe_warnings(
-            *map(FitWarning.from_dict, fit["warnings"]), *outcome.review.warnings()
-        ),
+        "warnings": [*fit["warnings"], *map(asdict, outcome.review.warnings())],
     }
     keyed = KeyedModel.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
     source = FilteredSource.of(keyed, provenance)
