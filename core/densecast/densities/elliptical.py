@@ -30,6 +30,8 @@ class Generator(Protocol):
 
 
 class EllipticalJoint(Joint):
+    """The joint law of an elliptical family, from its density generator and the correlations."""
+
     def __init__(self, generator: Generator, correlation: Covariance) -> None:
         self._generator, self._correlation = generator, correlation
 
@@ -52,7 +54,10 @@ class EllipticalJoint(Joint):
 
 
 class _EllipticalProjection(Projection):
-    """E[e | Z] = R v Z, and `slopes` holds R v."""
+    """The law of a linear combination under an elliptical family.
+
+    E[e | Z] = R v Z, and `slopes` holds R v.
+    """
 
     def __init__(self, generator: Generator, slopes: Array) -> None:
         self._generator, self._slopes = generator, slopes

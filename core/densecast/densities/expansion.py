@@ -42,7 +42,10 @@ def hermite(order: int, length: int) -> Array:
 
 
 class Expansion(Density):
-    """The basis is the normal, unless a subclass brings its own. The point starts with the weights."""
+    """A density that is a basis times a mixture of polynomials.
+
+    The basis is the normal, unless a subclass brings its own. The point starts with the weights.
+    """
 
     elliptical = False
     options = frozenset({"orders"})
@@ -121,7 +124,9 @@ class Expansion(Density):
 
 
 class SquaredExpansion(Expansion):
-    """q = (1 + sum_s d_s^2 P_s) / E[...] for squares P_s, which is a mixture of 1 and each P_s / E[P_s].
+    """An expansion in squared polynomials, which is positive by construction.
+
+    q = (1 + sum_s d_s^2 P_s) / E[...] for squares P_s, which is a mixture of 1 and each P_s / E[P_s].
 
     In d, the normal is a stationary point and the sign is not identified. The mixture's weights have neither
     trouble.

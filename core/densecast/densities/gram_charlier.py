@@ -16,7 +16,10 @@ _KNOTS = np.concatenate([np.arange(0.0, 4.0, 0.25), np.geomspace(4.0, 64.0, 17)]
 
 
 class GramCharlier(Expansion):
-    """q = 1 + sum_s d_s He_s(x), kept positive everywhere. The coordinates are d_s sqrt(s!)."""
+    """The Gram-Charlier density.
+
+    q = 1 + sum_s d_s He_s(x), kept positive everywhere. The coordinates are d_s sqrt(s!).
+    """
 
     usual_orders = (3, 4, 6)
     most_assets = 50

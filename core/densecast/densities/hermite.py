@@ -16,6 +16,8 @@ _FARTHEST = 1e15  # beyond this the powers overflow, and the normal factor is lo
 
 
 class HermiteJoint(MixtureJoint):
+    """The joint law of an expansion of the normal, in closed form."""
+
     def __init__(self, polynomials: Array, moments: Array, correlation: Array) -> None:
         super().__init__(polynomials, moments, correlation)
         self.table = polynomials @ _to_hermite(polynomials.shape[1])
@@ -54,7 +56,10 @@ class HermiteJoint(MixtureJoint):
 
 
 class _HermiteProjection(Projection):
-    """For u = a / |a|, y = u'x has the density phi sum_k C_k He_k, where C_k = (1/n) sum_i c_ik u_i^k."""
+    """The law of a linear combination under an expansion of the normal.
+
+    For u = a / |a|, y = u'x has the density phi sum_k C_k He_k, where C_k = (1/n) sum_i c_ik u_i^k.
+    """
 
     def __init__(self, joint: HermiteJoint, directions: Array) -> None:
         self._joint, self._directions = joint, directions

@@ -66,6 +66,8 @@ def _transforms(nu: float, length: int) -> Any:
 
 
 class InvertedProjection(Projection):
+    """The laws of several linear combinations, by numerical Fourier inversion."""
+
     def __init__(self, joint: MixtureJoint, nu: float, directions: Array) -> None:
         self._joint, self._directions = joint, directions
         self._spline = _transforms(nu, joint.polynomials.shape[1])
@@ -102,7 +104,7 @@ class InvertedProjection(Projection):
 
 
 class _Law:
-    """One combination. Frequencies are in units of 1 / |a|, the scale of the basis's own part."""
+    """The law of one combination. Frequencies are in units of 1 / |a|, the scale of the basis's own part."""
 
     def __init__(self, even_terms: Array, spline: Any, direction: Array) -> None:
         self._terms, self._spline, self._direction = even_terms, spline, direction

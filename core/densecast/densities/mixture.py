@@ -14,7 +14,10 @@ _GRID = np.sinh(np.linspace(-9.0, 9.0, 1801))  # on which a distribution functio
 
 
 class MixtureJoint(Joint):
-    """e = A x. `polynomials` holds each q_i by rising power, and `moments` the basis's, to 4 powers more."""
+    """The joint law of an expansion, as a mixture with one component an asset.
+
+    e = A x. `polynomials` holds each q_i by rising power, and `moments` the basis's, to 4 powers more.
+    """
 
     def __init__(self, polynomials: Array, moments: Array, correlation: Array) -> None:
         self.polynomials, self.moments = polynomials, moments

@@ -9,7 +9,10 @@ from densecast.numerics.autodiff import Value
 
 
 class MomentsExpansion(SquaredExpansion):
-    """q = 1 + sum_s d_s^2 (x^s - m_s)^2, where m_s = E[x^s] under the basis."""
+    """The multivariate moments expansion (MME).
+
+    q = 1 + sum_s d_s^2 (x^s - m_s)^2, where m_s = E[x^s] under the basis.
+    """
 
     usual_orders: ClassVar[tuple[int, ...]] = (4, 6)
 

@@ -12,6 +12,8 @@ from densecast.numerics.linalg.covariance import Covariance
 
 
 class NormalGenerator:
+    """The density generator of the normal family."""
+
     moments = (0.0, 3.0)
 
     def deviance(self, distance: Value, dimension: int) -> Value:
@@ -34,7 +36,7 @@ class NormalGenerator:
 
 
 class Normal(Density):
-    """-2 log f = n log(2 pi) + e' R^-1 e."""
+    """The multivariate normal density: -2 log f = n log(2 pi) + e' R^-1 e."""
 
     def deviance(self, point: Value, measured: Value) -> Value:
         return NormalGenerator().deviance(measured, self.size)

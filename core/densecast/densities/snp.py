@@ -7,7 +7,10 @@ from densecast.numerics.autodiff import Value
 
 
 class SemiNonparametric(SquaredExpansion):
-    """q = 1 + sum_s d_s^2 He_s(x)^2."""
+    """The positive semi-nonparametric (SNP) density.
+
+    q = 1 + sum_s d_s^2 He_s(x)^2.
+    """
 
     usual_orders = (2, 4, 6)
 

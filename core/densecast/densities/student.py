@@ -35,6 +35,8 @@ def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
 
 
 class StudentGenerator:
+    """The density generator of Student's t, with `nu` degrees of freedom and variance 1."""
+
     def __init__(self, nu: float) -> None:
         self.nu = nu
         self._scale = math.sqrt((nu - 2.0) / nu)
@@ -68,7 +70,10 @@ class StudentGenerator:
 
 
 class Student(Density):
-    """The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal."""
+    """The multivariate Student t density.
+
+    The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal.
+    """
 
     space = Space.box([1.0 / MOST_FREEDOM], [1.0 / 2.05])
     labels = (ParameterLabel("nu"),)

@@ -23,6 +23,8 @@ def student_moments(nu: Value, count: int) -> Value:
 
 
 class StudentMixtureJoint(MixtureJoint):
+    """The joint law of an expansion on a Student basis, by quadrature and inversion."""
+
     def __init__(self, polynomials: Array, nu: float, correlation: Array) -> None:
         self.nu = nu
         powers = np.arange(polynomials.shape[1] + 4)

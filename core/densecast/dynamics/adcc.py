@@ -20,7 +20,7 @@ from densecast.parts import NestedAt, Nests, ParameterLabel
 
 
 class ADCC(Devolatilizable):
-    """DCC plus g (m m' - N), where m = min(e, 0) and N = mean(m m').
+    """Asymmetric DCC: DCC plus g (m m' - N), where m = min(e, 0) and N = mean(m m').
 
     The intercept is positive definite while a + b + g l < 1, for the largest eigenvalue l of S^-1 N. So the
     third coordinate is g l / (1 - b), and its sum with the first stays below 1.

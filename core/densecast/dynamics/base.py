@@ -20,12 +20,14 @@ Moment = Callable[[Value], Value]  # an estimator of mean(x x')
 
 
 class Residuals(NamedTuple):
+    """The margins' residuals, as a dynamics takes them."""
+
     raw: Value  # u
     standardised: Value  # e; the same as u where the dynamics models the covariance
 
 
 class Dynamics(Part):
-    """A recursion for a matrix Q. Unless told otherwise, it is driven by e e' and R is Q rescaled.
+    """A recursion for a matrix Q. By default it is driven by e e' and R is Q rescaled.
 
     A fit calls `first_carry`, `drivers`, `targets` and `recursion`, in that order. Their arguments may be
     traced, so they keep to what `densecast.numerics.autodiff` can differentiate.

@@ -28,7 +28,7 @@ _STARTS = [(0.05, 0.93), (0.015, 0.98), (0.15, 0.6)]  # a^2 and b^2
 
 
 class _BEKK(Dynamics):
-    """H = C C' + A u u' A + B H B, for diagonal A and B.
+    """BEKK with diagonal A and B: H = C C' + A u u' A + B H B.
 
     The point holds the weights, then C's lower triangle. With `targeting` there is no C, and the intercept
     is what makes mean(u u') the long-run covariance.
@@ -87,7 +87,7 @@ class _BEKK(Dynamics):
 
 
 class ScalarBEKK(_BEKK):
-    """A = a I and B = b I."""
+    """Scalar BEKK: A = a I and B = b I."""
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets, [None])
@@ -95,7 +95,7 @@ class ScalarBEKK(_BEKK):
 
 
 class DiagonalBEKK(_BEKK):
-    """One a and one b an asset."""
+    """Diagonal BEKK: one a and one b an asset."""
 
     narrower = ScalarBEKK
     nests: ClassVar[Nests] = {"scalar_bekk": NestedAt.INSIDE}

@@ -15,7 +15,10 @@ from densecast.spec import Spec
 
 
 class CCC(Dynamics):
-    """R = S. The joint estimator searches over R too, as L L' rescaled, for a unit lower triangular L."""
+    """Constant conditional correlation.
+
+    R = S. The joint estimator searches over R too, as L L' rescaled, for a unit lower triangular L.
+    """
 
     products = ()
 

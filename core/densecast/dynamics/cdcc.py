@@ -14,7 +14,9 @@ from densecast.parts import NestedAt, Nests
 
 
 class CDCC(ScalarWeights):
-    """DCC driven by x_i = sqrt(Q_ii) e_i, whose expected product is Q. S comes from x, anew for each (a, b).
+    """Corrected DCC.
+
+    DCC driven by x_i = sqrt(Q_ii) e_i, whose expected product is Q. S comes from x, anew for each (a, b).
 
     The diagonal needs no S, so it runs first: Q_ii = 1 - a - b + (a e_i^2 + b) Q_ii.
     """

@@ -8,6 +8,6 @@ from densecast.parts import NestedAt, Nests
 
 
 class DCC(Devolatilizable, ScalarWeights):
-    """Q = (1 - a - b) S + a e e' + b Q."""
+    """Dynamic conditional correlation: Q = (1 - a - b) S + a e e' + b Q."""
 
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}

@@ -11,14 +11,16 @@ from densecast.errors import InputError
 from densecast.numerics.autodiff import Value
 from densecast.numerics.linalg.eigen import whiten
 from densecast.numerics.linalg.pairs import all_pairs
-from densecast.numerics.simd.tiles import group_sums, spread
+from densecast.numerics.simd.tiles import broadcast_groups, group_sums
 from densecast.parts import Nests
 from densecast.spec import Spec
 from densecast.wording import listed
 
 
 class DECO(CDCC):
-    """Each correlation is the mean of cDCC's over its pair of groups. Without `blocks` there is one group.
+    """Dynamic equicorrelation.
+
+    Each correlation is the mean of cDCC's over its pair of groups. Without `blocks` there is one group.
 
     R is never factorised. With M_gh = rho_gh sqrt(n_g n_h) and M_gg = 1 + (n_g - 1) rho_gg, it acts as M on
     the group sums over sqrt(n_g), and as 1 - rho_gg on the deviations within group g.
@@ -60,7 +62,7 @@ class DECO(CDCC):
         return spec
 
     def split(self, states: Value) -> tuple[Value, None]:
-        return spread(self._means(states), self._cell_of), None
+        return broadcast_groups(self._means(states), self._cell_of), None
 
     def distance(self, states: Value, vectors: Value) -> tuple[Value, Value]:
         log_determinant, whitened = self.whiten(states, vectors)
@@ -70,10 +72,10 @@ class DECO(CDCC):
         means, roots = self._means(states), np.sqrt(self._sizes)
         sums = group_sums(vectors, self._groups, len(roots)) / roots
         log_determinant, between = whiten(means[:, :-1] * self._stretch + self._own, sums)
-        within = 1.0 - spread(means, self._cells.diagonal)
+        within = 1.0 - broadcast_groups(means, self._cells.diagonal)
         stretch = 1.0 / np.sqrt(within)
         shift = (between - sums * stretch) / roots
-        whitened = vectors * spread(stretch, self._groups) + spread(shift, self._groups)
+        whitened = vectors * broadcast_groups(stretch, self._groups) + broadcast_groups(shift, self._groups)
         return log_determinant + self._across((self._sizes - 1.0) * np.log(within)), whitened
 
     def _means(self, states: Value) -> Value:

@@ -11,7 +11,10 @@ from densecast.numerics.linalg.matrices import unit_diagonal
 
 
 class Devolatilizable(Dynamics):
-    """Driven by e, or with `devolatilize` by the devolatilized u. S then comes from u itself."""
+    """A dynamics that may be driven by devolatilized returns.
+
+    Driven by e, or with `devolatilize` by the devolatilized u. S then comes from u itself.
+    """
 
     options = frozenset({"devolatilize"})
 

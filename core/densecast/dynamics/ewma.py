@@ -17,7 +17,7 @@ _SLOWEST = 1e-6
 
 
 class EWMA(Devolatilizable):
-    """Q = (1 - b) e e' + b Q. The coordinate is 1 - b."""
+    """Exponentially weighted correlations: Q = (1 - b) e e' + b Q. The coordinate is 1 - b."""
 
     space = Space.box([_SLOWEST], [0.5], size=0.001)
     labels = (ParameterLabel("b"),)

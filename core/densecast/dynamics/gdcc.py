@@ -26,7 +26,10 @@ from densecast.spec import Spec
 
 
 class GDCC(Devolatilizable):
-    """Q = S o (1 1' - A - B) + A o e e' + B o Q, with A = a a' and B = b b'."""
+    """Generalised DCC.
+
+    Q = S o (1 1' - A - B) + A o e e' + B o Q, with A = a a' and B = b b'.
+    """
 
     narrower = DCC
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED, "dcc": NestedAt.INSIDE}

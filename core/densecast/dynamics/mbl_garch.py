@@ -26,7 +26,9 @@ _EM_STEPS = 30
 
 
 class MBLGarch(Dynamics):
-    """h_ij = r_ij + s_i' Q_ij s_j, where s_i holds p lags of u_i and then q lags of sqrt(h_ii).
+    """Multivariate bilinear GARCH.
+
+    h_ij = r_ij + s_i' Q_ij s_j, where s_i holds p lags of u_i and then q lags of sqrt(h_ii).
 
     R = C C' and Q = F F'. The point holds each asset's persistence, C's lower triangle, and that of a G whose
     rows give F's directions: an asset's rows of G are scaled to make its persistence.

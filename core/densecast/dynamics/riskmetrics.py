@@ -8,7 +8,7 @@ from densecast.numerics.linalg.pairs import Pairs
 
 
 class RiskMetrics(Dynamics):
-    """H = 0.94 H + 0.06 u u'. Nothing is estimated."""
+    """RiskMetrics' covariance: H = 0.94 H + 0.06 u u'. Nothing is estimated."""
 
     models_covariance = True
     most_assets = 200  # H remembers so few rows that beyond this it is singular to rounding error

@@ -32,7 +32,7 @@ def scalar_weights(point: Value) -> tuple[Value, Value, Value]:
 
 
 class ScalarWeights(Dynamics):
-    """Q = (1 - a - b) S + a x x' + b Q, for the first driver x."""
+    """A dynamics with scalar weights: Q = (1 - a - b) S + a x x' + b Q, for the first driver x."""
 
     space = weights_space()
     labels: Sequence[ParameterLabel] = (ParameterLabel("a"), ParameterLabel("b"))

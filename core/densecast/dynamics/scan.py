@@ -32,7 +32,10 @@ _INTERCEPT, _DECAY, _WEIGHTS = range(3)
 
 
 class Recursion(NamedTuple):
-    """Each field holds one number an entry. All but `first` may be a single number for every entry."""
+    """The coefficients of the entrywise recursion.
+
+    Each field holds one number an entry. All but `first` may be a single number for every entry.
+    """
 
     first: Value
     intercept: Value
@@ -44,7 +47,10 @@ class Recursion(NamedTuple):
 
 
 class Scanner:
-    """Runs recursions over tiles in which the drivers stand side by side, each with one column an asset."""
+    """The compiled scan of a recursion through the rows.
+
+    Runs recursions over tiles in which the drivers stand side by side, each with one column an asset.
+    """
 
     def __init__(self, pairs: Pairs, products: Sequence[tuple[int, int]]) -> None:
         offsets = np.array(products, dtype=np.int64).reshape(-1, 2) * len(pairs.diagonal)

@@ -19,7 +19,9 @@ _MOST_SERIES = 2500  # memory x assets: each is a driver's column
 
 
 class TseTsui(ScalarWeights):
-    """R = (1 - a - b) S + a Psi + b R, where Psi is the uncentred correlation of the last `memory` rows of e.
+    """Tse and Tsui's varying correlation.
+
+    R = (1 - a - b) S + a Psi + b R, where Psi is the uncentred correlation of the last `memory` rows of e.
 
     Psi is the sum over those rows of x x', for x = e over its norm in the window: one driver a lag. Until the
     window is full these drivers are 0, and a last one, which is 1 until then, puts S in Psi's place.

@@ -24,7 +24,7 @@ Deviance = Callable[[Value, Value, Value], Value]  # from states, vectors and th
 _BLOCK_BYTES = 640 << 10  # of states; with their factors, a block then fits a level-2 cache
 
 
-class Pass(NamedTuple):
+class ScanInputs(NamedTuple):
     """The inputs of one run. Any of the Values may be traced."""
 
     table: Value
@@ -33,7 +33,9 @@ class Pass(NamedTuple):
     vectors: Value
 
 
-class Blocks:
+class BlockedScan:
+    """A recursion run over blocks of rows, with checkpoints for the gradient."""
+
     def __init__(self, scanner: Scanner, entries: int, rows: int, work: Work) -> None:
         self._scanner, self._rows, self._work = scanner, rows, work
         tiles = -(-rows // WIDTH)
@@ -45,7 +47,7 @@ class Blocks:
         length = -(-tiles // -(-tiles // most))
         self._spans = [slice(start, start + length) for start in range(0, tiles, length)]
 
-    def map(self, function: Callable[[Array, Array], Result], run: Pass) -> Iterator[Result]:
+    def map(self, function: Callable[[Array, Array], Result], run: ScanInputs) -> Iterator[Result]:
         """`function(states, vectors)` for each block."""
 
         def scanned() -> Iterator[tuple[Array, Array]]:
@@ -59,7 +61,7 @@ class Blocks:
             lambda block: function(*block), scanned(), min(self._work.threads, len(self._spans))
         )
 
-    def log_likelihood(self, deviance: Deviance, run: Pass, density_point: Value) -> Value:
+    def log_likelihood(self, deviance: Deviance, run: ScanInputs, density_point: Value) -> Value:
         """-1/2 times the sum of the deviance over the rows."""
         if len(self._spans) == 1:
             self._work.tick()
@@ -73,7 +75,9 @@ class Blocks:
             value, (*run, density_point), lambda bar: [g if g is None else bar * g for g in gradients]
         )
 
-    def _differentiate(self, deviance: Deviance, run: Pass, density_point: Value) -> tuple[Any, list[Any]]:
+    def _differentiate(
+        self, deviance: Deviance, run: ScanInputs, density_point: Value
+    ) -> tuple[Any, list[Any]]:
         """Find each block's first state, then go back through the blocks, each on a tape of its own."""
         table, first, drivers, vectors = map(plain, run)
         firsts = [first]

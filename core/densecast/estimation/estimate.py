@@ -28,6 +28,8 @@ from densecast.tables import Returns
 
 
 class Estimate(NamedTuple):
+    """An estimated model, and its summary."""
+
     model: Model
     summary: Summary
 

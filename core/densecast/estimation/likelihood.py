@@ -6,7 +6,7 @@ from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.dynamics.base import Dynamics, Residuals, Targets
 from densecast.dynamics.scan import Scanner
-from densecast.estimation.blocks import Blocks, Pass
+from densecast.estimation.blocks import BlockedScan, ScanInputs
 from densecast.estimation.work import Work
 from densecast.numerics.autodiff import Value, concatenate
 from densecast.numerics.linalg.matrices import second_moment
@@ -15,7 +15,10 @@ from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
 
 class Likelihood:
-    """The residuals may be traced. `targets`, if given, stand in for those of the window."""
+    """The log likelihood of the standardised residuals.
+
+    The residuals may be traced. `targets`, if given, stand in for those of the window.
+    """
 
     def __init__(
         self, dynamics: Dynamics, residuals: Residuals, work: Work, targets: Targets | None = None
@@ -27,7 +30,7 @@ class Likelihood:
         self._frozen_targets = targets
         self._driven: tuple[Value, Targets] | None = None
         self._pairs, scanner, self._vectors = self._lay_out()
-        self._blocks = Blocks(scanner, len(self._pairs), self.rows, work)
+        self._blocks = BlockedScan(scanner, len(self._pairs), self.rows, work)
 
     @staticmethod
     def cost(assets: int) -> int:
@@ -78,10 +81,10 @@ class Likelihood:
             self._driven = to_tiles(concatenate(drivers, axis=1)), targets
         return self._driven
 
-    def _prepare(self, point: Value) -> tuple[Pass, Targets]:
+    def _prepare(self, point: Value) -> tuple[ScanInputs, Targets]:
         drivers, targets = self._drive(point)
         recursion = self.dynamics.recursion(point, targets, self._pairs)
-        return Pass(recursion.table(), recursion.first, drivers, self._vectors), targets
+        return ScanInputs(recursion.table(), recursion.first, drivers, self._vectors), targets
 
 
 def row_values(deviance: Array, rows: int) -> Array:

@@ -32,7 +32,7 @@ _LEAST_TRIMMED, _MOST_TRIMMED = 0.01, 0.05  # of the moves at each end, for the 
 
 
 class Outliers(NamedTuple):
-    """One entry a shrunk return, in order of asset and then of row."""
+    """The returns that were shrunk, in order of asset and then of row."""
 
     columns: Indices
     rows: Indices

@@ -21,6 +21,8 @@ _ASSETS_AT_ONCE = 16  # so that their series stay in the cache
 
 
 class Uncertainty(NamedTuple):
+    """Each row's influence on the estimates, from which their standard errors follow."""
+
     influences: Array  # one row for each row of data, one column a coordinate
     unknown: Array  # directions, one a row, along which nothing can be said
     skipped: bool = False  # some of those because of the cost

@@ -7,7 +7,9 @@ from densecast.warnings import FitWarning
 
 @dataclass(frozen=True)
 class Parameter:
-    """In the data's unit. `asset` is None for a common parameter, and "A,B" for one of a pair.
+    """One estimate, with its standard error.
+
+    In the data's unit. `asset` is None for a common parameter, and "A,B" for one of a pair.
 
     A parameter that lies on a bound, is fixed by targeting, or is not identified has no standard error.
     """
@@ -20,7 +22,10 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Summary:
-    """`parameter_count` is the k of AIC and BIC. It includes the moments that a model targets."""
+    """A fit's likelihood, information criteria, parameters and warnings.
+
+    `parameter_count` is the k of AIC and BIC. It includes the moments that a model targets.
+    """
 
     log_likelihood: float
     aic: float

@@ -4,7 +4,10 @@ from collections.abc import Callable
 
 
 class Work:
-    """A search cannot know how long it will take, so each phase creeps towards its end as it ticks."""
+    """A computation's threads, and its reporter of progress.
+
+    A search cannot know how long it will take, so each phase creeps towards its end as it ticks.
+    """
 
     def __init__(self, threads: int = 1, report: Callable[[float], None] | None = None) -> None:
         self.threads, self._report = threads, report

@@ -30,7 +30,10 @@ DEFAULT_PATHS = 20_000
 
 
 class FilteredModel:
-    """It never changes: `append` returns a new one. The first `window` rows are those that were fitted on."""
+    """A fitted model and the rows that it has run through.
+
+    It never changes: `append` returns a new one. The first `window` rows are those that were fitted on.
+    """
 
     def __init__(
         self,
@@ -118,7 +121,7 @@ class FilteredModel:
         weights, flat = with_stand_ins(weight_matrix(portfolios, self.model.assets))
         wanted, valuation = levels_of(levels).ravel(), Valuation.of(value, units or ReturnUnits())
         cache, window = self._cache, self.window
-        calibration = (cache.calibration_state(self._rows, window, weights), window) if cache else None
+        calibration = (cache.state(self._rows, window, weights), window) if cache else None
         risks, revalued = horizon_risks(
             self.state, weights, wanted, horizon, paths, seed, calibration, valuation
         )
@@ -159,16 +162,16 @@ class FilteredModel:
 
 @dataclass(frozen=True, eq=False)
 class _Calibrator:
+    """Turns portfolios under the model's own law into calibrated ones. Unlike a closure, it pickles."""
+
     rows: ReturnHistory
     window: int
     cache: CalibrationCache
 
     def __call__(self, own: ModelPortfolios) -> Portfolios:
-        calibration_state = self.cache.calibration_state(self.rows, self.window, own.weights)
+        state = self.cache.state(self.rows, self.window, own.weights)
         shapes, appended = (
-            SemiparametricLaw(calibration_state.shapes, self.window),
+            SemiparametricLaw(state.shapes, self.window),
             len(self.rows) - self.window,
         )
-        return CalibratedPortfolios(
-            own, shapes, calibration_state.variances, calibration_state.recent, appended
-        )
+        return CalibratedPortfolios(own, shapes, state.variances, state.recent, appended)

@@ -27,7 +27,10 @@ from densecast.spec import Spec
 
 @dataclass(frozen=True, eq=False)
 class JointValues:
-    """One number for each point. `whitened_cdf` is given for the expansions only."""
+    """The joint density at some points.
+
+    Each field has one number a point. `whitened_cdf` is given for the expansions only.
+    """
 
     log_density: Array
     copula_log_density: Array

@@ -42,7 +42,7 @@ class Portfolios:
 
 
 class ModelPortfolios(Portfolios):
-    """Under the model's own density."""
+    """Portfolios under the model's own density."""
 
     def __init__(
         self, weights: Array, means: Array, volatilities: Array, correlation: Covariance, joint: Joint

@@ -16,7 +16,7 @@ from densecast.risk.risks import with_stand_ins
 
 
 class PortfolioPath(NamedTuple):
-    """One entry a row. VaR and ES have a column a level.
+    """A portfolio's returns, with the law served before each. VaR and ES have a column a level.
 
     A flat row's return is 0 for certain. Its PIT is 0.5, the middle of that jump, and all else is 0.
     """

@@ -45,19 +45,19 @@ class Mean:
 
 
 class Zero(Mean):
-    """mu_t = 0."""
+    """The zero mean: mu_t = 0."""
 
     equation = Equation()
 
 
 class Constant(Mean):
-    """mu_t = mu."""
+    """A constant mean: mu_t = mu."""
 
     equation = Equation({"mu": {"mu": 1}}, LEVEL, [[0.0]])
 
 
 class Autoregressive(Mean):
-    """mu_t = mu + phi r_{t-1}, with r_0 the window's mean."""
+    """An AR(1) mean: mu_t = mu + phi r_{t-1}, with r_0 the window's mean."""
 
     equation = Equation({"mu": {"mu": 1}, "phi": {"phi": 1}}, Space.product(LEVEL, _ROOT), [[0.0, 0.0]])
 
@@ -69,6 +69,6 @@ class Autoregressive(Mean):
 
 
 class MovingAverage(Mean):
-    """mu_t = mu + theta u_{t-1}, with u_0 = 0."""
+    """An MA(1) mean: mu_t = mu + theta u_{t-1}, with u_0 = 0."""
 
     equation = Equation({"mu": {"mu": 1}, "theta": {"theta": 1}}, Space.product(LEVEL, _ROOT), [[0.0, 0.0]])

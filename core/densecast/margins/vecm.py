@@ -10,7 +10,9 @@ from densecast.tables import Returns
 
 
 class ErrorCorrection(Mean):
-    """mu_t = vecm_alpha (log F - vecm_beta log S + vecm_c), lagged one row. The spot S is the first asset.
+    """A vector error-correction (VECM) mean.
+
+    mu_t = vecm_alpha (log F - vecm_beta log S + vecm_c), lagged one row. The spot S is the first asset.
 
     Johansen's method gives the bracket first. The regressor is the bracket over its root mean square, and
     the constants are beta, c, that root, and what each asset's scaled return adds to the regressor.

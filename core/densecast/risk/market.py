@@ -26,7 +26,10 @@ class Outcomes(Protocol):
 
 
 class Market(NamedTuple):
-    """In the data's unit. `serve` gives the laws of any weights, with one row a portfolio."""
+    """The next row's joint law.
+
+    In the data's unit. `serve` gives the laws of any weights, with one row a portfolio.
+    """
 
     mean: Array
     volatility: Array

@@ -1,4 +1,4 @@
-"""VaR, ES and contributions of a sample of scenarios. `parts` has a row a scenario and a column an asset."""
+"""VaR, ES and contributions of a sample of scenarios. `parts` is by scenario and asset."""
 
 import math
 from typing import NamedTuple
@@ -13,7 +13,10 @@ _OUTERMOST, _LEAST_TAIL = 1e-3, 1e-12
 
 
 class Losses(NamedTuple):
-    """The axes are portfolio (if there are several), level and asset."""
+    """VaR and ES, with their contributions.
+
+    The axes are portfolio (if there are several), level and asset.
+    """
 
     var: Array
     es: Array
@@ -23,7 +26,10 @@ class Losses(NamedTuple):
 
 
 class SampleRisk(NamedTuple):
-    """The errors are Monte Carlo standard errors."""
+    """The risk of a sample of scenarios.
+
+    The errors are Monte Carlo standard errors.
+    """
 
     mean: float
     volatility: float

@@ -33,7 +33,10 @@ class ReturnUnits(NamedTuple):
 
 
 class Valuation(NamedTuple):
-    """`value` is the money that a weight of 1 stands for, and `size` a return of 1 as a decimal."""
+    """How weights and returns become money.
+
+    `value` is the money that a weight of 1 stands for, and `size` a return of 1 as a decimal.
+    """
 
     value: float
     size: float

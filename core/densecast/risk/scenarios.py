@@ -28,7 +28,10 @@ _THINNING = 16  # outside this many tails from the worst end, one draw in this m
 
 
 class TailScenarios(NamedTuple):
-    """`returns` has a row a scenario, and a column for each of `assets`."""
+    """Weighted scenarios that are dense in one portfolio's tail.
+
+    `returns` has a row a scenario, and a column for each of `assets`.
+    """
 
     assets: Indices
     returns: Array
@@ -37,7 +40,10 @@ class TailScenarios(NamedTuple):
 
 
 class TailSampler:
-    """Makes one market's scenarios. `work` counts the numbers that it has gone through."""
+    """A stratified sampler of tail scenarios.
+
+    Makes one market's scenarios. `work` counts the numbers that it has gone through.
+    """
 
     def __init__(self, market: Market) -> None:
         self._market, self.work = market, 0

@@ -11,6 +11,8 @@ from densecast.estimation.window import Window
 
 
 class Estimator(NamedTuple):
+    """A way to estimate a model, and what it asks of the data."""
+
     solve: Callable[[Window], Solution]
     moves_margins: bool = False  # its search holds the margins' parameters too
     pairwise: bool = False  # it fits pairs to a shrunk target, and so needs no more rows than assets

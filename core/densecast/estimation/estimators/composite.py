@@ -20,13 +20,16 @@ from densecast.numerics.linalg.pairs import Pairs, chained_pairs
 from densecast.numerics.linalg.shrinkage import shrunk_moment
 from densecast.numerics.optimise.space import Space
 from densecast.numerics.simd.lanes import WIDTH
-from densecast.numerics.simd.tiles import spread, to_tiles
+from densecast.numerics.simd.tiles import broadcast_groups, to_tiles
 
 _ROUNDS = 3  # of target and search, where the target depends on the parameters
 
 
 class PairLikelihood(Likelihood):
-    """Takes a density set up for two assets. Neighbours go by name, so that column order does not matter."""
+    """The composite likelihood of neighbouring pairs.
+
+    Takes a density set up for two assets. Neighbours go by name, so that column order does not matter.
+    """
 
     @staticmethod
     def cost(assets: int) -> int:
@@ -35,7 +38,7 @@ class PairLikelihood(Likelihood):
     def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
         order = np.argsort(self.dynamics.assets)
         pairs = chained_pairs(order)
-        vectors = spread(to_tiles(self.residuals.standardised), order.repeat(2)[1:-1])
+        vectors = broadcast_groups(to_tiles(self.residuals.standardised), order.repeat(2)[1:-1])
         return pairs, Scanner(pairs, self.dynamics.products), vectors
 
     def _measure(self, density: Density, states: Value, vectors: Value) -> tuple[Value, Value]:

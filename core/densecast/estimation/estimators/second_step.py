@@ -1,4 +1,4 @@
-"""The dynamics and the density, with the margins held still."""
+"""The second step: maximum likelihood of the dynamics and the density, with the margins held still."""
 
 import math
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from densecast.numerics.optimise.maximise import Maximum, Objective, highest, ma
 from densecast.numerics.optimise.space import Space
 from densecast.numerics.simd.tiles import sum_rows
 
-# Once a maximum leads constant correlation by this much, another start is worth a climb only if its own lead
-# is this share of the best start's. On real data, starts that led to a higher peak had over three quarters.
+# Once a maximum leads constant correlation by this much, another start is worth a search only if its own
+# lead is this share of the best start's. On real data, starts that led to a higher peak had over 0.75.
 _CLEAR_LEAD = 10.0
 _RIVAL = 0.7
 

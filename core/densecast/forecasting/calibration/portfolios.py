@@ -21,7 +21,10 @@ def basel_zones(breaches: Any, rows: int, tails: Any) -> Any:
 
 
 class CalibratedPortfolios(Portfolios):
-    """w'r = w'mu + sqrt(v w' Sigma w) times the shape. `mean` and `volatility` are this law's."""
+    """Portfolios under their calibrated laws.
+
+    w'r = w'mu + sqrt(v w' Sigma w) times the shape. `mean` and `volatility` are this law's.
+    """
 
     law: SemiparametricLaw
 

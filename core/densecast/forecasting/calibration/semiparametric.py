@@ -64,7 +64,10 @@ def _fit_pareto(excesses: Array) -> tuple[Array, Array]:
 
 
 class SemiparametricLaw(Projection):
-    """These laws, each moved to mean 0 and variance 1. `mean` and `deviation` say by how much."""
+    """Laws with a smoothed empirical centre and generalised Pareto tails, one a portfolio.
+
+    Each is moved to mean 0 and variance 1. `mean` and `deviation` say by how much.
+    """
 
     def __init__(self, shapes: Array, rows: int) -> None:
         self._values, self._slopes = shapes[:, _VALUES], shapes[:, _SLOPES]

@@ -1,4 +1,4 @@
-"""Where each portfolio's calibration stands after the rows seen, and a bounded memory of that."""
+"""Each portfolio's calibration after the rows seen, and a bounded cache of it."""
 
 import threading
 from collections import OrderedDict, defaultdict
@@ -10,6 +10,10 @@ from densecast.arrays import Array
 from densecast.forecasting.calibration.semiparametric import fit_shapes
 from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.numerics.kernels import kernel
+
+LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
+_MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
+_CELLS_AT_ONCE = 1 << 21  # portfolios x rows
 
 _MEMORY, _NEWS = 0.97, 0.02
 _MOST_NEWS = 16.0  # times v: one wild row moves the scale no more than a move of 4 standard deviations does
@@ -27,15 +31,10 @@ def track_scale(standardised: Array, first: Array) -> Array:
     return variances
 
 
-LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
-_MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
-_CELLS_AT_ONCE = 1 << 21  # portfolios x rows
-
-
 class CalibrationState(NamedTuple):
-    """Each field has one row a portfolio."""
+    """The calibration of some portfolios after the rows seen. Each field has one row a portfolio."""
 
-    spreads: Array  # s: the root of the window's mean of z^2
+    deviations: Array  # s: the root of the window's mean of z^2
     shapes: Array
     variances: Array  # v for the next row
     recent: Array  # z / sqrt(v) for the latest rows
@@ -44,13 +43,13 @@ class CalibrationState(NamedTuple):
 def replay(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
     """One pass over all the rows. Also returns v for each of them."""
     standardised = rows.standardised(0, directions)
-    spreads = np.sqrt((standardised[:, :window] ** 2).mean(axis=1))
-    variances = track_scale(standardised / spreads[:, None], np.ones(len(directions)))
+    deviations = np.sqrt((standardised[:, :window] ** 2).mean(axis=1))
+    variances = track_scale(standardised / deviations[:, None], np.ones(len(directions)))
     adjusted = standardised / np.sqrt(variances[:, :-1])
-    calibration_state = CalibrationState(
-        spreads, fit_shapes(adjusted[:, :window]), variances[:, -1], adjusted[:, -LEAST_ROWS:]
+    state = CalibrationState(
+        deviations, fit_shapes(adjusted[:, :window]), variances[:, -1], adjusted[:, -LEAST_ROWS:]
     )
-    return calibration_state, variances[:, :-1]
+    return state, variances[:, :-1]
 
 
 def batches(count: int, rows: int) -> list[slice]:
@@ -65,7 +64,10 @@ def direction(weights: Array) -> Array:
 
 
 class CalibrationCache:
-    """Shared by a chain of appends, in which each set of rows is the start of the next."""
+    """An LRU cache of calibration states, by portfolio.
+
+    Shared by a chain of appends, in which each set of rows is the start of the next.
+    """
 
     def __init__(self, length: int) -> None:
         self._length = length
@@ -81,14 +83,14 @@ class CalibrationCache:
         return _BYTES_A_PORTFOLIO * len(self._known)
 
     def after_append(self, before: int, after: int) -> "CalibrationCache":
-        """Itself; or a new one, if other rows were already appended at that place."""
+        """The cache for the longer history. A second branch gets a new one."""
         with self._lock:
             if before != self._length:
                 return CalibrationCache(after)
             self._length = after
             return self
 
-    def calibration_state(self, rows: ReturnHistory, window: int, weights: Array) -> CalibrationState:
+    def state(self, rows: ReturnHistory, window: int, weights: Array) -> CalibrationState:
         """A portfolio that is remembered costs only the rows appended since."""
         directions = direction(weights)
         keys = [each.tobytes() for each in directions]
@@ -114,28 +116,28 @@ class CalibrationCache:
         self._remember(len(rows), {key: found[index] for index, key in enumerate(keys)})
         return _joined([found[index] for index in range(len(keys))])
 
-    def _remember(self, length: int, standings: dict[bytes, CalibrationState]) -> None:
+    def _remember(self, length: int, states: dict[bytes, CalibrationState]) -> None:
         with self._lock:
-            for key, calibration_state in standings.items():
+            for key, state in states.items():
                 if key not in self._known or self._known[key][0] < length:
-                    self._known[key] = length, calibration_state
+                    self._known[key] = length, state
                 self._known.move_to_end(key)
             while len(self._known) > _MOST_REMEMBERED:
                 self._known.popitem(last=False)
 
 
 def _advance(before: CalibrationState, standardised: Array) -> CalibrationState:
-    variances = track_scale(standardised / before.spreads[:, None], before.variances)
+    variances = track_scale(standardised / before.deviations[:, None], before.variances)
     recent = np.hstack([before.recent, standardised / np.sqrt(variances[:, :-1])])[:, -LEAST_ROWS:]
     return before._replace(variances=variances[:, -1], recent=recent)
 
 
-def _one_of(calibration_state: CalibrationState, place: int) -> CalibrationState:
+def _one_of(state: CalibrationState, place: int) -> CalibrationState:
     """A copy, so that remembering one portfolio does not hold on to the others."""
-    return CalibrationState(*(field[place : place + 1].copy() for field in calibration_state))
+    return CalibrationState(*(field[place : place + 1].copy() for field in state))
 
 
-def _joined(standings: list[CalibrationState]) -> CalibrationState:
-    if len(standings) == 1:
-        return standings[0]
-    return CalibrationState(*map(np.concatenate, zip(*standings, strict=True)))
+def _joined(states: list[CalibrationState]) -> CalibrationState:
+    if len(states) == 1:
+        return states[0]
+    return CalibrationState(*map(np.concatenate, zip(*states, strict=True)))

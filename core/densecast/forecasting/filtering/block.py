@@ -18,7 +18,10 @@ from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """How each row fell under the forecast made before it. The PITs of the assets have one column each."""
+    """The PITs and log scores of some rows.
+
+    Each is under the forecast made before its row. The PITs of the assets have one column each.
+    """
 
     marginal: Array
     conditional: Array

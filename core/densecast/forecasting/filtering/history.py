@@ -17,7 +17,9 @@ _MOST_KEPT_BYTES = 4 << 20
 
 @dataclass(frozen=True, eq=False)
 class ReturnHistory:
-    """The latest batch of rows. `before` is the filter at its first row, which is row `start`.
+    """The returns that a model has seen, in batches, each with the filter's state before it.
+
+    This is the latest batch. `before` is the filter at its first row, which is row `start`.
 
     `earlier` has the batches before it, oldest first, and theirs are empty. Were each to link to the last,
     pickle and deepcopy would recurse once a batch.

@@ -29,13 +29,13 @@ def _standardise(residuals: Array, volatilities: Array, correlations: Array, wei
     results, exposures = np.empty((len(weights), count * WIDTH)), np.empty((size, WIDTH))
     for tile in range(count):
         for which in range(len(weights)):
-            surprise = variance = splat(0.0)
+            residual = variance = splat(0.0)
             for i in range(size):
                 exposure, with_earlier = weights[which, i] * load(volatilities, (tile, i)), splat(0.0)
                 store(exposures, (i,), exposure)
                 for j in range(i):
                     with_earlier += load(correlations, (tile, i * (i + 1) // 2 + j)) * load(exposures, (j,))
                 variance += exposure * (exposure + 2.0 * with_earlier)
-                surprise += weights[which, i] * load(residuals, (tile, i))
-            store(results, (which, tile * WIDTH), surprise / sqrt(variance))
+                residual += weights[which, i] * load(residuals, (tile, i))
+            store(results, (which, tile * WIDTH), residual / sqrt(variance))
     return results

@@ -30,7 +30,11 @@ _LARGEST_SHOCK = 1e7
 
 @dataclass(frozen=True, eq=False)
 class FilterState:
-    """All that the next row's forecast depends on. Rows one by one give the same bits as rows at once."""
+    """A model's state after some rows.
+
+    It is all that the next row's forecast depends on. Rows one by one give the same bits as rows
+    at once.
+    """
 
     model: Model
     margins: MarginState

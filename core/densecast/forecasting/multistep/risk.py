@@ -33,7 +33,7 @@ def horizon_risks(
 ) -> tuple[Risks, Losses | None]:
     """The risks and, with a `valuation`, the losses of positions that are held through the horizon.
 
-    With `calibration` (their standing, and the window's length), each portfolio has its own paths.
+    With `calibration` (their state, and the window's length), each portfolio has its own paths.
     """
     check_count("paths", paths, 100, min(1_000_000, _MOST_CELLS // max(weights.shape)))
     check_count("seed", seed, 0, 2**63 - 1)

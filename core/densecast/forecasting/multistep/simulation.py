@@ -31,7 +31,7 @@ class Shocks(NamedTuple):
 Adjust = Callable[[int, Array, Covariance, Array, np.random.Generator], Shocks]
 
 
-class Step(NamedTuple):
+class SimulatedStep(NamedTuple):
     """One step of some paths. `correlation` holds one matrix for each, or one for all."""
 
     paths: slice
@@ -67,14 +67,14 @@ class Simulation:
                 "Ask for a shorter horizon, or for fewer paths or portfolios.",
             )
 
-    def steps(self, seed: int, adjust: Adjust | None = None) -> Iterator[Step]:
+    def steps(self, seed: int, adjust: Adjust | None = None) -> Iterator[SimulatedStep]:
         self.check()
         rng, length = np.random.default_rng(seed), max(_CELLS_AT_ONCE // self._cells, 1)
         for start in range(0, self._count, length):
             paths = slice(start, min(start + length, self._count))
             yield from self._run(paths, rng, adjust)
 
-    def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[Step]:
+    def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[SimulatedStep]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start
         dynamics, density = model.structure.dynamics, model.structure.density
         margins, state = model.margins.tile(count), first.margins.tile(count)
@@ -90,7 +90,7 @@ class Simulation:
             reported, fed = adjust(ahead, in_unit, correlation, shocks, rng) if adjust else (shocks, shocks)
             residual = (volatility * reported).reshape(1, -1)
             returns = margins.mean(state) + residual
-            yield Step(paths, ahead, returns.reshape(count, -1) * model.scales, in_unit, correlation)
+            yield SimulatedStep(paths, ahead, returns.reshape(count, -1) * model.scales, in_unit, correlation)
             if ahead + 1 == self._horizon:
                 return
             # The mean goes on from the reported returns: it cannot explode, and must correct those errors.

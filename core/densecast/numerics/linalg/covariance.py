@@ -51,7 +51,10 @@ class Covariance:
 
 
 class DenseCovariance(Covariance):
-    """Whole matrices. Whatever needs their Cholesky factors raises LinAlgError if one is singular."""
+    """Covariances held as whole matrices.
+
+    Whatever needs their Cholesky factors raises LinAlgError if one is singular.
+    """
 
     def __init__(self, matrices: Array) -> None:
         self._matrices, self.size = matrices, matrices.shape[-1]

@@ -14,7 +14,10 @@ from densecast.numerics.simd.tiles import empty_tiles
 
 @dataclass(frozen=True, eq=False)
 class Pairs:
-    """Which entries are kept: entry p is (first[p], second[p]), and entry diagonal[i] is (i, i)."""
+    """The entries of a symmetric matrix that are kept, in their packed order.
+
+    Which entries are kept: entry p is (first[p], second[p]), and entry diagonal[i] is (i, i).
+    """
 
     first: Indices
     second: Indices

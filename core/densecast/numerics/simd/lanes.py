@@ -31,6 +31,8 @@ _POSITIONS = ir.VectorType(ir.IntType(32), WIDTH)
 
 
 class _LanesType(types.Type):
+    """Numba's type for a vector of eight doubles."""
+
     def __init__(self) -> None:
         super().__init__(name="Lanes")
 
@@ -40,6 +42,8 @@ _lanes = _LanesType()
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
+    """Numba's data model for lanes: one LLVM vector."""
+
     def __init__(self, manager: Any, numba_type: Any) -> None:
         super().__init__(manager, numba_type, _DOUBLES)  # type: ignore[no-untyped-call]
 

@@ -54,10 +54,10 @@ def sum_rows(tiles: Value, rows: int, factor: float) -> Value:
     filled = rows - (len(values) - 1) * WIDTH
 
     def pull_back(bar: float) -> tuple[Array]:
-        spread = np.empty(values.shape)
-        spread.fill(factor * bar)
-        spread[-1, :, filled:] = 0.0
-        return (spread,)
+        filled_in = np.empty(values.shape)
+        filled_in.fill(factor * bar)
+        filled_in[-1, :, filled:] = 0.0
+        return (filled_in,)
 
     return record(np.float64(factor) * _sum(np.ascontiguousarray(values), filled), (tiles,), pull_back)
 
@@ -82,7 +82,7 @@ def group_sums(tiles: Value, groups: Indices, count: int) -> Value:
     return record(sums, (tiles,), lambda bar: (bar.take(groups, axis=1),))
 
 
-def spread(tiles: Value, groups: Indices) -> Value:
+def broadcast_groups(tiles: Value, groups: Indices) -> Value:
     """Column i is a copy of column groups[i]."""
     count = tiles.shape[1]
     return record(plain(tiles).take(groups, axis=1), (tiles,), lambda bar: (group_sums(bar, groups, count),))
