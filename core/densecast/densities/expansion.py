@@ -20,6 +20,7 @@ from densecast.densities.laws import LOG_TWO_PI, Joint
 from densecast.densities.polynomials import sum_polynomials
 from densecast.errors import InputError
 from densecast.numerics.autodiff import Value, concatenate
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.optimise.space import Space
 from densecast.parts import NestedAt, Nests, ParameterLabel
 from densecast.spec import Spec
@@ -41,7 +42,10 @@ def hermite(order: int, length: int) -> Array:
 
 
 class Expansion(Density):
-    """The basis is the normal, unless a subclass brings its own. The point starts with the weights."""
+    """A density that is a basis times a mixture of polynomials.
+
+    The basis is the normal, unless a subclass brings its own. The point starts with the weights.
+    """
 
     elliptical = False
     options = frozenset({"orders"})
@@ -110,8 +114,8 @@ class Expansion(Density):
         correction = -2.0 * np.log(sum_polynomials(measured, stretched)) - log_variances.sum()
         return self.basis_deviance(point, measured, variances) + correction
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
-        return HermiteJoint(self.shape(point)[0], normal_moments(self.length + 4), correlation)
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
+        return HermiteJoint(self.shape(point)[0], normal_moments(self.length + 4), correlation.dense())
 
     @cached_property
     def _normal_basis(self) -> tuple[Array, Array]:
@@ -120,7 +124,9 @@ class Expansion(Density):
 
 
 class SquaredExpansion(Expansion):
-    """q = (1 + sum_s d_s^2 P_s) / E[...] for squares P_s, which is a mixture of 1 and each P_s / E[P_s].
+    """An expansion in squared polynomials, which is positive by construction.
+
+    q = (1 + sum_s d_s^2 P_s) / E[...] for squares P_s, which is a mixture of 1 and each P_s / E[P_s].
 
     In d, the normal is a stationary point and the sign is not identified. The mixture's weights have neither
     trouble.

@@ -6,14 +6,18 @@ f(x) is a mixture: one coordinate, picked at random, has the density g q_i, and 
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.densities.laws import Joint, Projection, mix, transform
+from densecast.densities.laws import Joint, Projection
+from densecast.numerics.linalg.covariance import mix, transform
 from densecast.numerics.linalg.eigen import symmetric_root
 
 _GRID = np.sinh(np.linspace(-9.0, 9.0, 1801))  # on which a distribution function is inverted to draw
 
 
 class MixtureJoint(Joint):
-    """e = A x. `polynomials` holds each q_i by rising power, and `moments` the basis's, to 4 powers more."""
+    """The joint law of an expansion, as a mixture with one component an asset.
+
+    e = A x. `polynomials` holds each q_i by rising power, and `moments` the basis's, to 4 powers more.
+    """
 
     def __init__(self, polynomials: Array, moments: Array, correlation: Array) -> None:
         self.polynomials, self.moments = polynomials, moments

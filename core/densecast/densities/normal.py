@@ -8,9 +8,12 @@ from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import LOG_TWO_PI, Joint
 from densecast.numerics.autodiff import Value
+from densecast.numerics.linalg.covariance import Covariance
 
 
 class NormalGenerator:
+    """The density generator of the normal family."""
+
     moments = (0.0, 3.0)
 
     def deviance(self, distance: Value, dimension: int) -> Value:
@@ -33,10 +36,10 @@ class NormalGenerator:
 
 
 class Normal(Density):
-    """-2 log f = n log(2 pi) + e' R^-1 e."""
+    """The multivariate normal density: -2 log f = n log(2 pi) + e' R^-1 e."""
 
     def deviance(self, point: Value, measured: Value) -> Value:
         return NormalGenerator().deviance(measured, self.size)
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(NormalGenerator(), correlation)

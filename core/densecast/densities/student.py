@@ -11,6 +11,7 @@ from densecast.densities.base import Density
 from densecast.densities.elliptical import EllipticalJoint
 from densecast.densities.laws import Joint
 from densecast.numerics.autodiff import Value, plain, record
+from densecast.numerics.linalg.covariance import Covariance
 from densecast.numerics.optimise.space import Space
 from densecast.parts import NestedAt, Nests, ParameterLabel
 
@@ -34,6 +35,8 @@ def student_deviance(nu: Value, distance: Value, dimension: int) -> Value:
 
 
 class StudentGenerator:
+    """The density generator of Student's t, with `nu` degrees of freedom and variance 1."""
+
     def __init__(self, nu: float) -> None:
         self.nu = nu
         self._scale = math.sqrt((nu - 2.0) / nu)
@@ -67,7 +70,10 @@ class StudentGenerator:
 
 
 class Student(Density):
-    """The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal."""
+    """The multivariate Student t density.
+
+    The coordinate is 1 / nu, in which the likelihood stays curved as the law nears the normal.
+    """
 
     space = Space.box([1.0 / MOST_FREEDOM], [1.0 / 2.05])
     labels = (ParameterLabel("nu"),)
@@ -77,7 +83,7 @@ class Student(Density):
     def deviance(self, point: Value, measured: Value) -> Value:
         return student_deviance(1.0 / point[0], measured, self.size)
 
-    def joint(self, point: Array, correlation: Array) -> Joint:
+    def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(StudentGenerator(float(1.0 / point[0])), correlation)
 
     def report(self, point: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.estimation import Estimate, FitWarning, Parameter, estimate
+from densecast.estimation import FitWarning, Parameter, Summary
 from densecast.fitted.appending import SeenRows, later_rows
 from densecast.fitted.arguments import (
     as_sample,
@@ -20,7 +20,15 @@ from densecast.fitted.arguments import (
 )
 from densecast.fitted.printing import describe
 from densecast.fitted.reviewing import LazyReview
-from densecast.forecasting import DEFAULT_PATHS, FilteredModel, Forecast, LaterForecast, Risks, Scores
+from densecast.forecasting import (
+    DEFAULT_PATHS,
+    FilteredModel,
+    Forecast,
+    LaterForecast,
+    Risks,
+    Scores,
+    fit_model,
+)
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.risk.risks import first_of, with_warnings
@@ -54,7 +62,7 @@ class Fit:
     parameters: tuple[Parameter, ...]
     converged: bool
     notes: tuple[str, ...]
-    _found: Estimate
+    _summary: Summary
     _filtered: FilteredModel
     _seen: SeenRows
     _review: LazyReview
@@ -62,7 +70,7 @@ class Fit:
     @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
         """Of the fit, and then of every row seen."""
-        return self._found.summary.warnings + self._review.warnings
+        return self._summary.warnings + self._review.warnings
 
     @property
     def dates(self) -> Dates | None:
@@ -112,7 +120,9 @@ class Fit:
         """
         vector, value = weights_and_value(weights, value, positions, self.assets)
         terms = levels, horizon, paths, seed, value, self._seen.units
-        risks = with_warnings(self._filtered.horizon_risks({"": vector}, *terms), self.warnings, self.assets)
+        risks = with_warnings(
+            self._filtered.horizon_risks({"": vector}, *terms), self._forecast_warnings, self.assets
+        )
         if strict:
             check_strictly(risks.warnings, self.converged)
         return first_of(risks)
@@ -167,11 +177,19 @@ class Fit:
         return hedge(self._filtered, spot, futures, self._seen.dates)
 
     @cached_property
+    def _forecast_warnings(self) -> tuple[FitWarning, ...]:
+        """Those that a forecast or a risk carries. Other remarks on the estimates stay with the fit."""
+        grave = (each for each in self._summary.warnings if each.code in ("not-converged", "not-calibrated"))
+        return (*grave, *self._review.warnings)
+
+    @cached_property
     def _forecast(self) -> Forecast:
-        return with_units(replace(self._filtered.forecast(), warnings=self.warnings), self._seen.units)
+        return with_units(
+            replace(self._filtered.forecast(), warnings=self._forecast_warnings), self._seen.units
+        )
 
     def __str__(self) -> str:
-        summary = replace(self._found.summary, warnings=self.warnings)
+        summary = replace(self._summary, warnings=self.warnings)
         return describe(self.spec, self.assets, summary, self.notes)
 
     def __repr__(self) -> str:
@@ -197,17 +215,14 @@ def fit(
     check_progress(progress)
     source = read_if_file(returns)
     sample = as_sample(source)
-    found = estimate(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
-    filtered = FilteredModel.start(found.model, sample.values)
-    found = found._replace(
-        summary=replace(found.summary, warnings=found.summary.warnings + filtered.warnings)
-    )
+    fitted = fit_model(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
+    filtered, summary = fitted.filtered, replace(fitted.summary, warnings=fitted.warnings)
     return Fit(
-        spec=found.model.spec,
-        assets=found.model.assets,
-        **{name: value for name, value in vars(found.summary).items() if name != "warnings"},
+        spec=filtered.model.spec,
+        assets=filtered.model.assets,
+        **{name: value for name, value in vars(summary).items() if name != "warnings"},
         notes=sample.notes,
-        _found=found,
+        _summary=summary,
         _filtered=filtered,
         _seen=SeenRows.start(source, sample),
         _review=LazyReview(sample),

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 from densecast.arrays import Array
 from densecast.densities.base import Density
 from densecast.densities.laws import Joint, Projection
+from densecast.numerics.linalg.covariance import Covariance
 
 
 class Outcomes(Protocol):
@@ -25,11 +26,14 @@ class Outcomes(Protocol):
 
 
 class Market(NamedTuple):
-    """In the data's unit. `serve` gives the laws of any weights, with one row a portfolio."""
+    """The next row's joint law.
+
+    In the data's unit. `serve` gives the laws of any weights, with one row a portfolio.
+    """
 
     mean: Array
     volatility: Array
-    correlation: Array
+    correlation: Covariance
     family: Density
     point: Array
     joint: Joint

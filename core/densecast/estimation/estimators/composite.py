@@ -13,20 +13,23 @@ from densecast.dynamics.scan import Scanner
 from densecast.estimation.estimators.second_step import fit_second_step, fit_shape
 from densecast.estimation.estimators.two_step import first_step
 from densecast.estimation.likelihood import Likelihood
-from densecast.estimation.solution import Solution, Stage
+from densecast.estimation.solution import Solution, Stage, unconverged
 from densecast.estimation.window import WholeLikelihood, Window
 from densecast.numerics.autodiff import Value
 from densecast.numerics.linalg.pairs import Pairs, chained_pairs
 from densecast.numerics.linalg.shrinkage import shrunk_moment
 from densecast.numerics.optimise.space import Space
 from densecast.numerics.simd.lanes import WIDTH
-from densecast.numerics.simd.tiles import spread, to_tiles
+from densecast.numerics.simd.tiles import broadcast_groups, to_tiles
 
 _ROUNDS = 3  # of target and search, where the target depends on the parameters
 
 
 class PairLikelihood(Likelihood):
-    """Takes a density set up for two assets. Neighbours go by name, so that column order does not matter."""
+    """The composite likelihood of neighbouring pairs.
+
+    Takes a density set up for two assets. Neighbours go by name, so that column order does not matter.
+    """
 
     @staticmethod
     def cost(assets: int) -> int:
@@ -35,7 +38,7 @@ class PairLikelihood(Likelihood):
     def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
         order = np.argsort(self.dynamics.assets)
         pairs = chained_pairs(order)
-        vectors = spread(to_tiles(self.residuals.standardised), order.repeat(2)[1:-1])
+        vectors = broadcast_groups(to_tiles(self.residuals.standardised), order.repeat(2)[1:-1])
         return pairs, Scanner(pairs, self.dynamics.products), vectors
 
     def _measure(self, density: Density, states: Value, vectors: Value) -> tuple[Value, Value]:
@@ -44,7 +47,7 @@ class PairLikelihood(Likelihood):
 
 
 def composite(window: Window) -> Solution:
-    margin_points, margins, unconverged = first_step(window)
+    margin_points, margins, failed = first_step(window)
     dynamics, density, residuals = window.structure.dynamics, window.structure.density, margins.residuals
     paired = (type(density) if density.elliptical else Normal)(density.spec, density.assets[:2])
     count, carry = len(dynamics.space), dynamics.first_carry(residuals)
@@ -56,7 +59,7 @@ def composite(window: Window) -> Solution:
         )
         _, maximum, lead = fit_second_step(PairLikelihood(dynamics, residuals, window.work, targets), paired)
         dynamics_point, density_point = maximum.point[:count], maximum.point[count:]
-    unconverged += [] if maximum.converged else ["the dynamics"]
+    failed += unconverged("the dynamics", maximum.ending)
     by_pairs = WholeLikelihood(window, PairLikelihood, targets, paired)
     stages = [Stage(margin_points.size, Space.product(dynamics.space, paired.space), by_pairs)]
 
@@ -69,8 +72,8 @@ def composite(window: Window) -> Solution:
         density, shape = fit_shape(full, dynamics_point, density)
         window.choose(density)
         density_point, value = shape.point, shape.value
-        unconverged += [] if shape.converged else ["the density"]
+        failed += unconverged("the density", shape.ending)
         whole = WholeLikelihood(window, Likelihood, targets)
         stages.append(Stage(margin_points.size + count, density.space, whole))
     point = np.concatenate([margin_points.ravel(), dynamics_point, density_point])
-    return Solution(point, margins, targets, value, stages, unconverged, lead)
+    return Solution(point, margins, targets, value, stages, failed, lead)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from densecast.arrays import Array, Indices
-from densecast.densities.laws import LOG_TWO_PI, Projection, transform
+from densecast.densities.laws import LOG_TWO_PI, Projection
+from densecast.numerics.linalg.covariance import transform
 
 _TAIL_SHARE, _LEAST_TAIL_ROWS = 0.025, 25
 _INDEX_RANGE = 1e-9, 0.45  # the lower end is the exponential, as near as the formulas allow
@@ -63,7 +64,10 @@ def _fit_pareto(excesses: Array) -> tuple[Array, Array]:
 
 
 class SemiparametricLaw(Projection):
-    """These laws, each moved to mean 0 and variance 1. `mean` and `deviation` say by how much."""
+    """Laws with a smoothed empirical centre and generalised Pareto tails, one a portfolio.
+
+    Each is moved to mean 0 and variance 1. `mean` and `deviation` say by how much.
+    """
 
     def __init__(self, shapes: Array, rows: int) -> None:
         self._values, self._slopes = shapes[:, _VALUES], shapes[:, _SLOPES]
