@@ -140,7 +140,7 @@ def test_a_restore_that_fails_leaves_the_database_empty(new_database, change):
 
 
 def test_no_cut_or_changed_byte_passes_the_check_unless_it_is_harmless():
-    content, whole, chance, refused = FILE.read_bytes(), members(FILE), random.Random(1), 0
+    content, whole, chance, caught = FILE.read_bytes(), members(FILE), random.Random(1), 0
     for at in chance.sample(range(len(content)), 300):
         with refused("bad-backup", "cut short"):
             check_backup(io.BytesIO(content[:at]))
@@ -148,10 +148,10 @@ def test_no_cut_or_changed_byte_passes_the_check_unless_it_is_harmless():
         try:
             check_backup(changed)
         except InputError:
-            refused += 1
+            caught += 1
         else:  # zip's own times and attributes have no checksum
             assert members(changed) == whole
-    assert refused > 250
+    assert caught > 250
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ def shaken(case):
 def test_a_simulated_path_follows_the_filter(case):
     fit = shaken(case)
     steps = list(simulation.Simulation(fit._filtered.state, horizon=9, count=3).steps(seed=1))
+    assert len(steps) == 9
     for step in steps:
         forecast = fit.forecast()
         np.testing.assert_allclose(step.volatility[2], forecast.volatility, rtol=1e-10)

@@ -4,6 +4,7 @@ from densecast_service.dashboard.files import file_names
 
 
 def test_every_file_is_served_and_is_not_sent_twice(service):
+    assert {"main.js", "forms/reading.js"} <= set(file_names())
     for name in file_names():
         answer = service.client.get(f"/dashboard/{name}")
         assert (answer.status_code, answer.headers["content-encoding"]) == (200, "gzip"), name
