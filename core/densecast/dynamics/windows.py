@@ -12,7 +12,7 @@ _TINY = 1e-30  # makes 0 / 0 come out as 0
 
 
 class RollingWindow(NamedTuple):
-    """Each row's rolling sums over the last few rows, and what to carry to the next."""
+    """Each row's rolling window over a series, and what to carry to the next."""
 
     history: Value  # the series, after the length - 1 rows before it (zeros before the first)
     counts: Array  # how many rows each window holds

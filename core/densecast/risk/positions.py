@@ -11,6 +11,7 @@ from densecast.errors import InputError
 from densecast.tables import ReturnType, Unit
 
 _UNIT_SIZES = {"decimal": 1.0, "percent": 0.01}
+_LARGEST_LOG = 100.0  # keeps sums of squares finite on a path that has run away
 
 
 class ReturnUnits(NamedTuple):
@@ -57,9 +58,6 @@ def as_weights(positions: Array) -> tuple[Array, float]:
     """Each position's share of the gross exposure, and that exposure, which is their `value`."""
     gross = float(np.abs(positions).sum())
     return positions / gross, gross
-
-
-_LARGEST_LOG = 100.0  # keeps sums of squares finite on a path that has run away
 
 
 def gains(returns: Array, kind: ReturnType) -> Array:
