@@ -13,6 +13,7 @@ import densecast
 from densecast.estimation import resolve_spec
 from densecast.forecasting import Forecast
 from densecast.model import structure_for
+from densecast.numerics.linalg.covariance import DenseCovariance
 from tests.shared import reference, shared_frame
 
 
@@ -102,7 +103,7 @@ def test_the_expansions_against_quadrature(family):
         tol=1e-14,
     )
     point = _placed(point, d != 0, solved.x)
-    correlation = np.array([[1.0, given["correlation"]], [given["correlation"], 1.0]])
+    correlation = DenseCovariance(np.array([[[1.0, given["correlation"]], [given["correlation"], 1.0]]]))
     forecast = Forecast(
         assets, np.array(given["mean"]), np.array(given["volatility"]), correlation, spec, point
     )
