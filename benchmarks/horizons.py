@@ -21,7 +21,7 @@ from densecast.evaluation.statistics.scores import pinball
 
 FIRST_RELEASE = "328e6d3"
 ROOT = Path(__file__).resolve().parents[1]
-WINDOW, REFIT_EVERY, FORECAST_EVERY = 2000, 240, 60
+WINDOW, REFIT_EVERY, FORECAST_EVERY = 2000, 240, 20
 LEVELS, SCORED_HORIZONS = (0.95, 0.975, 0.99), (10, 60)
 DATES = {"calm": "2006-12-29", "after a crash": "2008-10-10"}
 
@@ -41,35 +41,40 @@ def main() -> None:
     header = ["market", "rows", "ES over the model's own: least", "median", "most", "long books' worst loss"]
     print_table(header, (row for market in DATES for row in _against_own(market)))
     released, present, outcomes = _released_forecasts(), forecasts(), _outcomes()
-    header = ["rows", "level", "pinball loss over the release's", "breaches", "the release's breaches"]
+    header = ["rows", "level", "pinball loss over the release's: mean of books", "pooled"]
+    header += ["breaches", "the release's breaches"]
     print_table(header, _against_release(present, released, outcomes))
 
 
 def forecasts() -> Array:
     """VaR out of sample, by book, origin, horizon and level. The release runs this too."""
     found = []
-    for returns, weights in books():
-        values, own = returns.to_numpy(), []
-        for origin in _origins(len(values)):
-            refit = origin - (origin - WINDOW) % REFIT_EVERY
-            if origin == refit:
-                fit = densecast.fit(values[refit - WINDOW : refit], std_errors=False)
+    for book, (returns, weights) in enumerate(books()):
+        values, own, fitted_at = returns.to_numpy(), [], None
+        for origin in _origins(book, len(values)):
+            if (refit := origin - (origin - WINDOW) % REFIT_EVERY) != fitted_at:
+                fit, fitted_at = densecast.fit(values[refit - WINDOW : refit], std_errors=False), refit
             live = fit.append(values[refit:origin])
             own.append(
-                [live.risk(weights, LEVELS, horizon=h, paths=2000, seed=origin).var for h in SCORED_HORIZONS]
+                [live.risk(weights, LEVELS, horizon=h, paths=1000, seed=origin).var for h in SCORED_HORIZONS]
             )
         found.append(own)
     return np.array(found)
 
 
-def _origins(rows: int) -> range:
-    return range(WINDOW, rows - max(SCORED_HORIZONS) + 1, FORECAST_EVERY)
+def _origins(book: int, rows: int) -> range:
+    """The books take turns, or the result would hang on where a few dates fall in the crashes."""
+    shift = book % FORECAST_EVERY
+    return range(WINDOW + shift, rows - max(SCORED_HORIZONS) - FORECAST_EVERY + shift, FORECAST_EVERY)
 
 
 def _outcomes() -> Array:
-    series = (returns.to_numpy() @ weights for returns, weights in books())
+    series = enumerate(returns.to_numpy() @ weights for returns, weights in books())
     return np.array(
-        [[[own[k : k + h].sum() for h in SCORED_HORIZONS] for k in _origins(len(own))] for own in series]
+        [
+            [[own[k : k + h].sum() for h in SCORED_HORIZONS] for k in _origins(b, len(own))]
+            for b, own in series
+        ]
     )
 
 
@@ -87,12 +92,13 @@ def _released_forecasts() -> Array:
 
 
 def _against_release(present: Array, released: Array, outcomes: Array) -> Iterator[Sequence[object]]:
-    """The ratio is of the losses summed over all books and origins."""
+    """The mean of the books' ratios, as for one step; and the ratio of sums, which wild stocks dominate."""
     for j, horizon in enumerate(SCORED_HORIZONS):
         for k, level in enumerate(LEVELS):
             returns, both = outcomes[..., j], (present[..., j, k], released[..., j, k])
-            now, then = (pinball(returns, var, level).sum() for var in both)
-            yield horizon, level, f"{now / then:.3f}", *(f"{(returns < -var).mean():.2%}" for var in both)
+            now, then = (pinball(returns, var, level).sum(axis=1) for var in both)
+            ratios = f"{np.mean(now / then):.3f}", f"{now.sum() / then.sum():.3f}"
+            yield horizon, level, *ratios, *(f"{(returns < -var).mean():.2%}" for var in both)
 
 
 def _against_own(market: str) -> Iterator[Sequence[object]]:

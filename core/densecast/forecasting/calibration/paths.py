@@ -14,7 +14,9 @@ from densecast.forecasting.calibration.shape import Shapes
 from densecast.forecasting.simulation import Shocks
 
 _FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step
-_LARGEST_FED_SHOCK = 4.0  # a Pareto tail may have no fourth moment, and one draw would then rule a path
+# A Pareto tail may have no fourth moment, and one draw would then rule a path. A cap much lower than this
+# takes enough from the shocks' variance to make long horizons too calm.
+_LARGEST_FED_SHOCK = 6.0
 
 
 def calibrate_shocks(
