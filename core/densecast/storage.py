@@ -109,7 +109,7 @@ def dump_review(review: Review) -> bytes:
         "stale": review.stale and asdict(review.stale),
     }
     arrays = {"moves": latest.values, "stillness": review.stillness.counts, "absences": review.absences}
-    return pack(facts, arrays)
+    return pack(facts, arrays if latest.periods is None else {**arrays, "periods": latest.periods})
 
 
 def load_review(data: bytes) -> Review | None:
@@ -119,7 +119,15 @@ def load_review(data: bytes) -> Review | None:
         return None
     assets, keys, dated, measure, start = facts["latest"]
     return Review(
-        Moves(tuple(assets), arrays["moves"], np.array(keys, np.int64), dated, Measure(*measure), start),
+        Moves(
+            tuple(assets),
+            arrays["moves"],
+            np.array(keys, np.int64),
+            dated,
+            Measure(*measure),
+            start,
+            periods=arrays.get("periods"),
+        ),
         tuple(
             Finding(cause, asset, tuple(rows), tuple(ends), *rest)
             for cause, asset, rows, ends, *rest in facts["findings"]

@@ -122,6 +122,12 @@ def test_a_missing_asset_is_stale_and_then_cuts_the_history():
     assert refusal.value.code == "unreliable"
 
 
+def test_the_market_s_fall_during_a_halt_is_no_split():
+    halted = planted(lambda price: price * np.nan, 16)
+    halted.iloc[AT:] *= 0.985 ** np.minimum(np.arange(100), 16)[:, None]
+    assert [code for code, *_ in alarms(fit(halted[: AT + 17]))] == ["history-cut"]
+
+
 def test_a_blank_that_drops_a_crash_says_so():
     returns = np.log(CLEAN).diff()[1:]
     returns.loc[DAY] = [-0.05, np.nan, -0.05]

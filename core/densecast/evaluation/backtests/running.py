@@ -68,7 +68,7 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
             raise first_fit_failed(plan, spec, error) from None
         return Attempt(Refit(as_of, observations, "failed", error=error.message), 0, {}), None
     found = fitted.summary
-    record = Refit(
+    outcome = Refit(
         as_of,
         observations,
         "converged" if found.converged else "unconverged",
@@ -77,7 +77,7 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
         found.bic,
     )
     warnings = {warning.code: warning.message for warning in fitted.warnings}
-    return Attempt(record, found.parameter_count, warnings), _Live(fitted.filtered, stop)
+    return Attempt(outcome, found.parameter_count, warnings), _Live(fitted.filtered, stop)
 
 
 @np.errstate(all="ignore")

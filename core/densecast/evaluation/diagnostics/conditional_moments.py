@@ -80,7 +80,7 @@ def _tests(paths: ForecastPaths, entry: Pair, numbers: tuple[int, ...], changes:
     # The variance of u_i u_j under an elliptical law with the residuals' kurtosis. It affects only the power.
     fatness = max(np.mean([paths.shocks[asset] ** 4 for asset in entry]) / 3.0, 1.0)
     spread = (scale * np.sqrt(fatness + (2.0 * fatness - 1.0) * (covariance / scale) ** 2))[1:]
-    surprises = (x * y - covariance)[1:] / spread
+    errors = (x * y - covariance)[1:] / spread
     basis, strengths, _ = np.linalg.svd(changes[1:] / spread[:, None], full_matrices=False)
     basis = basis[:, strengths > _NOISE * strengths[0]]
     subject = "variance" if first == second else "covariance"
@@ -93,7 +93,7 @@ def _tests(paths: ForecastPaths, entry: Pair, numbers: tuple[int, ...], changes:
             )
             continue
         weighted = indicator / spread
-        scores = surprises * (weighted - basis @ (basis.T @ weighted))
+        scores = errors * (weighted - basis @ (basis.T @ weighted))
         statistic = scores.sum() ** 2 / (scores @ scores)
         sized = ", weighted by the size of the moves" if number in (5, 6, 7, 8, 13, 14) else ""
         too = "low" if scores.sum() * indicator.sum() > 0.0 else "high"

@@ -7,8 +7,8 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.forecasting.calibration.paths import calibrate_shocks
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
+from densecast.forecasting.calibration.shocks import calibrate_shocks
 from densecast.forecasting.calibration.state import CalibrationState
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count

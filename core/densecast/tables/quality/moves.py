@@ -73,6 +73,7 @@ class Moves:
     measure: Measure
     start: int = 0
     prices: Array | None = None
+    periods: Array | None = None  # how many of the table's rows each move spans, if some were left out
 
     @staticmethod
     def of(table: Table, keys: Indices | None = None) -> "Moves":
@@ -91,7 +92,8 @@ class Moves:
         """A copy of the latest rows, without their prices."""
         cut = max(len(self.values) - count, 0)
         values, keys = self.values[cut:].copy(), self.keys[cut:].copy()
-        return replace(self, values=values, keys=keys, start=self.start + cut, prices=None)
+        periods = None if self.periods is None else self.periods[cut:].copy()
+        return replace(self, values=values, keys=keys, start=self.start + cut, prices=None, periods=periods)
 
     def label(self, key: int) -> Label:
         return date_texts(np.array([key]).astype(DATE_TYPE))[0] if self.dated else int(key)

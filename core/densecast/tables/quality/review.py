@@ -14,7 +14,7 @@ from densecast.tables.quality.suspects import distinct, find_suspects, prolong
 from densecast.tables.returns import LeftOut, Returns, row_keys
 from densecast.warnings import FitWarning
 
-RULES = 1  # Raise it with any change to the checks, so that stored reviews are made anew.
+RULES = 2  # Raise it with any change to the checks, so that stored reviews are made anew.
 
 # An asset, and the key of a row. Each is None for a warning that names none.
 Confirmation = tuple[str | None, int | None]
@@ -71,7 +71,13 @@ class Review:
             numbers = np.arange(latest.start, latest.end) + 1
             latest = replace(latest, dated=False, keys=numbers) if latest.dated else latest
             keys = latest.keys[-1] + 1 + np.arange(len(values))
-        moves = replace(latest, values=np.vstack([latest.values, values]), keys=np.append(latest.keys, keys))
+        skipped = np.zeros(first + len(values), dtype=np.int64)
+        if left_out is not None:
+            skipped = np.bincount(first + left_out.before, minlength=len(skipped) + 1)[:-1]
+        periods = 1.0 + skipped * (latest.measure.kind == "prices")
+        periods[:first] = 1.0 if latest.periods is None else latest.periods
+        rows, keys = np.vstack([latest.values, values]), np.append(latest.keys, keys)
+        moves = replace(latest, values=rows, keys=keys, periods=periods)
         # What the last few rows are depends on those that follow, so they are judged again.
         again = max(first - ROWS_AFTER, 0)
         findings = [
@@ -80,12 +86,11 @@ class Review:
             if found.rows[0] < moves.start + again or found.cause in ("gap", "hole", "short-step")
         ]
         findings += find_suspects(moves, again)
-        absences, skipped = self.absences, np.zeros(len(moves.values) + 1, dtype=bool)
+        absences = self.absences
         if left_out is not None:
             findings += gaps.find_gaps(moves, first, left_out)
             absences = absences + gaps.count_absences(left_out, len(values))
-            skipped[first + left_out.before] = True
-        findings += calendar.odd_steps(moves, self.usual_step, first, skipped[:-1])
+        findings += calendar.odd_steps(moves, self.usual_step, first, skipped > 0)
         return replace(
             self,
             latest=moves.last(ROWS_BEFORE + ROWS_AFTER),

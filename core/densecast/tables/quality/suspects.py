@@ -109,6 +109,7 @@ def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[F
     own, measure = moves.values[:, column], moves.measure
     move, before = own[row], np.abs(own[max(row - _RECENT_ROWS, 0) : row])
     recent = max(usual, 1.25 * np.nansum(before) / max(len(before), 1))
+    recent *= 1.0 if moves.periods is None else math.sqrt(moves.periods[row])
     sizes, decimal = abs(move) / recent, move * (measure.factor or np.nan)
     simple = np.log1p(max(decimal, -1.0))
     log = simple if measure.returns == "simple" else decimal
