@@ -1,6 +1,7 @@
 """Backtests in Postgres. Each stands on its dataset's rows as they were when it was asked for."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import orjson
 from sqlalchemy import Connection, Text, cast, delete, insert, select, update
@@ -12,11 +13,24 @@ from densecast_service.jobs.store import get_job
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition
 from densecast_service.platform.http.paging import PageRequest, fetch_page
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow, row_fields
 from densecast_service.platform.postgres.schema import backtests, jobs
 from densecast_service.platform.problems import Problem, not_found
 
 _BRIEFS = select(backtests.c.id, backtests.c.dataset, backtests.c.verdict)
+
+
+@dataclass(frozen=True)
+class StoredBacktest:
+    """A row of `backtests` without its long columns. Its job, of the same id, holds its status."""
+
+    id: str
+    dataset: str
+    verdict: str | None
+
+    @classmethod
+    def of(cls, row: AnyRow) -> Self:
+        return cls(**row_fields(cls, row))
 
 
 def create_backtest(connection: Connection, request: dict[str, Any]) -> str:
@@ -26,14 +40,14 @@ def create_backtest(connection: Connection, request: dict[str, Any]) -> str:
     parts = [chunk._asdict() for chunk in split_plan(plan)]
     job_id = create_split_job(connection, "backtest", "backtest-chunk", parts)
     specs = {label: spec.to_dict() for label, spec in plan.specs.items()}
-    record = {
+    columns = {
         "id": job_id,
         "dataset": request["dataset"],
         "request": {**request, "assets": plan.sample.assets, "specs": specs, "levels": plan.levels},
         "edition_id": edition.id,
         "revision": edition.revision,
     }
-    connection.execute(insert(backtests), record)
+    connection.execute(insert(backtests), columns)
     return job_id
 
 
@@ -49,10 +63,10 @@ def store_result(connection: Connection, backtest_id: str, **columns: Any) -> No
 
 
 def read_brief(connection: Connection, backtest_id: str) -> dict[str, Any]:
-    record = connection.execute(_BRIEFS.where(backtests.c.id == backtest_id)).first()
-    if record is None:
+    row = connection.execute(_BRIEFS.where(backtests.c.id == backtest_id)).first()
+    if row is None:
         raise _missing(backtest_id)
-    return _describe(connection, record)
+    return _describe(connection, StoredBacktest.of(row))
 
 
 def read_backtest(connection: Connection, backtest_id: str) -> dict[str, Any]:
@@ -69,7 +83,13 @@ def read_backtest(connection: Connection, backtest_id: str) -> dict[str, Any]:
 
 
 def list_backtests(connection: Connection, paging: PageRequest) -> dict[str, Any]:
-    return fetch_page(connection, _BRIEFS, backtests.c.number, paging, lambda row: _describe(connection, row))
+    return fetch_page(
+        connection,
+        _BRIEFS,
+        backtests.c.number,
+        paging,
+        lambda row: _describe(connection, StoredBacktest.of(row)),
+    )
 
 
 def read_result(connection: Connection, backtest_id: str) -> bytes:
@@ -95,14 +115,17 @@ def delete_backtest(connection: Connection, backtest_id: str) -> None:
     drop_unused_editions(connection)
 
 
-def _describe(connection: Connection, record: Record) -> dict[str, Any]:
-    job = get_job(connection, record.id)
+def _describe(connection: Connection, backtest: StoredBacktest) -> dict[str, Any]:
+    job = get_job(connection, backtest.id)
     return {
-        "id": record.id,
-        "dataset": record.dataset,
-        **{key: job[key] for key in ("status", "progress", "error")},
-        "verdict": record.verdict if job["status"] == "succeeded" else None,
-        **{key: job[key] for key in ("created_at", "finished_at")},
+        "id": backtest.id,
+        "dataset": backtest.dataset,
+        "status": job.status,
+        "progress": job.progress,
+        "error": job.error,
+        "verdict": backtest.verdict if job.status == "succeeded" else None,
+        "created_at": job.created_at,
+        "finished_at": job.finished_at,
     }
 
 

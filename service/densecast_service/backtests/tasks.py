@@ -11,7 +11,7 @@ from densecast_service.platform.postgres.database import reading
 
 def run_backtest_chunk(run: Run) -> None:
     with reading(run.engine) as connection:
-        plan = find_plan(connection, run.job.whole_id)
+        plan = find_plan(connection, run.job.public_id)
     if plan is None:
         raise Abandoned
     settle_part(run, dump_piece(run_chunk(plan, Chunk(**run.job.arguments), run.report)))

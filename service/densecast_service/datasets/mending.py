@@ -1,7 +1,7 @@
 """Withdrawing rows, confirming suspect values, and the list of what was corrected."""
 
-from dataclasses import replace
-from datetime import UTC
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -19,8 +19,18 @@ from densecast_service.ledger.editions import Edition, read_rows, write_rows
 from densecast_service.ledger.rows import KeyedRows
 from densecast_service.platform.http.paging import PageRequest, fetch_page
 from densecast_service.platform.options import parse_assets
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow, row_fields
 from densecast_service.platform.postgres.schema import corrections
+
+
+@dataclass(frozen=True)
+class _StoredCorrection:
+    """A row of `corrections`: a write that changed stored rows, and the keys between which it did."""
+
+    revision: int
+    first_key: int
+    last_key: int
+    created_at: datetime | None
 
 
 def withdraw_rows(connection: Connection, name: str, options: WithdrawalOptions) -> dict[str, Any]:
@@ -65,7 +75,8 @@ def list_corrections(connection: Connection, name: str, paging: PageRequest) -> 
     """Each is worked out from the rows as they stood before it and after."""
     edition = get_dataset(connection, name).edition
 
-    def describe(correction: Record) -> dict[str, Any]:
+    def describe(row: AnyRow) -> dict[str, Any]:
+        correction = _StoredCorrection(**row_fields(_StoredCorrection, row))
         before, after = (_rows_at(connection, edition, correction, back) for back in (1, 0))
         return {
             "corrected_at": correction.created_at and correction.created_at.astimezone(UTC),
@@ -76,6 +87,6 @@ def list_corrections(connection: Connection, name: str, paging: PageRequest) -> 
     return fetch_page(connection, query, corrections.c.revision, paging, describe)
 
 
-def _rows_at(connection: Connection, edition: Edition, correction: Record, back: int) -> KeyedRows:
+def _rows_at(connection: Connection, edition: Edition, correction: _StoredCorrection, back: int) -> KeyedRows:
     then = replace(edition, revision=correction.revision - back)
     return read_rows(connection, then, correction.first_key, correction.last_key)

@@ -8,7 +8,7 @@ from pydantic.config import JsonDict
 
 from densecast.tables import Kind, ReturnType, Unit
 from densecast_service.datasets.upload import FileOptions, TableOptions
-from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, Provenance
+from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, WithProvenance
 from densecast_service.platform.http.documents import Answer, Body, Page, RowLabel, example
 
 _DATASET: JsonDict = {
@@ -132,7 +132,7 @@ class StoredDataset(Dataset):
     changes: TableChanges | None = Field(None, description="In a dry run, how the stored table would change.")
 
 
-class AdvancedModel(Provenance):
+class AdvancedModel(WithProvenance):
     assets: list[str]
     rows: list[PitRow] = Field(description="The rows that the model took, scored before it saw them.")
     refit: str | None = Field(description="The job that `refit_every` queued, if one was due.")

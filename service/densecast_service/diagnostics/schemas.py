@@ -9,7 +9,7 @@ from densecast.evaluation.verdicts import Verdict
 from densecast.tables import Unit
 from densecast_service.diagnostics import examples
 from densecast_service.forecasts.requests import Moment
-from densecast_service.models.schemas import Provenance, RowCount
+from densecast_service.models.schemas import RowCount, WithProvenance
 from densecast_service.platform.http.documents import RowLabel, example
 from densecast_service.platform.options import parse_assets, parse_pairs
 
@@ -34,7 +34,7 @@ class HedgeQuery(Moment):
     futures: str | None = Field(None, description="The asset that is sold against it. Required.")
 
 
-class _Study(Provenance):
+class _Study(WithProvenance):
     unit: Unit | None = Field(description="The unit of the returns, where it is known.")
     notes: list[str]
 

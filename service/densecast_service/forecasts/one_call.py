@@ -6,7 +6,6 @@ from typing import Any
 from densecast.forecasting.inputs import levels_of, weights_and_value
 from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.tables import Table
-from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.assets import describe_forecast, later_row
 from densecast_service.forecasts.answers.portfolios import (
     DEFAULT_LEVELS,
@@ -18,7 +17,8 @@ from densecast_service.forecasts.answers.portfolios import (
 from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
 from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.fitting import FitPlan, SpecChoice, describe_fit, plan_fit, run_fit
-from densecast_service.models.warnings import describe_warnings
+from densecast_service.models.provenance import Provenance
+from densecast_service.models.stored import read_warnings
 
 
 def one_call(
@@ -39,15 +39,8 @@ def one_call(
     plan, levels, weights, value = plan_call(table, spec, levels, weights, assets, value, positions)
     outcome = run_fit(plan, threads, progress)
     fit = describe_fit(1, {**outcome.summary, "notes": [*table.notes, *outcome.summary["notes"]]})
-    provenance = {
-        "model": None,
-        "fit": fit["version"],
-        "as_of": fit["last_date"],
-        "converged": fit["converged"],
-        "warnings": describe_warnings(
-            *map(FitWarning.from_dict, fit["warnings"]), *outcome.review.warnings()
-        ),
-    }
+    warnings = *read_warnings(fit["warnings"]), *outcome.review.warnings()
+    provenance = Provenance(None, fit["version"], fit["last_date"], fit["converged"], warnings)
     keyed = KeyedModel.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
     source = FilteredSource.of(keyed, provenance)
     if strict:

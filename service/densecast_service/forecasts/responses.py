@@ -7,7 +7,7 @@ from pydantic.config import JsonDict
 
 from densecast.risk.risks import ZoneBasis
 from densecast.tables import Unit
-from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitRow, Provenance
+from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitRow, WithProvenance
 from densecast_service.platform.http.documents import Answer, example
 
 _ABOUT: JsonDict = {**PROVENANCE, "notes": [], "assets": ["USD", "GBP"]}
@@ -67,7 +67,7 @@ _Calibrated = Annotated[
 _OWN = "The model's own figures, if these are calibrated."
 
 
-class _About(Provenance):
+class _About(WithProvenance):
     notes: list[str] = Field(description="Where a number comes from a numerical method, and how good it is.")
     assets: list[str]
 

@@ -30,6 +30,7 @@ def prepare_job(
 
 def forecast_table(run: Run) -> None:
     arguments, payload = run.job.arguments, run.job.payload
+    assert payload is not None  # It is dropped only as the job ends.
     layout, split = Layout.from_dict(arguments["layout"]), arguments["rows"] * _KEY_BYTES
     rows = KeyedRows.unpack([(payload[:split], payload[split:])], len(layout.assets))
     table = layout.table(rows, arguments["notes"])

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, exists, select
 
 from densecast_service.jobs.running import Run
-from densecast_service.jobs.store import UNFINISHED, record_job
+from densecast_service.jobs.store import UNFINISHED, insert_job
 from densecast_service.platform.postgres.queue import BACKTESTS, enqueue
 from densecast_service.platform.postgres.schema import jobs
 
@@ -18,10 +18,10 @@ from densecast_service.platform.postgres.schema import jobs
 def create_split_job(
     connection: Connection, kind: str, part_kind: str, parts: Sequence[dict[str, Any]]
 ) -> str:
-    """Record a job, and queue its parts. `parts` holds the arguments of each."""
-    job_id = record_job(connection, kind, {})
+    """Store a job, and queue its parts. `parts` holds the arguments of each."""
+    job_id = insert_job(connection, kind, {})
     for index, arguments in enumerate(parts):
-        part_id = record_job(connection, part_kind, arguments, whole_id=job_id)
+        part_id = insert_job(connection, part_kind, arguments, whole_id=job_id)
         # Early parts go first, so that a short job need not wait for the end of a long one.
         enqueue(connection, part_id, BACKTESTS, priority=-index)
     return job_id
@@ -29,7 +29,7 @@ def create_split_job(
 
 def settle_part(run: Run, output: bytes) -> None:
     """Store a part's output. The last to do so queues the whole, in the same transaction."""
-    whole_id = run.job.whole_id
+    whole_id = run.job.public_id
     with run.engine.begin() as connection:
         connection.execute(select(jobs.c.id).where(jobs.c.id == whole_id).with_for_update())
         run.settle(connection, {}, output=output)

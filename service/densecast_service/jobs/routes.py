@@ -17,10 +17,12 @@ JobId = Annotated[Name, Path()]
 
 @router.get("/v1/jobs/{id}", response_model=Job, summary="Read a job")
 async def read_job(id: JobId, backend: UseBackend, wait: Wait) -> Response:
-    return json_response(await poll_job(backend, id, wait or 0))
+    job = await poll_job(backend, id, wait or 0)
+    return json_response(job.document())
 
 
 @router.delete("/v1/jobs/{id}", response_model=Job, summary="Cancel a job")
 async def delete_job(id: JobId, backend: UseBackend) -> Response:
     """A cancelled job changes nothing. One that has already ended gets 409."""
-    return json_response(await backend.write(cancel_job, id))
+    job = await backend.write(cancel_job, id)
+    return json_response(job.document())

@@ -5,14 +5,15 @@ import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 from sqlalchemy import Connection, Engine, func, select, update
 from structlog.contextvars import bound_contextvars
 
 from densecast.errors import InputError
 from densecast_service.jobs.store import UNFINISHED, finish_jobs
-from densecast_service.platform.postgres.database import UNAVAILABLE, Record
+from densecast_service.platform.postgres.database import UNAVAILABLE, AnyRow, row_fields
 from densecast_service.platform.postgres.schema import jobs
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.settings import Settings
@@ -31,11 +32,33 @@ class Interrupted(Exception):
     """The worker is stopping. The job goes back to the queue."""
 
 
+@dataclass(frozen=True)
+class StoredJob:
+    """A row of `jobs` as a worker takes it: what to run, and on what."""
+
+    id: str
+    kind: str
+    attempts: int
+    arguments: dict[str, Any]
+    payload: bytes | None
+    model_id: int | None
+    whole_id: str | None  # The job that this one is a part of.
+
+    @classmethod
+    def of(cls, row: AnyRow) -> Self:
+        return cls(**row_fields(cls, row))
+
+    @property
+    def public_id(self) -> str:
+        """The id that callers know: its own or, for a part, the whole's."""
+        return self.whole_id or self.id
+
+
 class Run:
     """One attempt at a job, as its task sees it."""
 
     def __init__(
-        self, engine: Engine, settings: Settings, job: Record, spent: float, stopping: Callable[[], bool]
+        self, engine: Engine, settings: Settings, job: StoredJob, spent: float, stopping: Callable[[], bool]
     ) -> None:
         """`spent` is the time of the parts that are done, if the job is one of several."""
         self.engine = engine
@@ -50,7 +73,7 @@ class Run:
         return time.monotonic() - self._started_at
 
     def report(self, progress: float) -> None:
-        """Record progress from 0 to 1, and raise if the work should end. Cheap enough to call often."""
+        """Store progress from 0 to 1, and raise if the work should end. Cheap enough to call often."""
         if self._stopping():
             raise Interrupted
         if self._spent + self.seconds > self._settings.max_job_seconds:
@@ -89,7 +112,7 @@ class Task(NamedTuple):
     """`failed` records a failure outside the job, in the transaction that ends it."""
 
     run: Callable[[Run], None]
-    failed: Callable[[Connection, Record, Problem], None] | None = None
+    failed: Callable[[Connection, StoredJob, Problem], None] | None = None
 
 
 def run_job(
@@ -99,9 +122,10 @@ def run_job(
     this = (jobs.c.id == job_id) & UNFINISHED
     with engine.begin() as connection:
         start = update(jobs).where(this).values(status="running", attempts=jobs.c.attempts + 1)
-        job = connection.execute(start.returning(jobs)).first()
-    if job is None:
+        row = connection.execute(start.returning(jobs)).first()
+    if row is None:
         return
+    job = StoredJob.of(row)
     task, run = tasks[job.kind], Run(engine, settings, job, _join_whole(engine, job), stopping)
     with bound_contextvars(job_id=job_id, job_kind=job.kind):
         try:
@@ -116,7 +140,7 @@ def run_job(
         _log.info("Job ended", extra={"problem": problem and problem.code, "seconds": round(run.seconds, 3)})
 
 
-def _join_whole(engine: Engine, job: Record) -> float:
+def _join_whole(engine: Engine, job: StoredJob) -> float:
     """Show the job that this is a part of as running. Returns the time that its parts have taken."""
     if job.whole_id is None:
         return 0
@@ -149,7 +173,7 @@ def _attempt(task: Task, run: Run) -> Problem | None:
 
 def _fail(task: Task, run: Run, problem: Problem) -> None:
     """A part that fails takes the whole with it."""
-    failed = jobs.c.id == (run.job.whole_id or run.job.id)
+    failed = jobs.c.id == run.job.public_id
     with suppress(Abandoned), run.engine.begin() as connection:
         if task.failed is not None:
             task.failed(connection, run.job, problem)

@@ -1,12 +1,14 @@
 """Jobs in Postgres. A job ends in the transaction that has its effects."""
 
 import uuid
-from datetime import UTC, timedelta
-from typing import Any
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
-from densecast_service.platform.postgres.database import Record
+from densecast_service.jobs.schemas import Status
+from densecast_service.platform.postgres.database import AnyRow, row_fields
 from densecast_service.platform.postgres.queue import BACKTESTS, FITS, enqueue
 from densecast_service.platform.postgres.schema import backtests, jobs, models
 from densecast_service.platform.postgres.tallies import tally_jobs
@@ -29,6 +31,31 @@ _PUBLIC = select(
 )
 
 
+@dataclass(frozen=True)
+class JobState:
+    """A job's status, progress and outcome, as callers see them. Its fields are the answer's, in order."""
+
+    id: str
+    kind: str
+    status: Status
+    progress: float
+    error: dict[str, Any] | None
+    result: dict[str, Any] | None
+    created_at: datetime
+    finished_at: datetime | None
+
+    @classmethod
+    def of(cls, row: AnyRow) -> Self:
+        columns = row_fields(cls, row)
+        columns["result"] = row.result if row.status == "succeeded" else None
+        columns["created_at"] = row.created_at.astimezone(UTC)
+        columns["finished_at"] = row.finished_at and row.finished_at.astimezone(UTC)
+        return cls(**columns)
+
+    def document(self) -> dict[str, Any]:
+        return dict(vars(self))  # `asdict` would copy a one-call result, matrices and all.
+
+
 def create_job(
     connection: Connection,
     kind: str,
@@ -38,12 +65,12 @@ def create_job(
     payload: bytes | None = None,
 ) -> str:
     """Record a job and queue it, in one transaction. One model's jobs run in the order of their making."""
-    job_id = record_job(connection, kind, arguments, model_id=model_id, payload=payload)
+    job_id = insert_job(connection, kind, arguments, model_id=model_id, payload=payload)
     enqueue(connection, job_id, FITS, lock=None if model_id is None else f"model:{model_id}")
     return job_id
 
 
-def record_job(connection: Connection, kind: str, arguments: dict[str, Any], **columns: Any) -> str:
+def insert_job(connection: Connection, kind: str, arguments: dict[str, Any], **columns: Any) -> str:
     job_id = uuid.uuid4().hex
     fresh = {"id": job_id, "status": "queued", "progress": 0, "attempts": 0}
     connection.execute(insert(jobs), {**fresh, "kind": kind, "arguments": arguments, **columns})
@@ -64,28 +91,22 @@ def check_room(connection: Connection, queue: str, most: int) -> None:
         raise Problem(429, "queue-full", detail, headers={"Retry-After": "5"})
 
 
-def find_job(connection: Connection, job_id: str | None) -> dict[str, Any] | None:
-    record = connection.execute(_PUBLIC.where(jobs.c.id == job_id)).first()
-    return None if record is None else _describe(record)
+def find_job(connection: Connection, job_id: str | None) -> JobState | None:
+    row = connection.execute(_PUBLIC.where(jobs.c.id == job_id)).first()
+    return None if row is None else JobState.of(row)
 
 
-def get_job(connection: Connection, job_id: str) -> dict[str, Any]:
+def get_job(connection: Connection, job_id: str) -> JobState:
     job = find_job(connection, job_id)
     if job is None:
         raise not_found("job", job_id, "Check the id. A finished job is kept for a limited time only.")
     return job
 
 
-def _describe(record: Record) -> dict[str, Any]:
-    job = dict(zip(map(str, record._fields), record, strict=True))
-    times = {name: job[name] and job[name].astimezone(UTC) for name in ("created_at", "finished_at")}
-    return {**job, **times, "result": record.result if record.status == "succeeded" else None}
-
-
-def cancel_job(connection: Connection, job_id: str) -> dict[str, Any]:
+def cancel_job(connection: Connection, job_id: str) -> JobState:
     cancel_jobs(connection, jobs.c.id == job_id, "It was cancelled on request.")
     job = get_job(connection, job_id)
-    if job["status"] != "cancelled":
+    if job.status != "cancelled":
         raise Problem(409, "job-finished", f"Job {job_id} has already ended, so there is nothing to cancel.")
     return job
 

@@ -11,7 +11,7 @@ from fastapi import Depends, Header, Response
 from sqlalchemy import Connection
 
 from densecast_service.jobs.schemas import Job
-from densecast_service.jobs.store import check_room, get_job
+from densecast_service.jobs.store import JobState, check_room, get_job
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.http.idempotency import Once
 from densecast_service.platform.http.responses import json_response
@@ -43,10 +43,10 @@ Wait = Annotated[float | None, Depends(_wait_seconds)]
 
 async def submit_job(
     backend: Backend, queue: str, once: Once, body: bytes, create: Callable[[Connection], str]
-) -> dict[str, Any]:
+) -> JobState:
     """The job that `create` queues, or the one that an earlier request with the same key did."""
 
-    def submit(connection: Connection) -> dict[str, Any]:
+    def submit(connection: Connection) -> JobState:
         def create_if_room() -> dict[str, Any]:
             check_room(connection, queue, backend.settings.max_queued_jobs)
             return {"job": create(connection)}
@@ -58,22 +58,22 @@ async def submit_job(
 
 async def answer_job(
     backend: Backend,
-    job: dict[str, Any],
+    job: JobState,
     seconds: float | None,
     finished: Callable[[Any], Awaitable[Response]],
 ) -> Response:
     """`finished` turns the job's result into the answer. The job is queued, so no outage gives a 503."""
     if seconds:
         job = await _await_end(backend, job, seconds)
-        if job["error"] is not None:
-            raise Problem.from_document(job["error"], job=job["id"])
-        if job["result"] is not None:
+        if job.error is not None:
+            raise Problem.from_document(job.error, job=job.id)
+        if job.result is not None:
             with suppress(*UNAVAILABLE):
-                return await finished(job["result"])
-    return json_response(job, 202, {"Location": f"/v1/jobs/{job['id']}"})
+                return await finished(job.result)
+    return json_response(job.document(), 202, {"Location": f"/v1/jobs/{job.id}"})
 
 
-async def poll_job(backend: Backend, job_id: str, seconds: float) -> dict[str, Any]:
+async def poll_job(backend: Backend, job_id: str, seconds: float) -> JobState:
     return await _await_end(backend, await backend.read(get_job, job_id), seconds)
 
 
@@ -86,15 +86,15 @@ async def poll_jobs(backend: Backend, job_ids: Iterable[str], seconds: float | N
                 await poll_job(backend, job_id, deadline - time.monotonic())
 
 
-async def _await_end(backend: Backend, job: dict[str, Any], seconds: float) -> dict[str, Any]:
+async def _await_end(backend: Backend, job: JobState, seconds: float) -> JobState:
     """The job once it has ended, or as it was last seen."""
     started = time.monotonic()
-    while job["finished_at"] is None and not backend.stopping.is_set():
+    while job.finished_at is None and not backend.stopping.is_set():
         waited = time.monotonic() - started
         if waited >= seconds:
             break
         # A pause of a tenth of the wait so far adds little to any job, and costs Postgres few queries.
         await asyncio.sleep(min(max(waited / 10, 0.01), 0.25, seconds - waited))
         with suppress(*UNAVAILABLE):
-            job = await backend.read(get_job, job["id"])
+            job = await backend.read(get_job, job.id)
     return job

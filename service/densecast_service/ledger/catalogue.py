@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, select
 
 from densecast_service.ledger.editions import Edition
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow
 from densecast_service.platform.postgres.schema import datasets, editions
 from densecast_service.platform.problems import not_found
 
@@ -23,8 +23,8 @@ class Dataset:
     edition: Edition
 
     @classmethod
-    def of(cls, record: Record) -> "Dataset":
-        return cls(record._mapping[datasets.c.id], record.name, Edition.of(record))
+    def of(cls, row: AnyRow) -> "Dataset":
+        return cls(row._mapping[datasets.c.id], row.name, Edition.of(row))
 
 
 def find_dataset(connection: Connection, name: str, *, lock: bool = False) -> Dataset | None:
@@ -33,8 +33,8 @@ def find_dataset(connection: Connection, name: str, *, lock: bool = False) -> Da
         locked = connection.scalar(select(datasets.c.id).where(datasets.c.name == name).with_for_update())
         if locked is None:
             return None
-    record = connection.execute(DATASETS.where(datasets.c.name == name)).first()
-    return None if record is None else Dataset.of(record)
+    row = connection.execute(DATASETS.where(datasets.c.name == name)).first()
+    return None if row is None else Dataset.of(row)
 
 
 def get_dataset(connection: Connection, name: str, *, lock: bool = False) -> Dataset:

@@ -33,8 +33,8 @@ def add_confirmation(connection: Connection, dataset: Dataset, confirmed: Confir
     if confirmed not in confirmed_now(connection, dataset.id):
         asset, key = confirmed
         move = _move_at(_read_moves(connection, dataset), asset, key)
-        record = {"asset": asset, "key": key, "move": move, "since_key": dataset.edition.last_key}
-        connection.execute(insert(confirmations), {"dataset_id": dataset.id, **record})
+        columns = {"asset": asset, "key": key, "move": move, "since_key": dataset.edition.last_key}
+        connection.execute(insert(confirmations), {"dataset_id": dataset.id, **columns})
 
 
 def lapse_confirmations(connection: Connection, dataset: Dataset, first_key: int | None = None) -> None:

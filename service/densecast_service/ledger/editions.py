@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 from densecast.arrays import Indices
 from densecast.tables import Table
 from densecast_service.ledger.rows import KeyedReturns, KeyedRows, Layout
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow
 from densecast_service.platform.postgres.schema import (
     backtests,
     chunks,
@@ -43,8 +43,8 @@ class Edition:
     updated_at: datetime
 
     @classmethod
-    def of(cls, record: Record) -> "Edition":
-        fields = {column.name: record._mapping[column] for column in editions.c}
+    def of(cls, row: AnyRow) -> "Edition":
+        fields = {column.name: row._mapping[column] for column in editions.c}
         return cls(**{**fields, "layout": Layout.from_dict(fields["layout"])})
 
 
@@ -170,12 +170,12 @@ def _add_chunks(connection: Connection, edition: Edition, rows: KeyedRows) -> No
     for start in range(0, len(rows), _CHUNK_ROWS):
         piece = rows[start : start + _CHUNK_ROWS]
         keys, cells = piece.pack()
-        record = {
+        columns = {
             "first_key": int(piece.keys[0]),
             "last_key": int(piece.keys[-1]),
             "keys": keys,
             "cells": cells,
         }
         connection.execute(
-            insert(chunks), {"edition_id": edition.id, "added_revision": edition.revision, **record}
+            insert(chunks), {"edition_id": edition.id, "added_revision": edition.revision, **columns}
         )

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, exists, select, update
 from densecast.errors import InputError
 from densecast.estimation.checks import LEAST_ROWS
 from densecast.forecasting import FilterState
-from densecast.storage import dump_review, dump_state, load_filter, load_model, load_review
+from densecast.storage import dump_review, dump_state, load_filter, load_review
 from densecast.tables.quality.review import Review
 from densecast.warnings import FitWarning
 from densecast_service.jobs.store import UNFINISHED
@@ -19,9 +19,14 @@ from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.fitting import has_finite_forecast
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.scores import score_rows, too_extreme
-from densecast_service.models.store import CURSOR, add_fit, change_model, get_fit, get_state, this_fit
-from densecast_service.models.warnings import describe_warnings, fit_sample, review_later_rows, review_rows
-from densecast_service.platform.postgres.database import Record
+from densecast_service.models.store import FIT_COLUMNS, add_fit, change_model, get_fit, get_state, this_fit
+from densecast_service.models.stored import (
+    LoadableFit,
+    StoredFit,
+    StoredModel,
+    describe_warnings,
+)
+from densecast_service.models.warnings import fit_sample, review_later_rows, review_rows
 from densecast_service.platform.postgres.schema import fits, jobs, models
 
 _WINDOW_CORRECTED = FitWarning(
@@ -31,8 +36,9 @@ _WINDOW_CORRECTED = FitWarning(
 PitRows = list[dict[str, Any]]
 
 
-def follow_rows(connection: Connection, model: Record, edition: Edition) -> tuple[Record, PitRows]:
+def follow_rows(connection: Connection, model: StoredModel, edition: Edition) -> tuple[StoredFit, PitRows]:
     """Bring the serving fit and its warnings up to the edition's rows. Returns it, and the new PIT rows."""
+    assert model.fit_version is not None
     fit = get_fit(connection, model, model.fit_version)
     if fit.edition_id != edition.id:
         # It takes no rows, but its answers say how far the data run, and what is confirmed.
@@ -44,42 +50,44 @@ def follow_rows(connection: Connection, model: Record, edition: Edition) -> tupl
         None if corrected is not None and corrected <= fit.last_key else _stored_review(connection, model)
     )
     if review is not None:
-        sample = read_sample(connection, edition, fit.definition["assets"], fit.last_key)
+        sample = read_sample(connection, edition, fit.definition.assets, fit.last_key)
         review = review_later_rows(review, sample, sample.count_until(fit.last_key))
     else:
         sample = fit_sample(connection, fit, edition)
         if (changed := _first_change(connection, fit, edition, sample)) is not None:
             return _replay(connection, model, fit, edition, sample, changed)
         review = review_rows(sample, fit.window_key)
-    state = load_filter(load_model(fit.model), get_state(connection, model.id))
+    state = load_filter(fit.load_model(), get_state(connection, model.id))
     return _advance(connection, model, fit, edition, state, sample, sample.count_until(fit.last_key), review)
 
 
-def refit_if_due(connection: Connection, model: Record, fit: Record) -> str | None:
+def refit_if_due(connection: Connection, model: StoredModel, fit: StoredFit) -> str | None:
     """Queue the refit that `refit_every` calls for, unless one is under way."""
-    every = model.definition["refit_every"]
+    every = model.definition.refit_every
     if every is None or fit.appended < every:
         return None
     under_way = connection.scalar(select(exists().where(jobs.c.model_id == model.id, UNFINISHED)))
     return None if under_way else queue_fit(connection, model)
 
 
-def _stored_review(connection: Connection, model: Record) -> Review | None:
+def _stored_review(connection: Connection, model: StoredModel) -> Review | None:
     stored = connection.scalar(select(models.c.review).where(models.c.id == model.id))
     return None if stored is None else load_review(stored)
 
 
-def _store_review(connection: Connection, model: Record, review: Review, force: bool, **values: Any) -> None:
+def _store_review(
+    connection: Connection, model: StoredModel, review: Review, force: bool, **values: Any
+) -> None:
     """Unless `force`, the model keeps its stamp while its warnings stay the same."""
-    warnings = describe_warnings(*review.warnings(confirmed_now(connection, model.dataset_id)))
-    values |= {"review": dump_review(review), "row_warnings": warnings}
+    warnings = review.warnings(confirmed_now(connection, model.dataset_id))
+    values |= {"review": dump_review(review), "row_warnings": describe_warnings(warnings)}
     if force or warnings != model.row_warnings:
         change_model(connection, model.id, **values)
     else:
         connection.execute(update(models).where(models.c.id == model.id).values(**values))
 
 
-def _first_change(connection: Connection, fit: Record, edition: Edition, now: KeyedReturns) -> int | None:
+def _first_change(connection: Connection, fit: StoredFit, edition: Edition, now: KeyedReturns) -> int | None:
     """The key of the first return that is not as the fit used it: another, a new one, or one that is gone."""
     if edition.corrected_revision <= fit.revision:
         return None
@@ -94,8 +102,13 @@ def _first_change(connection: Connection, fit: Record, edition: Edition, now: Ke
 
 
 def _replay(
-    connection: Connection, model: Record, fit: Record, edition: Edition, sample: KeyedReturns, changed: int
-) -> tuple[Record, PitRows]:
+    connection: Connection,
+    model: StoredModel,
+    fit: LoadableFit,
+    edition: Edition,
+    sample: KeyedReturns,
+    changed: int,
+) -> tuple[StoredFit, PitRows]:
     """Run the same parameters over corrected rows.
 
     The result is a fit with a version of its own, so that a version and a date always name one forecast.
@@ -109,11 +122,11 @@ def _replay(
         )
     columns = connection.execute(select(fits).where(this_fit(model.id, fit.version))).one()._asdict()
     del columns["created_at"]
-    if changed <= fit.window_key and all(each["code"] != _WINDOW_CORRECTED.code for each in fit.warnings):
-        columns["warnings"] = [*fit.warnings, asdict(_WINDOW_CORRECTED)]
+    if changed <= fit.window_key and all(each.code != _WINDOW_CORRECTED.code for each in fit.warnings):
+        columns["warnings"] = [*columns["warnings"], asdict(_WINDOW_CORRECTED)]
     window_key = int(sample.keys[window - 1])
     columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}
-    state = FilterState.start(load_model(fit.model)).advance(sample.returns.values[:kept])
+    state = FilterState.start(fit.load_model()).advance(sample.returns.values[:kept])
     replayed = add_fit(connection, model, **columns)
     return _advance(
         connection, model, replayed, edition, state, sample, kept, review_rows(sample, window_key)
@@ -122,14 +135,14 @@ def _replay(
 
 def _advance(
     connection: Connection,
-    model: Record,
-    fit: Record,
+    model: StoredModel,
+    fit: StoredFit,
     edition: Edition,
     state: FilterState,
     sample: KeyedReturns,
     seen: int,
     review: Review,
-) -> tuple[Record, PitRows]:
+) -> tuple[StoredFit, PitRows]:
     """Take in the sample's rows after the `seen` ones, which `state` has had."""
     keys = sample.keys[seen:]
     state, rows = score_rows(state, edition.layout, keys, sample.returns.values[seen:], fit.window_key)
@@ -143,4 +156,4 @@ def _advance(
     else:
         _store_review(connection, model, review, force=False)
     statement = update(fits).where(this_fit(model.id, fit.version)).values(**progress)
-    return connection.execute(statement.returning(*CURSOR)).one(), rows
+    return StoredFit.of(connection.execute(statement.returning(*FIT_COLUMNS)).one()), rows

@@ -1,16 +1,45 @@
-"""What every answer says about the fit that made it."""
+"""The provenance of an answer: the model, fit and last row that made it, and the warnings that apply."""
 
-from typing import Any
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
 
+from densecast.warnings import FitWarning, for_holdings
 from densecast_service.ledger.rows import Label
-from densecast_service.platform.postgres.database import Record
+from densecast_service.models.stored import StoredFit, StoredModel, describe_warnings, read_warnings
 
 
-def provenance(model: Record, fit: Record, as_of: Label, warnings: list[dict[str, Any]]) -> dict[str, Any]:
-    return {
-        "model": model.name,
-        "fit": fit.version,
-        "as_of": as_of,
-        "converged": fit.converged,
-        "warnings": warnings,
-    }
+@dataclass(frozen=True)
+class Provenance:
+    """What every answer says about the fit that made it. `model` is None in a one-call answer."""
+
+    model: str | None
+    fit: int
+    as_of: Label
+    converged: bool
+    warnings: tuple[FitWarning, ...]
+
+    @classmethod
+    def of(cls, model: StoredModel, fit: StoredFit, as_of: Label, warnings: tuple[FitWarning, ...]) -> Self:
+        return cls(model.name, fit.version, as_of, fit.converged, warnings)
+
+    @classmethod
+    def from_document(cls, document: Mapping[str, Any]) -> Self:
+        return cls(**{**document, "warnings": read_warnings(document["warnings"])})
+
+    @cached_property
+    def document(self) -> Mapping[str, Any]:
+        """The first fields of an answer. They are rendered once and shared, so copy them to change them."""
+        return {
+            "model": self.model,
+            "fit": self.fit,
+            "as_of": self.as_of,
+            "converged": self.converged,
+            "warnings": describe_warnings(self.warnings),
+        }
+
+    def for_holdings(self, held: Container[str]) -> Self:
+        """With the warnings as they bear on portfolios that hold only these assets."""
+        warnings = for_holdings(self.warnings, held)
+        return self if warnings == self.warnings else replace(self, warnings=warnings)

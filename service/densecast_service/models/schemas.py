@@ -138,7 +138,7 @@ class PresetPage(Page[Preset]):
     model_config = example({"items": [{"name": "default", "spec": SPEC}], "next_cursor": None})
 
 
-class Provenance(Answer):
+class WithProvenance(Answer):
     model: str | None = Field(description="Null in a one-call answer.")
     fit: int = Field(description="The version of the fit.")
     as_of: RowLabel

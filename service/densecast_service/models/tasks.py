@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from densecast.storage import FORMAT_VERSION, dump_model, dump_review, dump_state
-from densecast_service.jobs.running import Abandoned, Run
+from densecast_service.jobs.running import Abandoned, Run, StoredJob
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.models.fitting import FitOutcome, FitPlan, run_fit
@@ -17,7 +17,10 @@ from densecast_service.models.store import (
     lock_models,
     next_version,
 )
-from densecast_service.platform.postgres.database import Record, reading
+from densecast_service.models.stored import (
+    StoredModel,
+)
+from densecast_service.platform.postgres.database import reading
 from densecast_service.platform.postgres.schema import models
 from densecast_service.platform.problems import Problem
 
@@ -44,18 +47,19 @@ def fit_model(run: Run) -> None:
         refit_if_due(connection, model, fit)
 
 
-def note_failure(connection: Connection, job: Record, problem: Problem) -> None:
+def note_failure(connection: Connection, job: StoredJob, problem: Problem) -> None:
     """Make the answers of the fit that goes on serving say that it was not replaced."""
-    change_model(connection, job.model_id, failure=problem.detail)
+    if job.model_id is not None:
+        change_model(connection, job.model_id, failure=problem.detail)
 
 
 def _install(
-    connection: Connection, model: Record, edition: Edition, plan: FitPlan, outcome: FitOutcome
+    connection: Connection, model: StoredModel, edition: Edition, plan: FitPlan, outcome: FitOutcome
 ) -> None:
     fit = add_fit(
         connection,
         model,
-        definition={key: model.definition[key] for key in ("spec", "assets", "window")},
+        definition=model.definition.for_fit().to_dict(),
         summary=outcome.summary,
         warnings=outcome.summary["warnings"],
         converged=outcome.summary["converged"],

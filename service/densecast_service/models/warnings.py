@@ -1,8 +1,6 @@
 """The warnings on a model's answers: of its fit, of its rows, and of what has befallen it since."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from sqlalchemy import Connection
 
@@ -11,39 +9,41 @@ from densecast.warnings import FitWarning
 from densecast_service.ledger.confirmations import confirmed_now, confirmed_then
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.platform.postgres.database import Record
+from densecast_service.models.stored import (
+    StoredFit,
+    StoredModel,
+)
 
 
-def serving_warnings(connection: Connection, model: Record, fit: Record) -> list[dict[str, Any]]:
+def serving_warnings(connection: Connection, model: StoredModel, fit: StoredFit) -> tuple[FitWarning, ...]:
     """Of the fit that serves, at its last row."""
     if model.row_warnings is None:  # An earlier release stored it, and no row has come since.
         edition = get_edition(connection, fit.edition_id, fit.revision)
         review = review_rows(fit_sample(connection, fit, edition), fit.window_key)
         of_rows = review.warnings(confirmed_now(connection, model.dataset_id))
     else:
-        of_rows = tuple(map(FitWarning.from_dict, model.row_warnings))
+        of_rows = model.row_warnings
     since = *_outdated(connection, model, fit), *_failed(model)
-    return describe_warnings(*map(FitWarning.from_dict, fit.warnings), *of_rows, *since)
+    return (*fit.warnings, *of_rows, *since)
 
 
 def plan_replayed_warnings(
-    connection: Connection, model: Record, fit: Record, sample: KeyedReturns
-) -> Callable[[], list[dict[str, Any]]]:
+    connection: Connection, model: StoredModel, fit: StoredFit, sample: KeyedReturns
+) -> Callable[[], tuple[FitWarning, ...]]:
     """As when the sample's last row was the dataset's. What came and went between two rows is left out."""
     key = int(sample.keys[-1])
     if (fit.version, key) == (model.fit_version, fit.last_key):
         confirmed = confirmed_now(connection, model.dataset_id)
     else:
         confirmed = confirmed_then(connection, model.dataset_id, key, fit.created_at)
-    of_fit = tuple(map(FitWarning.from_dict, fit.warnings))
-    return lambda: describe_warnings(*of_fit, *review_rows(sample, fit.window_key).warnings(confirmed))
+    return lambda: (*fit.warnings, *review_rows(sample, fit.window_key).warnings(confirmed))
 
 
 def fit_sample(
-    connection: Connection, fit: Record, edition: Edition, last: int | None = None
+    connection: Connection, fit: StoredFit, edition: Edition, last: int | None = None
 ) -> KeyedReturns:
     """The returns of a fit's assets, from the start of its window."""
-    return read_sample(connection, edition, fit.definition["assets"], fit.first_key, last)
+    return read_sample(connection, edition, fit.definition.assets, fit.first_key, last)
 
 
 def review_rows(sample: KeyedReturns, window_key: int) -> Review:
@@ -57,20 +57,12 @@ def review_later_rows(review: Review, sample: KeyedReturns, first: int) -> Revie
     return review.append(returns[first:], sample.keys[first:], left_out and left_out.since(first))
 
 
-def describe_warnings(*warnings: FitWarning) -> list[dict[str, Any]]:
-    return [asdict(warning) for warning in warnings]
-
-
-def with_severities(stored: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
-    return describe_warnings(*map(FitWarning.from_dict, stored))
-
-
-def _failed(model: Record) -> Iterator[FitWarning]:
+def _failed(model: StoredModel) -> Iterator[FitWarning]:
     if model.failure is not None:
         yield FitWarning("refit-failed", f"A refit failed, so this older fit serves. {model.failure}")
 
 
-def _outdated(connection: Connection, model: Record, fit: Record) -> Iterator[FitWarning]:
+def _outdated(connection: Connection, model: StoredModel, fit: StoredFit) -> Iterator[FitWarning]:
     until = f"It serves until a refit succeeds; GET /v1/models/{model.name} shows how that stands."
     if fit.edition_id != model.edition_id:
         cause = "This fit stands on a table that the model no longer uses, and takes no new rows."
@@ -78,6 +70,6 @@ def _outdated(connection: Connection, model: Record, fit: Record) -> Iterator[Fi
             last = edition.layout.label(edition.last_key)
             yield FitWarning("stale", f"The data run to {last}, and the model waits for a refit.", date=last)
         yield FitWarning("outdated-fit", f"{cause} {until}")
-    elif any(model.definition[key] != value for key, value in fit.definition.items()):
+    elif model.definition.for_fit() != fit.definition:
         cause = "This fit was made before the model's spec, assets or window changed."
         yield FitWarning("outdated-fit", f"{cause} {until}")

@@ -9,10 +9,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from sqlalchemy import ColumnElement, Connection, Double, case, func, select
 
 from densecast_service.jobs.store import UNFINISHED
-from densecast_service.platform.postgres.database import Record
 from densecast_service.platform.postgres.queue import BACKTESTS, FITS, QUEUES, has_live_worker
 from densecast_service.platform.postgres.schema import editions, fits, jobs, models
-from densecast_service.platform.postgres.tallies import BOUNDS_SECONDS, read_tallies
+from densecast_service.platform.postgres.tallies import BOUNDS_SECONDS, Tally, read_tallies
 
 _FIT_KINDS = ("fit", "forecast")
 _KINDS = (*_FIT_KINDS, "backtest")
@@ -57,7 +56,7 @@ def _queues(connection: Connection) -> Iterator[Metric]:
     yield _family("densecast_queue_age_seconds", "The wait so far of the oldest queued job.", ["queue"], ages)
 
 
-def _endings(tallies: Sequence[Record]) -> Iterator[Metric]:
+def _endings(tallies: Sequence[Tally]) -> Iterator[Metric]:
     # Each starts at 0, or `increase` would miss the first failure.
     ended: dict[tuple[str, ...], float] = dict.fromkeys(product(_KINDS, _ENDINGS), 0)
     for tally in tallies:
@@ -68,7 +67,7 @@ def _endings(tallies: Sequence[Record]) -> Iterator[Metric]:
     yield _family("densecast_fits_failed_total", "Fits that have failed.", ["kind"], failed)
 
 
-def _fit_times(tallies: Sequence[Record]) -> Metric:
+def _fit_times(tallies: Sequence[Tally]) -> Metric:
     family = HistogramMetricFamily(
         "densecast_fit_duration_seconds", "A worker's time on each fit that succeeded.", labels=["kind"]
     )

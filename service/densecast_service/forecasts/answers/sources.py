@@ -1,7 +1,7 @@
 """What answers are made from. Nothing here knows of HTTP or of storage."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,10 @@ from densecast.forecasting import FilteredModel, Forecast
 from densecast.model import Model
 from densecast.tables import Dates, ReturnType, Unit
 from densecast.tables.cells.dates import DATE_TYPE
-from densecast.warnings import FitWarning, check_strictly, for_holdings
+from densecast.warnings import check_strictly
 from densecast_service.ledger.rows import KeyedReturns, Layout
+from densecast_service.models.provenance import Provenance
+from densecast_service.models.stored import describe_warnings
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +58,13 @@ class ForecastSource:
     """A forecast, with the unit of its returns and what every answer says about its fit."""
 
     forecast: Forecast
-    provenance: dict[str, Any]
+    provenance: Provenance
     unit: Unit | None
     returns: ReturnType = field(default="log", kw_only=True)
 
     def about(self, *notes: str) -> dict[str, Any]:
         return {
-            **self.provenance,
+            **self.provenance.document,
             "notes": [*self.forecast.notes, *notes],
             "assets": list(self.forecast.assets),
         }
@@ -72,7 +74,7 @@ class ForecastSource:
 
     def holding(self, portfolios: Iterable[Sequence[float] | Mapping[str, float]]) -> Self:
         """With the warnings as they bear on these portfolios."""
-        if all(warning["asset"] is None for warning in self.provenance["warnings"]):
+        if all(warning.asset is None for warning in self.provenance.warnings):
             return self
         held: set[str] = set()
         for weights in portfolios:
@@ -82,19 +84,14 @@ class ForecastSource:
                 else zip(self.forecast.assets, weights, strict=False)
             )
             held.update(asset for asset, weight in named if weight)
-        warnings = list(map(asdict, for_holdings(self._warnings, held)))
-        return replace(self, provenance={**self.provenance, "warnings": warnings})
+        return replace(self, provenance=self.provenance.for_holdings(held))
 
     def check_strictly(self) -> None:
-        check_strictly(self._warnings, self.provenance["converged"])
-
-    @property
-    def _warnings(self) -> Iterator[FitWarning]:
-        return map(FitWarning.from_dict, self.provenance["warnings"])
+        check_strictly(self.provenance.warnings, self.provenance.converged)
 
     def calibration(self) -> dict[str, Any]:
         """Whether a portfolio's law is calibrated and, if it should be but is not, why."""
-        warnings = [*self.provenance["warnings"], *map(asdict, self.forecast.warnings)]
+        warnings = [*self.provenance.document["warnings"], *describe_warnings(self.forecast.warnings)]
         return {"warnings": warnings, "calibrated": self.forecast.calibrated}
 
 
@@ -105,7 +102,7 @@ class FilteredSource(ForecastSource):
     keyed: KeyedModel
 
     @classmethod
-    def of(cls, keyed: KeyedModel, provenance: dict[str, Any]) -> "FilteredSource":
+    def of(cls, keyed: KeyedModel, provenance: Provenance) -> "FilteredSource":
         return cls(
             keyed.filtered.forecast(), provenance, keyed.layout.unit, keyed, returns=keyed.layout.returns
         )

@@ -11,6 +11,7 @@ from densecast.storage import dump_forecast, load_forecast
 from densecast_service.forecasts.answers.assets import next_row
 from densecast_service.forecasts.answers.formats import Form, render_forecast
 from densecast_service.forecasts.answers.sources import ForecastSource
+from densecast_service.models.provenance import Provenance
 from densecast_service.platform.caching.lru import LruCache
 from densecast_service.platform.http.responses import Content, encode
 
@@ -61,18 +62,19 @@ class CachedForecast:
     def dump(self) -> bytes:
         """One line of JSON, then the forecast."""
         source = self.source
-        facts = [self.stamp, list(self.position), source.provenance, source.unit, source.returns]
-        blob = encode(facts) + b"\n" + dump_forecast(source.forecast)
+        header = [self.stamp, list(self.position), source.provenance.document, source.unit, source.returns]
+        blob = encode(header) + b"\n" + dump_forecast(source.forecast)
         self.dumped_size = len(blob)
         return blob
 
     @classmethod
     def load(cls, blob: bytes) -> "CachedForecast":
-        line, _, forecast = blob.partition(b"\n")
-        stamp, position, *about, returns = orjson.loads(line)
-        return cls(
-            stamp, FitPosition(*position), ForecastSource(load_forecast(forecast), *about, returns=returns)
+        header, _, forecast = blob.partition(b"\n")
+        stamp, position, provenance, unit, returns = orjson.loads(header)
+        source = ForecastSource(
+            load_forecast(forecast), Provenance.from_document(provenance), unit, returns=returns
         )
+        return cls(stamp, FitPosition(*position), source)
 
     async def forecast(self, form: Form) -> Content:
         if form not in self._rendered:

@@ -196,5 +196,5 @@ class ForecastReader:
 
 def _question(cached: CachedForecast, describe: Callable[..., Any], arguments: Any) -> str:
     """A cache key that holds all that shapes an answer. The provenance names the fit, row and warnings."""
-    asked = orjson.dumps([cached.source.provenance, arguments], default=repr)
+    asked = orjson.dumps([cached.source.provenance.document, arguments], default=repr)
     return f"{cached.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"

@@ -6,22 +6,25 @@ Each plan reads what is needed and returns the work, which may be long and holds
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from sqlalchemy import Connection, func, select
 
 from densecast.errors import InputError
 from densecast.forecasting import FilterState
-from densecast.storage import load_filter, load_model
+from densecast.storage import load_filter
+from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.sources import ForecastSource, KeyedModel
 from densecast_service.forecasts.cache.forecasts import CachedForecast, FitPosition
 from densecast_service.forecasts.requests import Moment
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.models.provenance import provenance
+from densecast_service.models.provenance import Provenance
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
+from densecast_service.models.stored import (
+    LoadableFit,
+    StoredModel,
+)
 from densecast_service.models.warnings import fit_sample, plan_replayed_warnings, serving_warnings
-from densecast_service.platform.postgres.database import Record
 from densecast_service.platform.postgres.schema import fits, models
 from densecast_service.platform.problems import Problem, database_unavailable
 
@@ -30,20 +33,22 @@ from densecast_service.platform.problems import Problem, database_unavailable
 class _Located:
     """A fit, the rows as it used them, and the key of the last row to use."""
 
-    model: Record
-    fit: Record
+    model: StoredModel
+    fit: LoadableFit
     edition: Edition
     key: int
 
 
 def plan_forecast(connection: Connection, name: str, moment: Moment) -> Callable[[], CachedForecast]:
     found = _locate(connection, name, moment)
-    model, fit, frozen = found.model, found.fit, load_model(found.fit.model)
+    model, fit, frozen = found.model, found.fit, found.fit.load_model()
     serving = fit.version == model.fit_version
     # What has befallen the model since says nothing about a moment that is named.
     if serving and moment.as_of is None:
         state = partial(load_filter, frozen, get_state(connection, model.id))
-        warnings: Callable[[], Any] = serving_warnings(connection, model, fit).copy
+        warnings: Callable[[], tuple[FitWarning, ...]] = partial(
+            tuple, serving_warnings(connection, model, fit)
+        )
     else:
         sample = _read_used(connection, found)
         state = partial(FilterState.start(frozen).advance, sample.returns.values)
@@ -54,8 +59,8 @@ def plan_forecast(connection: Connection, name: str, moment: Moment) -> Callable
     layout = found.edition.layout
 
     def work() -> CachedForecast:
-        about = provenance(model, fit, layout.label(found.key), warnings())
-        source = ForecastSource(state().forecast(), about, layout.unit, returns=layout.returns)
+        provenance = Provenance.of(model, fit, layout.label(found.key), warnings())
+        source = ForecastSource(state().forecast(), provenance, layout.unit, returns=layout.returns)
         return CachedForecast(model.stamp, position, source)
 
     return work
@@ -73,10 +78,10 @@ def plan_keyed_model(
     if fit.last_key < position.key:
         raise database_unavailable()  # It was restored from a backup during this request.
     if known is not None:
-        later = read_sample(connection, edition, fit.definition["assets"], int(known.keys[-1]), position.key)
+        later = read_sample(connection, edition, fit.definition.assets, int(known.keys[-1]), position.key)
         return partial(known.extend, later)
     sample = fit_sample(connection, fit, edition, last=position.key)
-    return partial(KeyedModel.start, load_model(fit.model), edition.layout, sample, fit.window_key)
+    return partial(KeyedModel.start, fit.load_model(), edition.layout, sample, fit.window_key)
 
 
 def _read_used(connection: Connection, found: _Located) -> KeyedReturns:
@@ -93,7 +98,9 @@ def _locate(connection: Connection, name: str, moment: Moment) -> _Located:
     model = get_model(connection, name)
     if model.fit_version is None:
         raise _not_fitted(model)
-    fit = get_fit(connection, model, moment.fit or _version_as_of(connection, model, moment.as_of))
+    fit = get_fit(
+        connection, model, moment.fit or _version_as_of(connection, model, moment.as_of) or model.fit_version
+    )
     edition = get_edition(connection, fit.edition_id, fit.revision)
     key = fit.last_key if moment.as_of is None else edition.layout.key(moment.as_of, "as_of")
     if not fit.window_key <= key <= fit.last_key:
@@ -106,17 +113,17 @@ def _locate(connection: Connection, name: str, moment: Moment) -> _Located:
     return _Located(model, fit, edition, key)
 
 
-def _version_as_of(connection: Connection, model: Record, as_of: str | None) -> int:
-    """The newest fit that gave a forecast as of that row, or else the serving one."""
-    version: int | None = None
-    if as_of is not None:
-        key = get_edition(connection, model.edition_id).layout.key(as_of, "as_of")
-        covers = (fits.c.model_id == model.id) & (fits.c.window_key <= key) & (fits.c.last_key >= key)
-        version = connection.scalar(select(func.max(fits.c.version)).where(covers))
-    return version or int(model.fit_version)
+def _version_as_of(connection: Connection, model: StoredModel, as_of: str | None) -> int | None:
+    """The newest fit that gave a forecast as of that row, if any did."""
+    if as_of is None:
+        return None
+    key = get_edition(connection, model.edition_id).layout.key(as_of, "as_of")
+    covers = (fits.c.model_id == model.id) & (fits.c.window_key <= key) & (fits.c.last_key >= key)
+    version: int | None = connection.scalar(select(func.max(fits.c.version)).where(covers))
+    return version
 
 
-def _not_fitted(model: Record) -> Problem:
+def _not_fitted(model: StoredModel) -> Problem:
     if model.fitting:
         detail = f"Model {model.name!r} is still being fitted. Wait for /v1/jobs/{model.job_id}."
         return Problem(409, "model-not-fitted", detail, headers={"Retry-After": "1"}, job=model.job_id)

@@ -32,8 +32,8 @@ class Once:
         first = connection.execute(select(idempotency_keys).where(idempotency_keys.c.key == self.key)).first()
         if first is None:
             outcome = action()
-            record = {"key": self.key, "fingerprint": fingerprint, "outcome": outcome}
-            connection.execute(insert(idempotency_keys), record)
+            columns = {"key": self.key, "fingerprint": fingerprint, "outcome": outcome}
+            connection.execute(insert(idempotency_keys), columns)
             return outcome
         if first.fingerprint != fingerprint:
             detail = f"The Idempotency-Key {self.key!r} was used for another request. Give each its own key."

@@ -7,7 +7,7 @@ from fastapi import Query
 from pydantic import BaseModel, Field
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, literal
 
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow
 
 
 class PageRequest(BaseModel):
@@ -23,7 +23,7 @@ def fetch_page(
     query: Select[*tuple[Any, ...]],
     order: ColumnElement[int],
     paging: PageRequest,
-    describe: Callable[[Record], dict[str, Any]],
+    describe: Callable[[AnyRow], dict[str, Any]],
 ) -> dict[str, Any]:
     """One page of `query` by falling `order`, which must be unique."""
     if paging.cursor is not None:

@@ -6,6 +6,7 @@ shares them with the workers.
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from typing import Any
 
 import psycopg
@@ -14,7 +15,8 @@ from sqlalchemy import Connection, Engine, Row, create_engine, exc, func, select
 
 from densecast_service.platform.settings import Settings
 
-Record = Row[*tuple[Any, ...]]
+# mypy cannot check its columns, so a store turns it into a dataclass before it is passed on.
+AnyRow = Row[*tuple[Any, ...]]
 UNAVAILABLE = (exc.OperationalError, exc.InterfaceError, exc.TimeoutError, psycopg.OperationalError)
 
 _POOL_WAIT_SECONDS = 30
@@ -71,3 +73,9 @@ def reading(engine: Engine) -> Iterator[Connection]:
 def lock_name(connection: Connection, kind: str, name: str) -> None:
     """Hold a name until the transaction ends, for a row that may not exist yet."""
     connection.execute(select(func.pg_advisory_xact_lock(func.hashtextextended(f"{kind}:{name}", 0))))
+
+
+def row_fields(kind: type[Any], row: AnyRow) -> dict[str, Any]:
+    """The row's value for each field of the dataclass `kind`, by name."""
+    columns = row._mapping
+    return {field.name: columns[field.name] for field in fields(kind)}
