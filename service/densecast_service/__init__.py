@@ -1,0 +1,1 @@
+"""The densecast service: its HTTP API, workers, commands and client."""

@@ -14,8 +14,7 @@ from starlette.routing import Mount, Route
 from starlette.types import ASGIApp
 
 from densecast_service.access.authenticator import Authenticator
-from densecast_service.access.description import describe_keys
-from densecast_service.access.scopes import Needs
+from densecast_service.access.scopes import RouteScopes, describe_keys
 from densecast_service.backtests.routes import router as backtests
 from densecast_service.dashboard.routes import routes as dashboard
 from densecast_service.datasets.routes import router as datasets
@@ -24,11 +23,11 @@ from densecast_service.forecasts.cache.reader import ForecastReader
 from densecast_service.forecasts.routes import router as forecasts
 from densecast_service.jobs.routes import router as jobs
 from densecast_service.models.routes import router as models
-from densecast_service.monitoring.requests import RequestFigures
+from densecast_service.monitoring.health import router as health
+from densecast_service.monitoring.request_metrics import RequestMetrics
 from densecast_service.monitoring.routes import router as metrics
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.http.handlers import install_handlers
-from densecast_service.platform.http.health import router as health
 from densecast_service.platform.http.middleware import RequestMiddleware, RouteTable
 from densecast_service.platform.http.openapi import amend_document, keep_examples_whole
 from densecast_service.platform.process import load_kernels
@@ -41,7 +40,7 @@ To try it, send a file of prices to `POST /v1/forecasts`. To keep a model up to 
 a model on it, and append each new row.
 """
 
-_NEEDS = Needs(pages=[route.path for route in dashboard if isinstance(route, Route | Mount)])
+_SCOPES = RouteScopes(pages=[route.path for route in dashboard if isinstance(route, Route | Mount)])
 
 _log = logging.getLogger(__name__)
 
@@ -49,15 +48,15 @@ _log = logging.getLogger(__name__)
 def create_server_app(settings: Settings) -> ASGIApp:
     """The API behind its guards, as a server runs it."""
     app = create_app(settings)
-    figures = app.state.request_figures = RequestFigures()
-    edge = RequestMiddleware(
-        app, RouteTable(app.routes), app.state.gate.admit, figures.observe, _NEEDS.writes
+    request_metrics = app.state.request_metrics = RequestMetrics()
+    guarded = RequestMiddleware(
+        app, RouteTable(app.routes), app.state.authenticator.admit, request_metrics.observe, _SCOPES.writes
     )
     if not settings.cors_origins:
-        return edge
-    # Outside the gate, for a preflight carries no key, and a page must be able to read a refusal.
+        return guarded
+    # Outside authentication, for a preflight carries no key, and a page must be able to read a refusal.
     return CORSMiddleware(
-        edge, settings.cors_origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
+        guarded, settings.cors_origins, allow_methods=["*"], allow_headers=["*"], expose_headers=["*"]
     )
 
 
@@ -71,7 +70,7 @@ def create_app(settings: Settings) -> FastAPI:
         app.state.warm = threading.Event()
         # In a thread, so that /readyz can say what is going on meanwhile.
         threading.Thread(target=_warm_up, args=[app.state.warm], daemon=True).start()
-        async with app.state.gate.running():
+        async with app.state.authenticator.running():
             yield
         await backend.close()
 
@@ -90,8 +89,8 @@ def create_app(settings: Settings) -> FastAPI:
     app.router.routes.extend(dashboard)
     install_handlers(app)
     amend_document(app, keep_examples_whole)
-    amend_document(app, partial(describe_keys, _NEEDS))
-    app.state.gate = Authenticator(settings, _NEEDS)
+    amend_document(app, partial(describe_keys, _SCOPES))
+    app.state.authenticator = Authenticator(settings, _SCOPES)
     return app
 
 

@@ -14,13 +14,13 @@ from densecast_service.backtests.tasks import merge_backtest, run_backtest_chunk
 from densecast_service.forecasts.tasks import forecast_table
 from densecast_service.jobs.running import Task, run_job
 from densecast_service.jobs.store import expire_jobs
+from densecast_service.jobs.tallies import fold_tallies
 from densecast_service.ledger.editions import drop_unused_editions
 from densecast_service.models.tasks import fit_model, note_failure
 from densecast_service.platform.http.idempotency import expire_keys
 from densecast_service.platform.logs import start_logging
 from densecast_service.platform.postgres.database import connection_info, open_engine
 from densecast_service.platform.postgres.queue import GRACE_SECONDS, QUEUES, Consumer, starting_worker
-from densecast_service.platform.postgres.tallies import fold_tallies
 from densecast_service.platform.process import load_kernels, starting_state
 from densecast_service.platform.settings import Settings
 

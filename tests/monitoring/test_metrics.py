@@ -3,7 +3,7 @@ import time
 import pandas as pd
 import pytest
 
-from densecast_service.platform.postgres.tallies import fold_tallies, read_tallies, tally_jobs
+from densecast_service.jobs.tallies import fold_tallies, read_tallies, tally_jobs
 from tests.access.callers import Scrape, transaction
 from tests.service.calls import Model, finished, holding_dataset, new_name, ok, prices, sql
 

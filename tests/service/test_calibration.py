@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose
 import densecast
 from densecast.spec import PRESETS
 from densecast_service.forecasts.answers.sources import ForecastSource
-from densecast_service.forecasts.cache.forecasts import CachedForecast, FitPosition
+from densecast_service.forecasts.cache.cached_forecast import CachedForecast, FitPosition
+from densecast_service.models.provenance import Provenance
 from densecast_service.platform.caching.lru import LruCache
 from densecast_service.platform.http.responses import Content, encode
 from tests.service.calls import Model, csv, ok, prices, returns, sql, warnings
@@ -135,26 +136,27 @@ def test_kept_rows_give_way_to_a_restored_database(service, model):
     assert _vars(ok(model.post("risk", weights=WEIGHTS))) == _vars(ok(other.post("risk", weights=WEIGHTS)))
 
 
-def test_a_shelf_drops_what_was_used_longest_ago():
-    shelf = LruCache(10)
+def test_an_lru_cache_drops_what_was_used_longest_ago():
+    cache = LruCache(10)
     for key in "aab":
-        shelf.put(key, key, 4)
-    shelf.get("a")
-    shelf.put("c", "c", 4)
-    assert [shelf.get(key) for key in "abc"] == ["a", None, "c"]
-    shelf.put("d", "d", 11)
-    assert [shelf.get(key) for key in "acd"] == [None, None, "d"]
-    assert shelf.size == 11
+        cache.put(key, key, 4)
+    cache.get("a")
+    cache.put("c", "c", 4)
+    assert [cache.get(key) for key in "abc"] == ["a", None, "c"]
+    cache.put("d", "d", 11)
+    assert [cache.get(key) for key in "acd"] == [None, None, "d"]
+    assert cache.size == 11
 
 
-def test_a_snapshot_weighs_no_less_than_the_answers_that_it_keeps():
-    source = ForecastSource(densecast.fit(returns(), "riskmetrics").forecast(), {}, None)
-    snapshot = CachedForecast("stamp", FitPosition("model", 1, 1, 1, True, True), source)
-    empty = snapshot.size
+def test_a_cached_forecast_weighs_no_less_than_the_answers_that_it_keeps():
+    provenance = Provenance("model", 1, 1, True, ())
+    source = ForecastSource(densecast.fit(returns(), "riskmetrics").forecast(), provenance, None)
+    cached = CachedForecast("stamp", FitPosition("model", 1, 1, 1, True, True), source)
+    empty = cached.size
     tracemalloc.start()
     for number in range(500):
-        snapshot.remember(f"{number:0128}", Content.of(encode({"var": [number / 7] * 50})))
+        cached.put_answer(f"{number:0128}", Content.of(encode({"var": [number / 7] * 50})))
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert held <= snapshot.size - empty
-    assert snapshot.recall(f"{7:0128}").body == encode({"var": [1.0] * 50})
+    assert held <= cached.size - empty
+    assert cached.get_answer(f"{7:0128}").body == encode({"var": [1.0] * 50})

@@ -13,7 +13,7 @@ from densecast_service.diagnostics import schemas as diagnostics
 from densecast_service.forecasts import responses
 from densecast_service.jobs.schemas import Job
 from densecast_service.models import schemas
-from densecast_service.platform.http import health
+from densecast_service.monitoring import health
 from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.postgres.schema import metadata
 from densecast_service.platform.settings import Settings

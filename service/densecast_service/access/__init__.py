@@ -1,1 +1,1 @@
-"""Who may call what: keys, their scopes and limits, and the guard of a service that has none."""
+"""Authentication, authorisation and rate limits, and the origin checks of a service that has no keys."""

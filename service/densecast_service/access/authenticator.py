@@ -1,4 +1,4 @@
-"""Admit or refuse a request, from its head alone."""
+"""Authentication and authorisation of a request, from its method, route and headers alone."""
 
 import asyncio
 import contextlib
@@ -11,7 +11,7 @@ from densecast_service.access.keyring import Key, Keyring
 from densecast_service.access.keys import KEY, digest
 from densecast_service.access.origins import OriginGuard
 from densecast_service.access.rate_limiter import RateLimiter
-from densecast_service.access.scopes import Needs
+from densecast_service.access.scopes import RouteScopes
 from densecast_service.platform.http.middleware import KEY_ID, WITHOUT_DATABASE
 from densecast_service.platform.postgres.database import connection_info
 from densecast_service.platform.problems import Problem, database_unavailable
@@ -24,44 +24,46 @@ _TRUSTED_FOR_METRICS_SECONDS = 900.0
 
 
 class Authenticator:
-    def __init__(self, settings: Settings, needs: Needs) -> None:
-        self._needs = needs
+    """Checks a request's bearer key, scope and rate limit; or, while there are no keys, its origin."""
+
+    def __init__(self, settings: Settings, scopes: RouteScopes) -> None:
+        self._scopes = scopes
         self._keyring = Keyring(connection_info(settings))
         self._required = settings.require_keys
         self._origins = OriginGuard(settings)
         limit = settings.key_requests_per_minute
-        self._allowances = RateLimiter(limit, settings.redis_url) if limit else None
+        self._rate_limiter = RateLimiter(limit, settings.redis_url) if limit else None
 
     @contextlib.asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        chores = [asyncio.create_task(self._keyring.keep_fresh())]
-        if self._allowances:
-            chores.append(asyncio.create_task(self._allowances.keep_level()))
+        tasks = [asyncio.create_task(self._keyring.keep_fresh())]
+        if self._rate_limiter:
+            tasks.append(asyncio.create_task(self._rate_limiter.keep_in_sync()))
         try:
             yield
         finally:
-            for chore in chores:
-                chore.cancel()
-            await asyncio.wait(chores, timeout=1)
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks, timeout=1)
 
     async def admit(self, scope: Scope, route: str | None, headers: Mapping[bytes, bytes]) -> None:
         """Raises the `Problem` to answer with."""
-        need, keyring = self._needs.of(scope["method"], route), self._keyring
-        if need != "nothing" and time.monotonic() - keyring.read_at > _TRUSTED_SECONDS:
+        needed, keyring = self._scopes.of(scope["method"], route), self._keyring
+        if needed != "nothing" and time.monotonic() - keyring.read_at > _TRUSTED_SECONDS:
             await self._catch_up(scope, route)
         if not (keyring.keys or self._required):
             self._origins.check(scope, headers)
             return
-        if need == "nothing":
+        if needed == "nothing":
             return
         presented = _bearer(headers)
         key = keyring.keys.get(digest(presented)) or await self._find_new(presented)
         scope[KEY_ID] = key.id
         if key.revoked:
             raise _unauthorized("This key was revoked. Ask for a new one.")
-        if self._allowances:
-            self._allowances.draw(key.id)
-        if need == "write" and key.scope != "write":
+        if self._rate_limiter:
+            self._rate_limiter.draw(key.id)
+        if needed == "write" and key.scope != "write":
             detail = f"{scope['method']} {route} needs a write key, and this one may only read."
             raise Problem(403, "forbidden", detail)
 

@@ -1,4 +1,4 @@
-"""Keep web pages from driving a service that has no keys.
+"""Protection against CSRF and DNS rebinding, for a service that has no keys.
 
 A page can aim a browser at any address. It shows as a foreign `Origin` or, if its own name has been pointed
 at this machine, as a foreign `Host`.
@@ -19,6 +19,8 @@ _ORIGIN_OF_ADDRESS = re.compile(rb"[^/]*(?://[^/?#]*)?")
 
 
 class OriginGuard:
+    """Refuses a request whose `Host` or `Origin` is not on the allow-list."""
+
     def __init__(self, settings: Settings) -> None:
         self._hosts = frozenset(["localhost", *settings.allowed_hosts])
         # `*` would let any page in, so it counts only once there are keys.

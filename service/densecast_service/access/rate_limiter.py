@@ -1,4 +1,4 @@
-"""The limit on a key's requests: a token bucket in each process, levelled with a shared one in Redis.
+"""Rate limits by key: a token bucket in each process, synchronised with a shared one in Redis.
 
 A request only draws on the local bucket. What was drawn goes to Redis in the background, and what is left
 there comes back. Processes that overdraw between two exchanges leave a debt, which the key then waits out.
@@ -37,13 +37,15 @@ return levels
 
 @dataclass(slots=True)
 class _Bucket:
+    """One key's token bucket: its level at the time `at`, and the draws that Redis has yet to hear of."""
+
     level: float
     at: float
     unreported: int = 0
 
 
 class RateLimiter:
-    """A bucket holds a minute's requests, and refills evenly."""
+    """A token-bucket rate limiter. A bucket holds a minute's requests, and refills evenly."""
 
     def __init__(self, per_minute: int, redis_url: str) -> None:
         self._size = per_minute
@@ -62,7 +64,7 @@ class RateLimiter:
         bucket.level -= 1
         bucket.unreported += 1
 
-    async def keep_level(self) -> None:
+    async def keep_in_sync(self) -> None:
         async with Redis.from_url(self._redis_url, protocol=2, socket_timeout=None) as redis:
             while True:
                 await asyncio.sleep(_EXCHANGE_SECONDS)
@@ -91,5 +93,5 @@ class RateLimiter:
         except (RedisError, OSError):
             return  # Each process then keeps the limit by itself.
         for bucket, level in zip(buckets.values(), levels, strict=True):
-            # Never upwards: a Redis that has lost its content would hand out a fresh allowance.
+            # Never upwards: a Redis that has lost its content would hand out a full bucket.
             bucket.level = min(self._refill(bucket), float(level) - bucket.unreported)

@@ -1,8 +1,8 @@
-"""What each route asks of its caller. One that is not named here needs a write key."""
+"""The scope that each route requires of a key. A route that is not named here needs a write key."""
 
-from typing import Literal
+from typing import Any, Literal
 
-Need = Literal["nothing", "read", "write"]
+RequiredScope = Literal["nothing", "read", "write"]
 
 # They hold no data, and a browser or a probe cannot send a key to them.
 _PUBLIC = (
@@ -48,20 +48,34 @@ _READS = {
         "/v1/models/{name}/scenarios",
     ),
 }
+_SCHEME = {
+    "type": "http",
+    "scheme": "bearer",
+    "description": "A key from `densecast keys create`. On loopback none is needed until one is made.",
+}
 
 
-class Needs:
-    """By method and route template. `pages` are further templates that anyone may load."""
+class RouteScopes:
+    """The required scope by method and route template. `pages` are more templates that anyone may load."""
 
     def __init__(self, pages: list[str]) -> None:
-        self._declared: dict[tuple[str, str], Need] = {
+        self._declared: dict[tuple[str, str], RequiredScope] = {
             **{(method, route): "read" for method, routes in _READS.items() for route in routes},
             **{(method, route): "nothing" for method in ("GET", "HEAD") for route in (*_PUBLIC, *pages)},
         }
 
-    def of(self, method: str, route: str | None) -> Need:
+    def of(self, method: str, route: str | None) -> RequiredScope:
         """With no route the answer is a 404 or a 405, which any key may have."""
         return "read" if route is None else self._declared.get((method, route), "write")
 
     def writes(self, method: str, route: str | None) -> bool:
         return self.of(method, route) == "write"
+
+
+def describe_keys(scopes: RouteScopes, document: dict[str, Any]) -> None:
+    """Add each route's scope to the OpenAPI document, which gives `/docs` its Authorize button."""
+    document["components"]["securitySchemes"] = {"key": _SCHEME}
+    for route, operations in document["paths"].items():
+        for method, operation in operations.items():
+            if (required := scopes.of(method.upper(), route)) != "nothing":
+                operation["security"] = [{"key": [required]}]

@@ -1,3 +1,5 @@
+"""The routes under `/v1/backtests`."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -9,11 +11,11 @@ from densecast_service.backtests.downloads import render_report, render_series
 from densecast_service.backtests.schemas import Backtest, BacktestPage, BacktestRequest, Series, SeriesQuery
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job, submit_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.http.documents import NOT_MODIFIED, Name
 from densecast_service.platform.http.idempotency import Idempotent
 from densecast_service.platform.http.paging import Paging
 from densecast_service.platform.http.responses import CSV, JSON, choose_media_type, json_response
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import NOT_MODIFIED, Name
 from densecast_service.platform.postgres.queue import BACKTESTS
 
 router = feature_router("backtests")
@@ -25,12 +27,12 @@ BacktestId = Annotated[Name, Path()]
     "/v1/backtests", status_code=201, response_model=Backtest, responses=ACCEPTED, summary="Start a backtest"
 )
 async def post_backtest(
-    request: Request, body: BacktestRequest, backend: UseBackend, wait: Wait, once: Idempotent
+    request: Request, body: BacktestRequest, backend: UseBackend, wait: Wait, idempotency: Idempotent
 ) -> Response:
     """It uses the dataset's rows as they are now. Its job has the same `id`, and deleting that cancels it."""
     asked = {**body.model_dump(exclude={"specs"}), "specs": body.specs}  # The core checks the specs.
     create = partial(store.create_backtest, request=asked)
-    job = await submit_job(backend, BACKTESTS, once, await request.body(), create)
+    job = await submit_job(backend, BACKTESTS, idempotency, await request.body(), create)
 
     async def finished(result: dict[str, Any]) -> Response:
         backtest = await backend.read(store.read_backtest, result["backtest"])

@@ -10,7 +10,7 @@ from densecast_service.backtests.examples import BRIEF, REQUEST, SERIES, SUMMARY
 from densecast_service.jobs.schemas import Status
 from densecast_service.models.schemas import RowCount
 from densecast_service.models.specs import Spec
-from densecast_service.platform.http.documents import (
+from densecast_service.platform.http.schemas import (
     Answer,
     Body,
     Name,
@@ -22,7 +22,10 @@ from densecast_service.platform.http.documents import (
 
 
 class DatedWeights(Body):
-    """Each row is held from its date on, so it should be known before that day's return."""
+    """A portfolio's weights over time, one row a date.
+
+    Each row is held from its date on, so it should be known before that day's return.
+    """
 
     dates: list[str]
     assets: list[str]
@@ -50,29 +53,31 @@ Holdings = Annotated[
 
 
 class BacktestRequest(Body):
+    """A backtest to run: its dataset, specs, portfolios and schedule of refits."""
+
     model_config = example(REQUEST)
 
     dataset: Name
-    assets: list[str] | None = Field(None, description="Unless told, all of the dataset's.")
+    assets: list[str] | None = Field(None, description="By default, all of the dataset's.")
     specs: SkipValidation[dict[str, str | Spec] | list[str] | None] = Field(
-        None, description="Label to spec, or a list of presets. Unless told, `default`."
+        None, description="Label to spec, or a list of presets. By default, `default`."
     )
     portfolios: dict[str, Holdings] | None = Field(
-        None, description="Label to weights, or to a dated table of them. Unless told, `equal`."
+        None, description="Label to weights, or to a dated table of them. By default, `equal`."
     )
     window: RowCount = Field(description="The rows of each fit. If `expanding`, of the first.")
     expanding: bool = False
-    refit_every: RowCount | None = Field(
-        None, description="Rows between fits. Unless told, there is one fit."
-    )
+    refit_every: RowCount | None = Field(None, description="Rows between fits. By default, there is one fit.")
     start: RowLabel | None = Field(
-        None, description="The first row to forecast. Unless told, the first after the window."
+        None, description="The first row to forecast. By default, the first after the window."
     )
     end: RowLabel | None = Field(None, description="The last row to forecast.")
-    levels: list[float] | None = Field(None, description="Unless told, 0.95, 0.975 and 0.99.")
+    levels: list[float] | None = Field(None, description="By default, 0.95, 0.975 and 0.99.")
 
 
 class BacktestBrief(Answer):
+    """A backtest's status and verdict, without its statistics."""
+
     id: str = Field(description="Also the id of its job.")
     dataset: str
     status: Status
@@ -84,6 +89,8 @@ class BacktestBrief(Answer):
 
 
 class Backtest(BacktestBrief):
+    """A backtest, with its request and its statistics."""
+
     model_config = example({**BRIEF, "request": REQUEST, "summary": SUMMARY})
 
     request: dict[str, Any] = Field(description="What was asked for, with the assets and specs spelled out.")
@@ -91,16 +98,22 @@ class Backtest(BacktestBrief):
 
 
 class BacktestPage(Page[BacktestBrief]):
+    """A page of backtests."""
+
     model_config = example({"items": [BRIEF], "next_cursor": None})
 
 
 class SeriesQuery(BaseModel):
+    """Which of a backtest's series to send, and in which format."""
+
     spec: str | None = Field(None, description="A spec's label. Needed if there are several.")
     portfolio: str | None = Field(None, description="A portfolio's label. Needed if there are several.")
-    format: Literal["json", "csv"] | None = Field(None, description="Unless told, as `Accept` says.")
+    format: Literal["json", "csv"] | None = Field(None, description="By default, as `Accept` says.")
 
 
 class SeriesRow(Answer):
+    """One row's forecast of a portfolio, and the return that followed."""
+
     model_config = ConfigDict(serialize_by_alias=True)
 
     date: RowLabel
@@ -114,6 +127,8 @@ class SeriesRow(Answer):
 
 
 class Series(Answer):
+    """One portfolio's forecasts under one spec, row by row."""
+
     model_config = example(SERIES)
 
     backtest: str

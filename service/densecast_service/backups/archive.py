@@ -20,6 +20,8 @@ MANIFEST = "densecast-backup.json"
 
 
 class SavedTable(BaseModel):
+    """The manifest's entry for one table."""
+
     name: str
     columns: list[str]
     rows: int
@@ -28,7 +30,7 @@ class SavedTable(BaseModel):
 
 
 class Manifest(BaseModel):
-    """Each table comes after those that it refers to."""
+    """A backup's table of contents. Each table comes after those that it refers to."""
 
     format: int
     release: str
@@ -42,7 +44,7 @@ class Manifest(BaseModel):
 
 @dataclass(frozen=True)
 class Backup:
-    """One whose every byte has been checked."""
+    """An open backup file, whose every byte has passed its checksum."""
 
     manifest: Manifest
     archive: zipfile.ZipFile

@@ -1,4 +1,4 @@
-"""Copy the tables out of one snapshot, and into an empty database.
+"""Back up the tables from one Postgres snapshot, and restore them into an empty database.
 
 The queue is copied too. So a restored service finds what it would after a crash at that moment, and its
 unfinished jobs go on in the same way.

@@ -1,4 +1,4 @@
-"""`densecast backtest`: a file in, the models' record out of sample out, with no server."""
+"""`densecast backtest`: backtest models on a file, with no server."""
 
 import os
 from collections.abc import Sequence

@@ -20,7 +20,7 @@ def run_demo(running: "Running", data_dir: Path) -> None:
 
     try:
         with _lent_key(running, data_dir) as key:
-            running.client.auth = demo.Caller(key)
+            running.client.auth = demo.KeyAuth(key)
             demo.load_demo(running.client)
             running.supervisor.wait_until(lambda: demo.is_settled(running.client))
             invitation = demo.invitation(running.client, running.url, needs_key=key is not None)

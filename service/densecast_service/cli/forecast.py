@@ -1,4 +1,4 @@
-"""`densecast forecast`: a file in, its forecast out, with no server."""
+"""`densecast forecast`: fit a file and forecast it, with no server."""
 
 import math
 from typing import Annotated

@@ -12,6 +12,8 @@ app = typer.Typer(help="Make, list and revoke the API's keys.", no_args_is_help=
 
 
 class _Scope(enum.Enum):
+    """The choices of `--scope`."""
+
     read = "read"
     write = "write"
 

@@ -102,7 +102,7 @@ def api(
 ) -> None:
     """Run the API alone, on DENSECAST_DATABASE_URL and DENSECAST_REDIS_URL."""
     settings = read_settings("database_url", "redis_url")
-    from densecast_service.monitoring.sharing import sharing_figures
+    from densecast_service.monitoring.multiprocess import sharing_metrics
     from densecast_service.platform.logs import start_logging
 
     start_logging(settings)
@@ -112,7 +112,7 @@ def api(
         _log.info("Listening on %s, port %d.", host, listener.getsockname()[1])
     else:
         listener = socket.socket(fileno=inherited_socket)
-    with sharing_figures(processes):
+    with sharing_metrics(processes):
         _run_api(listener, processes)
 
 

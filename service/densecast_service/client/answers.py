@@ -22,6 +22,8 @@ _RECORD_COLUMNS = (*_COUNTS, "zone_basis", *(f"out_of_sample_{name}" for name in
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Outlook(Answer):
+    """The fields of every answer that looks ahead."""
+
     notes: list[str]
     assets: list[str]
     horizon: int
@@ -62,7 +64,9 @@ class Record:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Risk(_Outlook):
-    """Losses by level, as in `var[0.99]`. Errors need a horizon beyond one row.
+    """A portfolio's VaR and ES.
+
+    Losses by level, as in `var[0.99]`. Errors need a horizon beyond one row.
 
     With `value` or `positions`, `var_loss` and `es_loss` are the money lost, and the amounts are linear.
     """
@@ -107,7 +111,10 @@ class Risk(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Density(_Outlook):
-    """`pdf` and `cdf` by point, and `quantiles` by probability. A moment that does not exist is None."""
+    """The distribution of a portfolio's next return.
+
+    `pdf` and `cdf` by point, and `quantiles` by probability. A moment that does not exist is None.
+    """
 
     weights: Floats
     mean: float
@@ -137,7 +144,10 @@ class Density(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Joint(_Outlook):
-    """One value a point, under the index of the points if they were a DataFrame."""
+    """The joint density of all assets.
+
+    One value a point, under the index of the points if they were a DataFrame.
+    """
 
     log_density: Floats
     copula_log_density: Floats
@@ -152,7 +162,10 @@ class Joint(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scenarios(_Outlook):
-    """`returns` is indexed by `scenario`, from 0, and by `step`, from 1 to `horizon`."""
+    """Simulated paths of all assets' returns.
+
+    `returns` is indexed by `scenario`, from 0, and by `step`, from 1 to `horizon`.
+    """
 
     count: int
     seed: int
@@ -167,6 +180,8 @@ class Scenarios(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Scores(Answer):
+    """Probability integral transforms and log scores, by row."""
+
     assets: list[str]
     marginal: pd.DataFrame
     conditional: pd.DataFrame
@@ -193,7 +208,10 @@ class AdvancedModel(_Scores):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pit(_Scores):
-    """By date. `portfolio` needs weights, and `uncalibrated` is the model's own PIT of that portfolio."""
+    """Each row's probability integral transforms.
+
+    By date. `portfolio` needs weights, and `uncalibrated` is the model's own PIT of that portfolio.
+    """
 
     notes: list[str]
     portfolio: "Floats | None"

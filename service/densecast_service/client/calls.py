@@ -42,7 +42,7 @@ from densecast_service.client.waiting import Outcome, wait_for_jobs, wait_for_su
 
 
 class Client(ModelReads):
-    """A densecast service. Threads may share one client.
+    """A client of a densecast service. Threads may share one.
 
     `request_timeout` bounds each silence on the wire, and `retries` the repeats of a request that is safe to
     repeat. A method that queues a job waits `timeout` seconds for it, then raises `JobTimeoutError`.
@@ -85,7 +85,7 @@ class Client(ModelReads):
         timeout: float = 600,
         **options: Unpack[ReadOptions],
     ) -> TableForecast:
-        """Fit a table and forecast it, with nothing stored. The weights are equal unless told."""
+        """Fit a table and forecast it, with nothing stored. The weights are equal by default."""
         held = inputs.by_name(weights)
         asked = query(spec=spec, assets=assets, weights=held, levels=levels, horizon=horizon, value=value)
         asked |= query(positions=inputs.by_name(positions))

@@ -15,7 +15,10 @@ Labels: TypeAlias = "pd.Index[Any]"
 
 @dataclass(frozen=True)
 class FitWarning:
-    """`severity` is "warning" if the number may be wrong, and "info" if nothing need be done."""
+    """Something to know before relying on a number.
+
+    `severity` is "warning" if the number may be wrong, and "info" if nothing need be done.
+    """
 
     code: str
     message: str
@@ -26,7 +29,10 @@ class FitWarning:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Result:
-    """`document` is the JSON as it came, with any field that this release does not know."""
+    """The base of everything that the client returns.
+
+    `document` is the JSON as it came, with any field that this release does not know.
+    """
 
     document: Document = field(repr=False)
 
@@ -51,7 +57,9 @@ class Result:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Answer(Result):
-    """Made from a fit. Do not rely on it unless `converged`, and read its `warnings`.
+    """The base of every result that is made from a fit.
+
+    Do not rely on it unless `converged`, and read its `warnings`.
 
     `as_of` is the last row used: a date as ISO text, or a row's number. With `fit`, it replays the answer.
     """

@@ -27,7 +27,7 @@ class NoAnswerError(ClientError):
 
 
 class ProblemError(ClientError):
-    """The service refused the request, or the job failed. `problem` is its RFC 9457 document."""
+    """An error answer: the service refused, or the job failed. `problem` is its RFC 9457 document."""
 
     problem: dict[str, Any]
     status: int
@@ -48,7 +48,7 @@ class ProblemError(ClientError):
 
 
 class JobTimeoutError(ClientError, TimeoutError):
-    """The wait is over, but `job` goes on."""
+    """The wait for a job timed out. `job` goes on running."""
 
     job: "Job"
 

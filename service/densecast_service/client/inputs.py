@@ -26,7 +26,7 @@ Row: TypeAlias = "str | int | dt.date | np.datetime64"
 
 
 class ReadOptions(Hints, total=False):
-    """What settles a doubt about a table, or overrides a guess."""
+    """Options for reading a table, which settle a doubt or override a guess."""
 
     kind: Kind
     unit: Unit

@@ -19,6 +19,8 @@ from densecast_service.client.transport import Transport
 
 
 class ModelReads:
+    """The part of `Client` that reads a model's forecasts, risk and diagnostics."""
+
     _transport: Transport
 
     def forecast(

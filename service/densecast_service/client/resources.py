@@ -12,7 +12,10 @@ from densecast_service.client.documents import Document, FitWarning, Result, col
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job(Result):
-    """`status` is `queued`, `running`, `succeeded`, `failed` or `cancelled`. `error` is its problem."""
+    """A background job.
+
+    `status` is `queued`, `running`, `succeeded`, `failed` or `cancelled`. `error` is its problem.
+    """
 
     id: str
     kind: str
@@ -26,7 +29,10 @@ class Job(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Dataset(Result):
-    """`notes` holds each guess that was made in reading the table, and each value that looks wrong."""
+    """A stored table of prices or returns, without its values.
+
+    `notes` holds each guess that was made in reading the table, and each value that looks wrong.
+    """
 
     name: str
     assets: list[str]
@@ -41,7 +47,9 @@ class Dataset(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class StoredDataset(Dataset):
-    """`refits` has the finished job of each model on the dataset. If one failed, the old fit serves.
+    """A dataset that was just stored.
+
+    `refits` has the finished job of each model on the dataset. If one failed, the old fit serves.
 
     A dry run has no jobs, and gives the `changes`.
     """
@@ -57,6 +65,8 @@ class StoredDataset(Dataset):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _RowChanges(Result):
+    """The diff between two states of a dataset's rows."""
+
     added: int
     removed: int
     changed: int
@@ -86,6 +96,8 @@ class Correction(_RowChanges):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Appended(Dataset):
+    """A dataset after an append, with the models that advanced."""
+
     added: int
     corrected: int
     unchanged: int
@@ -98,7 +110,10 @@ class Appended(Dataset):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Withdrawn(Dataset):
-    """`withdrawn` counts the rows that were removed, or lost a value."""
+    """A dataset after a withdrawal.
+
+    `withdrawn` counts the rows that were removed, or lost a value.
+    """
 
     withdrawn: int
     models: dict[str, AdvancedModel]
@@ -119,7 +134,10 @@ def read_observations(document: Document) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit(Result):
-    """`parameters` has the columns `name`, `asset`, `value` and `std_error`."""
+    """One estimation of a model.
+
+    `parameters` has the columns `name`, `asset`, `value` and `std_error`.
+    """
 
     version: int
     corrects: int | None
@@ -145,7 +163,10 @@ class Fit(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model(Result):
-    """`status` is `fitting`, `ready` or `failed`. `fit` is the one that serves, and `job` the latest."""
+    """A model's definition and status.
+
+    `status` is `fitting`, `ready` or `failed`. `fit` is the one that serves, and `job` the latest.
+    """
 
     name: str
     dataset: str
@@ -168,6 +189,8 @@ class Model(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TableForecast(Result):
+    """The fit, forecast and risk of a table that was sent in one call."""
+
     fit: Fit
     forecast: Forecast
     risk: Risk
@@ -183,7 +206,10 @@ class TableForecast(Result):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Backtest(Result):
-    """`verdict` and `summary` come once it has succeeded. A list leaves out `request` and `summary`."""
+    """A backtest's status and statistics.
+
+    `verdict` and `summary` come once it has succeeded. A list leaves out `request` and `summary`.
+    """
 
     id: str
     dataset: str

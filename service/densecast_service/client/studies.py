@@ -1,4 +1,4 @@
-"""What a model makes of the rows that it has seen. Tests and their verdicts stay as the routes give them."""
+"""A model's history, diagnostics, news impact and hedge. Tests and verdicts stay as the routes give them."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,13 +10,18 @@ from densecast_service.client.documents import Answer, Document, Floats, column,
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Study(Answer):
+    """The fields of every diagnostic answer."""
+
     unit: str | None
     notes: list[str]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class History(_Study):
-    """By date. A correlation's column is its pair, as in `correlation["USD", "GBP"]`."""
+    """Paths of volatility and correlation.
+
+    By date. A correlation's column is its pair, as in `correlation["USD", "GBP"]`.
+    """
 
     in_sample: int
     volatility: pd.DataFrame
@@ -39,7 +44,10 @@ class History(_Study):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Diagnostics(_Study):
-    """Read `findings` first: of so many tests, some reject by chance."""
+    """Specification tests of a model.
+
+    Read `findings` first: of so many tests, some reject by chance.
+    """
 
     rows: int
     findings: list[str]
@@ -50,7 +58,10 @@ class Diagnostics(_Study):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NewsImpact(_Study):
-    """By shock, in standard deviations. A pair's frames have its first asset's shocks as their rows."""
+    """News impact curves and surfaces.
+
+    By shock, in standard deviations. A pair's frames have its first asset's shocks as their rows.
+    """
 
     returns: pd.DataFrame
     volatility: pd.DataFrame
@@ -73,7 +84,10 @@ class NewsImpact(_Study):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Hedge(_Study):
-    """`ratio` is the futures to sell for a unit of spot. `path` has the ratio known before each row."""
+    """A minimum-variance hedge.
+
+    `ratio` is the futures to sell for a unit of spot. `path` has the ratio known before each row.
+    """
 
     spot: str
     futures: str

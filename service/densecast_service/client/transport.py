@@ -1,4 +1,4 @@
-"""HTTP, and when a request may be sent again."""
+"""The client's HTTP transport, and its rules for retries."""
 
 import enum
 import random
@@ -23,7 +23,7 @@ _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 
 
 class Effect(enum.Enum):
-    """What a second copy of a request would do, if the first was carried out and its answer lost."""
+    """A request's idempotency: what a retry would do, if the first was carried out and its answer lost."""
 
     READ = enum.auto()
     # The service recognises the copy by its Idempotency-Key.
@@ -35,6 +35,8 @@ class Effect(enum.Enum):
 
 
 class Transport:
+    """Sends requests, retries those that are safe to repeat, and turns failures into `ClientError`s."""
+
     def __init__(self, url: str, key: str | None, timeout: float, retries: int) -> None:
         address = _address(url)
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")

@@ -1,4 +1,4 @@
-"""Follow jobs to their end."""
+"""Poll jobs until they end."""
 
 import time
 from collections.abc import Callable, Sequence

@@ -15,6 +15,8 @@ _MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascrip
 
 @dataclass(frozen=True)
 class File:
+    """A static file, with its gzipped form and its ETag."""
+
     content: bytes
     compressed: bytes
     media_type: str

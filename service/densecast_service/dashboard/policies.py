@@ -1,4 +1,4 @@
-"""What a browser may load and run on the dashboard's pages."""
+"""The dashboard's Content-Security-Policy headers: what a browser may load and run."""
 
 import base64
 import hashlib

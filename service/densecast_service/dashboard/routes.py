@@ -1,3 +1,5 @@
+"""The routes that serve the dashboard's static files."""
+
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response

@@ -1,4 +1,4 @@
-"""Move every model on a dataset to the dataset's rows, and say where each then stands."""
+"""Advance every model on a dataset to the dataset's latest rows, and describe each for the answer."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""How one state of a dataset's rows differs from another."""
+"""The diff between two states of a dataset's rows."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ def compare_rows(old_layout: Layout, old: KeyedRows, layout: Layout, new: KeyedR
     """The rows added, removed and changed, and the first cells that differ among the assets of both."""
     assets = list(filter(set(old_layout.assets).__contains__, layout.assets))
     keys = np.union1d(old.keys, new.keys)
-    before, after = _spread(old_layout, old, keys, assets), _spread(layout, new, keys, assets)
+    before, after = _align(old_layout, old, keys, assets), _align(layout, new, keys, assets)
     differs = (before != after) & ~(np.isnan(before) & np.isnan(after))
     was, stays = np.isin(keys, old.keys), np.isin(keys, new.keys)
     listed = np.flatnonzero(differs.any(axis=1))[:_MOST_LISTED]
@@ -35,7 +35,7 @@ def compare_rows(old_layout: Layout, old: KeyedRows, layout: Layout, new: KeyedR
     }
 
 
-def _spread(layout: Layout, rows: KeyedRows, keys: Indices, assets: list[str]) -> Array:
+def _align(layout: Layout, rows: KeyedRows, keys: Indices, assets: list[str]) -> Array:
     values = np.full((len(keys), len(assets)), np.nan)
     values[keys.searchsorted(rows.keys)] = rows.values[:, layout.columns(assets)]
     return values

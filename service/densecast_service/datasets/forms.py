@@ -1,4 +1,4 @@
-"""The one file of a multipart form."""
+"""Extract the one file from a multipart form."""
 
 import io
 

@@ -1,3 +1,5 @@
+"""The routes under `/v1/datasets`."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -11,11 +13,11 @@ from densecast_service.datasets.observations import append_rows
 from densecast_service.datasets.upload import TABLE_BODY, Upload
 from densecast_service.jobs.waiting import Wait, poll_jobs
 from densecast_service.platform.backend import Backend, UseBackend
-from densecast_service.platform.http.documents import BINARY, NOT_MODIFIED, PathName
 from densecast_service.platform.http.idempotency import Idempotent
 from densecast_service.platform.http.paging import Paging
 from densecast_service.platform.http.responses import CSV, JSON, choose_media_type, json_response
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import BINARY, NOT_MODIFIED, PathName
 
 router = feature_router("datasets")
 
@@ -37,7 +39,7 @@ async def put_dataset(
     """Replacing a dataset refits its models. A table that one of them could not use is refused."""
     table = await run_in_threadpool(options.read, content, backend.settings)
     if options.dry_run:
-        return json_response(await backend.rehearse(store.try_dataset, name, table) | {"dry_run": True})
+        return json_response(await backend.dry_run(store.try_dataset, name, table) | {"dry_run": True})
     dataset, created = await backend.write(store.put_dataset, name, table)
     await poll_jobs(backend, dataset["refits"].values(), wait)
     return json_response(dataset, 201 if created else 200)
@@ -54,18 +56,18 @@ async def post_observations(
     options: Annotated[schemas.AppendOptions, Query()],
     content: Upload,
     backend: UseBackend,
-    once: Idempotent,
+    idempotency: Idempotent,
     wait: Wait,
 ) -> Response:
     """Every model on the dataset advances, and the next read shows it. A repeated row changes nothing."""
 
     def append(connection: Connection) -> dict[str, Any]:
-        return once.run(
+        return idempotency.run(
             connection, content, lambda: append_rows(connection, name, content, options, backend.settings)
         )
 
     if options.dry_run:
-        return _undone(await backend.rehearse(append_rows, name, content, options, backend.settings))
+        return _undone(await backend.dry_run(append_rows, name, content, options, backend.settings))
     return await _advanced(await backend.write(append), backend, wait)
 
 
@@ -93,7 +95,7 @@ async def delete_observations(
     As after a correction, each model is replayed under a new version, and earlier answers can be replayed.
     """
     if options.dry_run:
-        return _undone(await backend.rehearse(mending.withdraw_rows, name, options))
+        return _undone(await backend.dry_run(mending.withdraw_rows, name, options))
     return await _advanced(await backend.write(mending.withdraw_rows, name, options), backend, wait)
 
 

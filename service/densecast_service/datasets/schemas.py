@@ -9,7 +9,7 @@ from pydantic.config import JsonDict
 from densecast.tables import Kind, ReturnType, Unit
 from densecast_service.datasets.upload import FileOptions, TableOptions
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, WithProvenance
-from densecast_service.platform.http.documents import Answer, Body, Page, RowLabel, example
+from densecast_service.platform.http.schemas import Answer, Body, Page, RowLabel, example
 
 _DATASET: JsonDict = {
     "name": "fx",
@@ -37,21 +37,27 @@ _WasDryRun = Annotated[bool | None, Field(description="True if nothing was chang
 
 
 class PutOptions(TableOptions):
+    """The query of a request that stores a table."""
+
     dry_run: DryRun = False
 
 
 class RowsQuery(BaseModel):
+    """A selection of a dataset's rows and columns."""
+
     start: str | None = Field(None, description="The first row's date or, with no dates, its number.")
     end: str | None = Field(None, description="The last row's.")
     assets: str | None = Field(None, description="The columns, as in `USD,JPY`. By default, all.")
 
 
 class WithdrawalOptions(RowsQuery):
+    """The query of a request that withdraws rows or values."""
+
     dry_run: DryRun = False
 
 
 class ConfirmationRequest(Body):
-    """The `asset` and the `date` of a warning `suspect-data`, either of which may be null."""
+    """A suspect value to confirm: the `asset` and `date` of its warning. Either may be null."""
 
     model_config = example({"asset": "USD", "date": "2026-01-05"})
 
@@ -60,6 +66,8 @@ class ConfirmationRequest(Body):
 
 
 class AppendOptions(FileOptions):
+    """The query of a request that appends rows."""
+
     dry_run: DryRun = False
     on_suspect: Literal["warn", "reject"] = Field(
         "warn", description="Store a suspect row and warn on every read, or refuse the append."
@@ -71,6 +79,8 @@ class AppendOptions(FileOptions):
 
 
 class Dataset(Answer):
+    """A stored table of prices or returns, without its values."""
+
     model_config = example(_DATASET)
 
     name: str
@@ -85,10 +95,14 @@ class Dataset(Answer):
 
 
 class DatasetPage(Page[Dataset]):
+    """A page of datasets."""
+
     model_config = example({"items": [_DATASET], "next_cursor": None})
 
 
 class Observations(Answer):
+    """A dataset's stored values, in the JSON form that an upload takes."""
+
     model_config = example({"dates": ["2026-01-05"], "assets": ["USD", "GBP"], "values": [[1.1664, None]]})
 
     dates: list[str] | None = Field(None, description="Absent if the dataset has none.")
@@ -97,6 +111,8 @@ class Observations(Answer):
 
 
 class ChangedCell(Answer):
+    """One value, before and after a change."""
+
     date: RowLabel
     asset: str
     before: float | None = Field(description="Null for an empty cell, or a row that was not there.")
@@ -104,6 +120,8 @@ class ChangedCell(Answer):
 
 
 class _RowChanges(Answer):
+    """The diff between two states of a dataset's rows."""
+
     added: int = Field(description="A number of rows, as are `removed` and `changed`.")
     removed: int
     changed: int
@@ -111,20 +129,28 @@ class _RowChanges(Answer):
 
 
 class Correction(_RowChanges):
+    """One change to rows that were already stored."""
+
     corrected_at: datetime | None = Field(description="Null if the release that stored it kept no time.")
 
 
 class CorrectionPage(Page[Correction]):
+    """A page of corrections."""
+
     model_config = example({"items": [_CORRECTION], "next_cursor": None})
 
 
 class TableChanges(_RowChanges):
+    """How a replacement would change a dataset."""
+
     added_assets: list[str]
     removed_assets: list[str]
     models: list[str] = Field(description="Those that would be refitted.")
 
 
 class StoredDataset(Dataset):
+    """A dataset that was just stored, with the jobs that refit its models."""
+
     model_config = example({**_DATASET, "refits": {}})
 
     refits: dict[str, str] = Field(description="For each model on the dataset, the job that refits it.")
@@ -133,12 +159,16 @@ class StoredDataset(Dataset):
 
 
 class AdvancedModel(WithProvenance):
+    """A model after a change to its dataset, with its scores on the new rows."""
+
     assets: list[str]
     rows: list[PitRow] = Field(description="The rows that the model took, scored before it saw them.")
     refit: str | None = Field(description="The job that `refit_every` queued, if one was due.")
 
 
 class Appended(Dataset):
+    """A dataset after an append, with the models that advanced."""
+
     model_config = example(
         {
             **_DATASET,
@@ -157,6 +187,8 @@ class Appended(Dataset):
 
 
 class Withdrawn(Dataset):
+    """A dataset after a withdrawal, with the models that were replayed."""
+
     model_config = example({**_DATASET, "withdrawn": 1, "models": [_ADVANCED]})
 
     withdrawn: int = Field(description="How many rows were removed, or lost a value.")
@@ -165,6 +197,8 @@ class Withdrawn(Dataset):
 
 
 class Confirmed(Answer):
+    """A value that was confirmed, with the models on its dataset."""
+
     model_config = example({"asset": "USD", "date": "2026-01-05", "models": [_ADVANCED]})
 
     asset: str | None

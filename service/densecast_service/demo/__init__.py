@@ -21,8 +21,8 @@ _AS_QUOTED = (
 )
 
 
-class Caller(httpx.Auth):
-    """Sends a key, if there is one, and waits out its limit."""
+class KeyAuth(httpx.Auth):
+    """httpx authentication that sends a bearer key, if there is one, and waits out its rate limit."""
 
     def __init__(self, key: str | None) -> None:
         self._key = key

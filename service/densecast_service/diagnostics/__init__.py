@@ -1,1 +1,1 @@
-"""What a stored model makes of the rows that it has seen: paths, tests, news impact and hedges."""
+"""Diagnostics of a stored model: volatility paths, specification tests, news impact and hedges."""

@@ -14,7 +14,7 @@ def _moments(variance: float, kurtosis: float) -> JsonDict:
     return {"mean": 0.0, "variance": variance, "skewness": -0.1, "kurtosis": kurtosis}
 
 
-_STUDY: JsonDict = {**PROVENANCE, "unit": "decimal", "notes": []}
+_COMMON: JsonDict = {**PROVENANCE, "unit": "decimal", "notes": []}
 _HISTOGRAM: JsonDict = {
     "edges": [-3.0, -2.5],
     "observed": [0.014],
@@ -24,7 +24,7 @@ _HISTOGRAM: JsonDict = {
 }
 
 HISTORY: JsonDict = {
-    **_STUDY,
+    **_COMMON,
     "dates": ["2026-01-02", "2026-01-05"],
     "in_sample": 1,
     "volatility": {"USD": [0.0041, 0.004], "GBP": [0.0031, 0.003]},
@@ -33,7 +33,7 @@ HISTORY: JsonDict = {
     "rolling_window": 60,
 }
 DIAGNOSTICS: JsonDict = {
-    **_STUDY,
+    **_COMMON,
     "rows": 1000,
     "findings": ["Correlations move."],
     "constant_correlation": _verdict("engle_sheppard", 19.2, 0.004, "Correlations move."),
@@ -60,7 +60,7 @@ DIAGNOSTICS: JsonDict = {
     "pairs": [{"assets": ["USD", "GBP"], "conditional_moments": [], "bekk_distance": None}],
 }
 NEWS_IMPACT: JsonDict = {
-    **_STUDY,
+    **_COMMON,
     "shocks": [-2.0, 2.0],
     "curves": [{"asset": "USD", "returns": [-0.008, 0.008], "volatility": [0.0043, 0.0042]}],
     "surfaces": [
@@ -72,7 +72,7 @@ NEWS_IMPACT: JsonDict = {
     ],
 }
 HEDGE: JsonDict = {
-    **_STUDY,
+    **_COMMON,
     "spot": "USD",
     "futures": "GBP",
     "ratio": 0.33,

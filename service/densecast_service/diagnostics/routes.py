@@ -1,12 +1,14 @@
+"""The routes for a model's history, diagnostics, news impact and hedge."""
+
 from typing import Annotated
 
 from fastapi import Query, Request, Response
 
 from densecast_service.diagnostics import answers, schemas
 from densecast_service.forecasts.cache.reader import Describe, reader_of
-from densecast_service.forecasts.requests import Moment
-from densecast_service.platform.http.documents import NOT_MODIFIED, PathName
+from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import NOT_MODIFIED, PathName
 from densecast_service.platform.problems import Problem
 
 router = feature_router("diagnostics")
@@ -24,7 +26,7 @@ async def read_history(
     request: Request, name: PathName, query: Annotated[schemas.HistoryQuery, Query()]
 ) -> Response:
     asked = *query.selection(), query.last, query.rolling_window
-    return await _study(request, name, query, answers.describe_history, *asked)
+    return await _answer(request, name, query, answers.describe_history, *asked)
 
 
 @router.get(
@@ -35,7 +37,7 @@ async def read_history(
 )
 async def read_diagnostics(request: Request, name: PathName, query: SelectionQuery) -> Response:
     """Read `findings` first: of so many tests, some reject by chance."""
-    return await _study(request, name, query, answers.describe_diagnostics, *query.selection())
+    return await _answer(request, name, query, answers.describe_diagnostics, *query.selection())
 
 
 @router.get(
@@ -45,7 +47,7 @@ async def read_diagnostics(request: Request, name: PathName, query: SelectionQue
     summary="How a shock would move volatilities, correlations and hedge ratios",
 )
 async def read_news_impact(request: Request, name: PathName, query: SelectionQuery) -> Response:
-    return await _study(request, name, query, answers.describe_news_impact, *query.selection())
+    return await _answer(request, name, query, answers.describe_news_impact, *query.selection())
 
 
 @router.get(
@@ -61,9 +63,11 @@ async def read_hedge(
     if query.spot is None or query.futures is None:
         detail = "Name the asset that is held and the one that hedges it, as in ?spot=USD&futures=GBP."
         raise Problem(422, "invalid-request", detail)
-    return await _study(request, name, query, answers.describe_hedge, query.spot, query.futures)
+    return await _answer(request, name, query, answers.describe_hedge, query.spot, query.futures)
 
 
-async def _study(request: Request, name: str, moment: Moment, describe: Describe, *asked: object) -> Response:
-    content, hit = await reader_of(request).study(name, moment, describe, *asked)
+async def _answer(
+    request: Request, name: str, query: ReadQuery, describe: Describe, *asked: object
+) -> Response:
+    content, hit = await reader_of(request).shared_answer(name, query, describe, *asked)
     return content.respond(request, hit)

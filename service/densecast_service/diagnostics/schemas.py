@@ -8,39 +8,47 @@ from densecast.evaluation.diagnostics import results
 from densecast.evaluation.verdicts import Verdict
 from densecast.tables import Unit
 from densecast_service.diagnostics import examples
-from densecast_service.forecasts.requests import Moment
+from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.models.schemas import RowCount, WithProvenance
-from densecast_service.platform.http.documents import RowLabel, example
+from densecast_service.platform.http.schemas import RowLabel, example
 from densecast_service.platform.options import parse_assets, parse_pairs
 
 _Dates = Annotated[list[RowLabel], Field(description="Oldest first.")]
 
 
-class SelectionQuery(Moment):
-    assets: str | None = Field(None, description="As in `USD,JPY`. Unless told, the first ten.")
-    pairs: str | None = Field(None, description="As in `USD:JPY,USD:GBP`. Unless told, the first few.")
+class SelectionQuery(ReadQuery):
+    """The assets and pairs that a diagnostic covers."""
+
+    assets: str | None = Field(None, description="As in `USD,JPY`. By default, the first ten.")
+    pairs: str | None = Field(None, description="As in `USD:JPY,USD:GBP`. By default, the first few.")
 
     def selection(self) -> tuple[list[str] | None, list[list[str]] | None]:
         return parse_assets(self.assets), parse_pairs(self.pairs)
 
 
 class HistoryQuery(SelectionQuery):
+    """The query of `/history`."""
+
     last: RowCount | None = Field(None, description="Keep only this many of the latest rows.")
     rolling_window: RowCount = Field(60, description="The rows in each `rolling_correlation`.")
 
 
-class HedgeQuery(Moment):
+class HedgeQuery(ReadQuery):
+    """The query of `/hedge`."""
+
     spot: str | None = Field(None, description="The asset that is held. Required.")
     futures: str | None = Field(None, description="The asset that is sold against it. Required.")
 
 
-class _Study(WithProvenance):
+class _DiagnosticAnswer(WithProvenance):
+    """The fields that every diagnostic answer starts with."""
+
     unit: Unit | None = Field(description="The unit of the returns, where it is known.")
     notes: list[str]
 
 
-class History(_Study):
-    """Each row's figures are the forecast made before it."""
+class History(_DiagnosticAnswer):
+    """Paths of volatility and correlation. Each row's figures are the forecast made before it."""
 
     model_config = example(examples.HISTORY)
 
@@ -52,7 +60,9 @@ class History(_Study):
     rolling_window: int
 
 
-class Diagnostics(_Study):
+class Diagnostics(_DiagnosticAnswer):
+    """Specification tests of a model, by asset and by pair."""
+
     model_config = example(examples.DIAGNOSTICS)
 
     rows: int
@@ -62,7 +72,9 @@ class Diagnostics(_Study):
     pairs: list[results.PairDiagnostics]
 
 
-class NewsImpact(_Study):
+class NewsImpact(_DiagnosticAnswer):
+    """News impact curves and surfaces: how a shock would move the next forecast."""
+
     model_config = example(examples.NEWS_IMPACT)
 
     shocks: list[float] = Field(description="In standard deviations of the latest forecast.")
@@ -70,7 +82,9 @@ class NewsImpact(_Study):
     surfaces: list[results.ImpactSurface]
 
 
-class Hedge(_Study):
+class Hedge(_DiagnosticAnswer):
+    """A minimum-variance hedge ratio, with its path and its effectiveness."""
+
     model_config = example(examples.HEDGE)
 
     spot: str

@@ -41,8 +41,8 @@ def postgres_binaries(account: pwd.struct_passwd | None, cluster: Path) -> Path:
 
 def _installed_postgres(account: pwd.struct_passwd | None) -> dict[int, Path]:
     """By major version. Of two builds of one version, the PATH decides."""
-    places = [*map(Path, os.get_exec_path()), *sorted(_DEBIAN_POSTGRES.glob("*/bin"))]
-    servers = [place / "postgres" for place in places if os.access(place / "postgres", os.X_OK)]
+    folders = [*map(Path, os.get_exec_path()), *sorted(_DEBIAN_POSTGRES.glob("*/bin"))]
+    servers = [place / "postgres" for place in folders if os.access(place / "postgres", os.X_OK)]
     found: dict[int, Path] = {}
     for folder in dict.fromkeys(server.resolve().parent for server in servers):
         version = re.search(r"\(PostgreSQL\) (\d+)", version_line(folder / "initdb", account))

@@ -18,6 +18,8 @@ _LOCK_WAIT_SECONDS = 2.0
 
 @dataclass(frozen=True)
 class DataDirectory:
+    """A locked data directory, and a path to it that is fit for Unix sockets."""
+
     path: Path
     # The same directory, by a path that clients can use to reach the sockets in it.
     socket_path: Path

@@ -17,6 +17,8 @@ _LOG_TAIL_BYTES = 2000
 
 @dataclass(frozen=True)
 class Program:
+    """How to run a child process: its command, environment, account, log and stop signals."""
+
     name: str
     command: Sequence[str | Path]
     environment: Mapping[str, str]

@@ -1,4 +1,4 @@
-"""Keeps programs running until it is told to stop. It has one thread, which makes forking safe."""
+"""A process supervisor, which restarts programs until it is stopped. Its one thread makes forking safe."""
 
 import signal
 import time
@@ -24,6 +24,8 @@ class Stopped(Exception):
 
 @dataclass
 class _Child:
+    """A supervised program, with its present process and its restart backoff."""
+
     program: Program
     process: Process | None
     started: float
@@ -32,7 +34,10 @@ class _Child:
 
 
 class Supervisor:
-    """Leaving the `with` block stops every child, the latest group first."""
+    """Starts child processes, and restarts those that die.
+
+    Leaving the `with` block stops every child, the latest group first.
+    """
 
     def __init__(self, say: Callable[[str], None]) -> None:
         self._say = say

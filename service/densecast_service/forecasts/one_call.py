@@ -9,7 +9,7 @@ from densecast.tables import Table
 from densecast_service.forecasts.answers.assets import describe_forecast, later_row
 from densecast_service.forecasts.answers.portfolios import (
     DEFAULT_LEVELS,
-    Terms,
+    RiskOptions,
     Weights,
     check_level_count,
     describe_risk,
@@ -35,7 +35,7 @@ def one_call(
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """`{"fit", "forecast", "risk"}`, on equal weights unless told."""
+    """`{"fit", "forecast", "risk"}`, on equal weights by default."""
     plan, levels, weights, value = plan_call(table, spec, levels, weights, assets, value, positions)
     outcome = run_fit(plan, threads, progress)
     fit = describe_fit(1, {**outcome.summary, "notes": [*table.notes, *outcome.summary["notes"]]})
@@ -48,7 +48,7 @@ def one_call(
     return {
         "fit": fit,
         "forecast": describe_forecast(later_row(source, horizon)),
-        "risk": describe_risk(source, weights, Terms(levels, value, horizon)),
+        "risk": describe_risk(source, weights, RiskOptions(levels, value, horizon)),
     }
 
 

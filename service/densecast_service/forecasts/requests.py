@@ -1,4 +1,4 @@
-"""What callers ask of a forecast. `shapes` describes what they get."""
+"""The queries and bodies of the read routes. `responses` describes their answers."""
 
 from typing import Annotated, Any, Self
 
@@ -8,8 +8,8 @@ from densecast.forecasting import DEFAULT_PATHS
 from densecast.forecasting.multistep.simulation import MOST_HORIZON
 from densecast_service.datasets.upload import TableOptions
 from densecast_service.forecasts.answers.formats import Matrix
-from densecast_service.forecasts.answers.portfolios import DEFAULT_LEVELS, Terms
-from densecast_service.platform.http.documents import Body, example
+from densecast_service.forecasts.answers.portfolios import DEFAULT_LEVELS, RiskOptions
+from densecast_service.platform.http.schemas import Body, example
 
 _MOST_POINTS = 100_000
 _MOST_PORTFOLIOS = 10_000
@@ -44,28 +44,36 @@ Weights = Annotated[
 ]
 
 
-class Moment(BaseModel):
+class ReadQuery(BaseModel):
+    """The query of every read of a model: which fit and row to answer from, and how strictly."""
+
     fit: int | None = Field(None, ge=1, lt=2**31, description="Answer from this fit, not the serving one.")
     as_of: str | None = Field(None, description="Answer as when the row of this date was the last.")
     strict: Strict = False
 
 
-class ForecastQuery(Moment):
+class ForecastQuery(ReadQuery):
+    """The query of `/forecast`."""
+
     horizon: Horizon = 1
     matrix: Matrix | None = Field(None, description="Which to send as Arrow or `.npy`: else the covariance.")
 
 
-class PitQuery(Moment):
+class PitQuery(ReadQuery):
+    """The query of `/pit`."""
+
     start: str | None = Field(None, description="Leave out the rows before this date.")
     end: str | None = Field(None, description="Leave out the rows after this date.")
     last: int | None = Field(None, ge=1, description="Keep only this many of the latest rows.")
 
 
 class OneCallQuery(TableOptions):
-    spec: str | None = Field(None, description="A preset's name, or a spec as JSON. Unless told, `default`.")
-    assets: str | None = Field(None, description="The columns to use, as in `USD,JPY`. Unless told, all.")
-    weights: str | None = Field(None, description="`0.6,0.4` or `USD=1,JPY=-1`. Unless told, equal.")
-    levels: list[str] = Field([], description="As in `0.95,0.99`. Unless told, 0.95, 0.975 and 0.99.")
+    """The query of the one-call route: how to read the table, what to fit, and which portfolio to measure."""
+
+    spec: str | None = Field(None, description="A preset's name, or a spec as JSON. By default, `default`.")
+    assets: str | None = Field(None, description="The columns to use, as in `USD,JPY`. By default, all.")
+    weights: str | None = Field(None, description="`0.6,0.4` or `USD=1,JPY=-1`. By default, equal.")
+    levels: list[str] = Field([], description="As in `0.95,0.99`. By default, 0.95, 0.975 and 0.99.")
     horizon: Horizon = 1
     value: Money | None = None
     positions: str | None = Field(None, description="Money by asset, in place of `weights` and `value`.")
@@ -73,6 +81,8 @@ class OneCallQuery(TableOptions):
 
 
 class RiskRequest(Body):
+    """One portfolio or many, and how to measure their VaR and ES."""
+
     model_config = example({"weights": {"USD": 0.6, "GBP": 0.4}, "levels": [0.99], "value": 1000000})
 
     weights: Weights | None = None
@@ -90,8 +100,8 @@ class RiskRequest(Body):
     seed: Seed = 0
 
     @property
-    def terms(self) -> Terms:
-        return Terms(self.levels, self.value, self.horizon, self.paths, self.seed)
+    def options(self) -> RiskOptions:
+        return RiskOptions(self.levels, self.value, self.horizon, self.paths, self.seed)
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
@@ -103,6 +113,8 @@ class RiskRequest(Body):
 
 
 class DensityRequest(Body):
+    """A portfolio, and where to evaluate its density, distribution function and quantiles."""
+
     model_config = example({"weights": [0.6, 0.4], "points": [-0.01, 0], "probabilities": [0.01, 0.5]})
 
     weights: Weights
@@ -112,6 +124,8 @@ class DensityRequest(Body):
 
 
 class JointRequest(Body):
+    """The points at which to evaluate the joint density."""
+
     model_config = example({"points": [[0.0, 0.0], [-0.01, -0.008]]})
 
     points: list[list[float]] = Field(
@@ -121,6 +135,8 @@ class JointRequest(Body):
 
 
 class ScenariosRequest(Body):
+    """How many paths of returns to simulate, and how far."""
+
     model_config = example({"count": 2, "horizon": 1, "seed": 7})
 
     count: int = Field(ge=1, le=10**7, description="How many paths to draw.")
@@ -129,6 +145,8 @@ class ScenariosRequest(Body):
 
 
 class PitRequest(Body):
+    """The portfolio whose PITs are wanted."""
+
     model_config = example({"weights": [0.6, 0.4]})
 
     weights: Weights

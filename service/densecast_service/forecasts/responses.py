@@ -1,4 +1,4 @@
-"""The shapes of the read routes' answers, for `/docs` and for generated clients."""
+"""The schemas of the read routes' answers, for `/docs` and for generated clients."""
 
 from typing import Annotated, Any, Literal
 
@@ -8,7 +8,7 @@ from pydantic.config import JsonDict
 from densecast.risk.risks import ZoneBasis
 from densecast.tables import Unit
 from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitRow, WithProvenance
-from densecast_service.platform.http.documents import Answer, example
+from densecast_service.platform.http.schemas import Answer, example
 
 _ABOUT: JsonDict = {**PROVENANCE, "notes": [], "assets": ["USD", "GBP"]}
 _HEADING: JsonDict = {**_ABOUT, "horizon": 1, "unit": "decimal"}
@@ -68,16 +68,22 @@ _OWN = "The model's own figures, if these are calibrated."
 
 
 class _About(WithProvenance):
+    """The fields that every read's answer starts with."""
+
     notes: list[str] = Field(description="Where a number comes from a numerical method, and how good it is.")
     assets: list[str]
 
 
 class _Heading(_About):
+    """The first fields of an answer that looks ahead."""
+
     horizon: int
     unit: Unit | None = Field(description="The unit of the returns, where it is known.")
 
 
 class Forecast(_Heading):
+    """The mean, covariance and density of one future row of returns."""
+
     model_config = example(_FORECAST)
 
     mean: list[float]
@@ -88,6 +94,8 @@ class Forecast(_Heading):
 
 
 class LevelRisk(Answer):
+    """VaR and ES at one level, with each asset's contribution."""
+
     level: float
     var: float = Field(description="A loss, in the unit of the returns times the weights.")
     es: float = Field(description="The mean loss beyond `var`. Calibrated, it is not always subadditive.")
@@ -107,6 +115,8 @@ class LevelRisk(Answer):
 
 
 class LevelRecord(Answer):
+    """The breaches of the VaR at one level, and their Basel zone."""
+
     level: float
     breaches: int = Field(description="Rows whose loss exceeded the one-row VaR given before them.")
     due: float = Field(description="How many a right VaR gives on average.")
@@ -132,37 +142,51 @@ class Record(Answer):
 
 
 class _Moments(Answer):
+    """A portfolio's mean and volatility."""
+
     mean: float
     volatility: float
 
 
 class RiskFigures(_Moments):
+    """A portfolio's mean and volatility, and its VaR and ES by level."""
+
     risk: list[LevelRisk]
 
 
 class PortfolioRisk(RiskFigures):
+    """A portfolio's risk, with its weights and, if it is calibrated, its record."""
+
     weights: list[float]
     record: Record | None = None
     uncalibrated: RiskFigures | None = Field(None, description=_OWN)
 
 
 class _RiskHeading(_Heading):
+    """The first fields of an answer about risk."""
+
     calibrated: _Calibrated
     paths: int | None = Field(None, description="How many were simulated, beyond one row.")
     seed: int | None = None
 
 
 class Risk(PortfolioRisk, _RiskHeading):
+    """The VaR and ES of one portfolio."""
+
     model_config = example({**_RISK_HEADING, **_PORTFOLIO})
 
 
 class Risks(_RiskHeading):
+    """The VaR and ES of several portfolios, by label."""
+
     model_config = example({**_RISK_HEADING, "portfolios": {"desk": _PORTFOLIO}})
 
     portfolios: dict[str, PortfolioRisk]
 
 
 class Law(_Moments):
+    """A portfolio's moments, and its density, distribution function and quantiles at the given points."""
+
     skewness: float | None = Field(description="Null where it does not exist.")
     kurtosis: float | None = Field(description="3 for the normal. Null where it is infinite.")
     pdf: list[float]
@@ -171,6 +195,8 @@ class Law(_Moments):
 
 
 class Density(Law, _Heading):
+    """The distribution of a portfolio's next return."""
+
     model_config = example(
         {
             **_HEADING,
@@ -196,6 +222,8 @@ class Density(Law, _Heading):
 
 
 class Joint(_Heading):
+    """The joint density of all assets, one value a point."""
+
     model_config = example(
         {**_HEADING, "log_density": [9.9, 4.8], "copula_log_density": [0.11, 1.9], "whitened_cdf": None}
     )
@@ -208,6 +236,8 @@ class Joint(_Heading):
 
 
 class Scenarios(_Heading):
+    """Simulated paths of all assets' returns."""
+
     model_config = example(
         {**_HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
     )
@@ -218,6 +248,8 @@ class Scenarios(_Heading):
 
 
 class Pit(_About):
+    """Each row's probability integral transforms, under the forecast made before it."""
+
     model_config = example({**_ABOUT, "rows": [PIT_ROW]})
 
     calibrated: bool | None = Field(None, description="If weights were sent: whether `portfolio` is.")
@@ -226,6 +258,8 @@ class Pit(_About):
 
 
 class OneCall(Answer):
+    """The fit, forecast and risk of a table that was sent in one call."""
+
     model_config = example(
         {
             "fit": FIT,

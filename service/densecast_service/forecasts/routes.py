@@ -1,3 +1,5 @@
+"""The routes that read a model's forecast, risk, densities, scenarios and PITs, and the one-call route."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -7,23 +9,23 @@ from starlette.concurrency import run_in_threadpool
 from densecast_service.datasets.upload import TABLE_BODY, Upload
 from densecast_service.forecasts import requests, responses
 from densecast_service.forecasts.answers import assets, portfolios
-from densecast_service.forecasts.answers.formats import ARROW, NPY, choose_form, render_later_row
+from densecast_service.forecasts.answers.formats import ARROW, NPY, choose_format, render_later_row
 from densecast_service.forecasts.answers.pits import describe_pits
 from densecast_service.forecasts.cache.reader import Describe, reader_of
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.http.documents import BINARY, NOT_MODIFIED, PathName
 from densecast_service.platform.http.idempotency import Idempotent
 from densecast_service.platform.http.responses import json_response
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import BINARY, NOT_MODIFIED, PathName
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
 from densecast_service.platform.postgres.queue import FITS
 
 router = feature_router("forecasts")
 
-Moment = Annotated[requests.Moment, Query()]
+ReadQuery = Annotated[requests.ReadQuery, Query()]
 PitQuery = Annotated[requests.PitQuery, Query()]
 
 
@@ -38,7 +40,7 @@ async def post_forecast(
     query: Annotated[requests.OneCallQuery, Query()],
     content: Upload,
     backend: UseBackend,
-    once: Idempotent,
+    idempotency: Idempotent,
     wait: Wait,
 ) -> Response:
     """Waits up to 30 s, or as `Prefer` says, and then answers with a job that will hold the result."""
@@ -54,7 +56,7 @@ async def post_forecast(
         prepare_job, table, query.horizon, query.value, query.strict, **choices
     )
     create = partial(create_job, kind="forecast", arguments=arguments, payload=payload)
-    job = await submit_job(backend, FITS, once, content, create)
+    job = await submit_job(backend, FITS, idempotency, content, create)
 
     async def finished(result: dict[str, Any]) -> Response:
         return json_response(result)
@@ -73,11 +75,11 @@ async def read_forecast(
     request: Request, name: PathName, query: Annotated[requests.ForecastQuery, Query()]
 ) -> Response:
     """By `Accept`, one matrix comes as Arrow or `.npy`, with its fit and `as_of` in headers."""
-    form = choose_form(request.headers.get("accept"), query.matrix)
-    cached, hit = await reader_of(request).cached(name, query)
+    output = choose_format(request.headers.get("accept"), query.matrix)
+    cached, hit = await reader_of(request).find(name, query)
     if query.horizon == 1:
-        return (await cached.forecast(form)).respond(request, hit)
-    content = await reader_of(request).with_rows(cached, render_later_row, query.horizon, form)
+        return (await cached.render(output)).respond(request, hit)
+    content = await reader_of(request).with_rows(cached, render_later_row, query.horizon, output)
     return content.respond(request, hit)
 
 
@@ -86,7 +88,9 @@ async def read_forecast(
     response_model=responses.Risk | responses.Risks,
     summary="VaR and ES of one portfolio, or of many",
 )
-async def read_risk(request: Request, name: PathName, query: Moment, body: requests.RiskRequest) -> Response:
+async def read_risk(
+    request: Request, name: PathName, query: ReadQuery, body: requests.RiskRequest
+) -> Response:
     """VaR and ES are losses: positive numbers, in the unit of the returns times the weights.
 
     With a `horizon` they are those of the sum of so many rows' returns, by simulation. With `value` or
@@ -95,16 +99,16 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: reque
     portfolios.check_level_count(body.levels)
     reader = reader_of(request)
     books = body.portfolios.values() if body.portfolios else [body.weights or body.positions or []]
-    cached, hit = await reader.cached(name, query, books)
+    cached, hit = await reader.find(name, query, books)
     describe: Describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
     held = body.portfolios or body.weights
     if body.positions is not None:
         describe, held = portfolios.describe_positions, body.positions
     if body.horizon == 1:
         units = len(body.levels) * (len(body.portfolios) if body.portfolios else 1)
-        content = await reader.portfolio(cached, describe, units, held, body.terms)
+        content = await reader.portfolio(cached, describe, units, held, body.options)
     else:
-        content = await reader.with_rows(cached, describe, held, body.terms)
+        content = await reader.with_rows(cached, describe, held, body.options)
     return content.respond(request, hit)
 
 
@@ -112,9 +116,9 @@ async def read_risk(request: Request, name: PathName, query: Moment, body: reque
     "/v1/models/{name}/density", response_model=responses.Density, summary="A portfolio's distribution"
 )
 async def read_density(
-    request: Request, name: PathName, query: Moment, body: requests.DensityRequest
+    request: Request, name: PathName, query: ReadQuery, body: requests.DensityRequest
 ) -> Response:
-    cached, hit = await reader_of(request).cached(name, query, [body.weights])
+    cached, hit = await reader_of(request).find(name, query, [body.weights])
     units, asked = 1 + len(body.points) + len(body.probabilities), (body.points, body.probabilities)
     content = await reader_of(request).portfolio(
         cached, portfolios.describe_density, units, body.weights, *asked
@@ -126,24 +130,23 @@ async def read_density(
     "/v1/models/{name}/joint", response_model=responses.Joint, summary="The joint density of all assets"
 )
 async def read_joint(
-    request: Request, name: PathName, query: Moment, body: requests.JointRequest
+    request: Request, name: PathName, query: ReadQuery, body: requests.JointRequest
 ) -> Response:
     reader, points = reader_of(request), body.points
-    cached, hit = await reader.cached(name, query)
+    cached, hit = await reader.find(name, query)
     content = await reader.answer(cached, assets.describe_joint, len(points), cached.source, points)
     return content.respond(request, hit)
 
 
 @router.post("/v1/models/{name}/scenarios", response_model=responses.Scenarios, summary="Draw joint returns")
 async def read_scenarios(
-    request: Request, name: PathName, query: Moment, body: requests.ScenariosRequest
+    request: Request, name: PathName, query: ReadQuery, body: requests.ScenariosRequest
 ) -> Response:
     """Each scenario is a path of `horizon` rows, along which volatilities and correlations move."""
-    cached, hit = await reader_of(request).cached(name, query)
+    cached, hit = await reader_of(request).find(name, query)
     asked = body.count, body.horizon, body.seed
-    return (await reader_of(request).with_rows(cached, assets.describe_scenarios, *asked)).respond(
-        request, hit
-    )
+    content = await reader_of(request).with_rows(cached, assets.describe_scenarios, *asked)
+    return content.respond(request, hit)
 
 
 @router.get(
@@ -154,7 +157,7 @@ async def read_scenarios(
 )
 async def read_pit(request: Request, name: PathName, query: PitQuery) -> Response:
     """Where each return fell in the forecast made before it. Under a right model they are uniform."""
-    content, hit = await reader_of(request).study(name, query, describe_pits, query, None)
+    content, hit = await reader_of(request).shared_answer(name, query, describe_pits, query, None)
     return content.respond(request, hit)
 
 
@@ -164,7 +167,7 @@ async def read_pit(request: Request, name: PathName, query: PitQuery) -> Respons
 async def read_portfolio_pit(
     request: Request, name: PathName, query: PitQuery, body: requests.PitRequest
 ) -> Response:
-    content, hit = await reader_of(request).study(
+    content, hit = await reader_of(request).shared_answer(
         name, query, describe_pits, query, body.weights, portfolios=[body.weights]
     )
     return content.respond(request, hit)

@@ -4,7 +4,7 @@ from typing import Any
 
 from densecast.tables import Table
 from densecast_service.forecasts.one_call import one_call, plan_call
-from densecast_service.jobs.running import Run
+from densecast_service.jobs.running import JobRun
 from densecast_service.ledger.rows import KeyedRows, Layout
 
 _KEY_BYTES = 8
@@ -28,7 +28,7 @@ def prepare_job(
     return {"call": call, **described}, b"".join(KeyedRows.of(table).pack())
 
 
-def forecast_table(run: Run) -> None:
+def forecast_table(run: JobRun) -> None:
     arguments, payload = run.job.arguments, run.job.payload
     assert payload is not None  # It is dropped only as the job ends.
     layout, split = Layout.from_dict(arguments["layout"]), arguments["rows"] * _KEY_BYTES

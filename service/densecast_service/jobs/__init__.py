@@ -1,1 +1,1 @@
-"""Work that a worker does: its record, its running, and the wait for it."""
+"""Background jobs: storing them, running them in a worker, and waiting for them."""

@@ -1,4 +1,4 @@
-"""A job that is split into parts, which any worker may take. It runs after them, to put them together.
+"""Fan-out and fan-in: a job is split into parts that any worker may take, and runs last to merge them.
 
 Parts are jobs that callers never see, and they last only until the whole has ended. The whole is always
 locked before a part.
@@ -9,7 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection, exists, select
 
-from densecast_service.jobs.running import Run
+from densecast_service.jobs.running import JobRun
 from densecast_service.jobs.store import UNFINISHED, insert_job
 from densecast_service.platform.postgres.queue import BACKTESTS, enqueue
 from densecast_service.platform.postgres.schema import jobs
@@ -27,7 +27,7 @@ def create_split_job(
     return job_id
 
 
-def settle_part(run: Run, output: bytes) -> None:
+def settle_part(run: JobRun, output: bytes) -> None:
     """Store a part's output. The last to do so queues the whole, in the same transaction."""
     whole_id = run.job.public_id
     with run.engine.begin() as connection:
@@ -38,5 +38,5 @@ def settle_part(run: Run, output: bytes) -> None:
 
 
 def read_outputs(connection: Connection, job_id: str) -> Sequence[bytes]:
-    """In no order. Empty once the whole has ended."""
+    """The outputs of a job's parts, in no order. Empty once the whole has ended."""
     return connection.scalars(select(jobs.c.output).where(jobs.c.whole_id == job_id)).all()

@@ -1,3 +1,5 @@
+"""The routes under `/v1/jobs`."""
+
 from typing import Annotated
 
 from fastapi import Path, Response
@@ -6,9 +8,9 @@ from densecast_service.jobs.schemas import Job
 from densecast_service.jobs.store import cancel_job
 from densecast_service.jobs.waiting import Wait, poll_job
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.http.documents import Name
 from densecast_service.platform.http.responses import json_response
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import Name
 
 router = feature_router("jobs")
 

@@ -25,11 +25,11 @@ _log = logging.getLogger(__name__)
 
 
 class Abandoned(Exception):
-    """The job was cancelled, or another delivery of it has finished it."""
+    """Ends a task whose job was cancelled, or was finished by another delivery."""
 
 
 class Interrupted(Exception):
-    """The worker is stopping. The job goes back to the queue."""
+    """Ends a task because the worker is stopping. The job goes back to the queue."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +54,8 @@ class StoredJob:
         return self.whole_id or self.id
 
 
-class Run:
-    """One attempt at a job, as its task sees it."""
+class JobRun:
+    """One attempt at a job, through which its task reports progress and stores the result."""
 
     def __init__(
         self, engine: Engine, settings: Settings, job: StoredJob, spent: float, stopping: Callable[[], bool]
@@ -109,9 +109,9 @@ class Run:
 
 
 class Task(NamedTuple):
-    """`failed` records a failure outside the job, in the transaction that ends it."""
+    """The handler of a job kind. `failed` stores a failure elsewhere, in the transaction that ends it."""
 
-    run: Callable[[Run], None]
+    run: Callable[[JobRun], None]
     failed: Callable[[Connection, StoredJob, Problem], None] | None = None
 
 
@@ -126,7 +126,7 @@ def run_job(
     if row is None:
         return
     job = StoredJob.of(row)
-    task, run = tasks[job.kind], Run(engine, settings, job, _join_whole(engine, job), stopping)
+    task, run = tasks[job.kind], JobRun(engine, settings, job, _join_whole(engine, job), stopping)
     with bound_contextvars(job_id=job_id, job_kind=job.kind):
         try:
             problem = _attempt(task, run)
@@ -150,7 +150,7 @@ def _join_whole(engine: Engine, job: StoredJob) -> float:
         return connection.scalar(select(func.sum(jobs.c.seconds)).where(jobs.c.whole_id == job.whole_id)) or 0
 
 
-def _attempt(task: Task, run: Run) -> Problem | None:
+def _attempt(task: Task, run: JobRun) -> Problem | None:
     """Run the job's task. Returns what stopped it, where another try would not help."""
     if run.job.attempts > MAX_ATTEMPTS:
         detail = (
@@ -171,7 +171,7 @@ def _attempt(task: Task, run: Run) -> Problem | None:
     return None
 
 
-def _fail(task: Task, run: Run, problem: Problem) -> None:
+def _fail(task: Task, run: JobRun, problem: Problem) -> None:
     """A part that fails takes the whole with it."""
     failed = jobs.c.id == run.job.public_id
     with suppress(Abandoned), run.engine.begin() as connection:

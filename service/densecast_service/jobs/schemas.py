@@ -6,7 +6,7 @@ from typing import Any, Literal
 from pydantic import Field
 from pydantic.config import JsonDict
 
-from densecast_service.platform.http.documents import Answer, ProblemDocument, example
+from densecast_service.platform.http.schemas import Answer, ProblemDocument, example
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -23,6 +23,8 @@ JOB: JsonDict = {
 
 
 class Job(Answer):
+    """A background job's status, progress and outcome."""
+
     model_config = example(JOB)
 
     id: str

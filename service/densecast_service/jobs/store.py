@@ -8,10 +8,10 @@ from typing import Any, Self
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, select, update
 
 from densecast_service.jobs.schemas import Status
+from densecast_service.jobs.tallies import tally_jobs
 from densecast_service.platform.postgres.database import AnyRow, row_fields
 from densecast_service.platform.postgres.queue import BACKTESTS, FITS, enqueue
 from densecast_service.platform.postgres.schema import backtests, jobs, models
-from densecast_service.platform.postgres.tallies import tally_jobs
 from densecast_service.platform.problems import Problem, not_found
 
 UNFINISHED = jobs.c.finished_at.is_(None)
@@ -64,7 +64,7 @@ def create_job(
     model_id: int | None = None,
     payload: bytes | None = None,
 ) -> str:
-    """Record a job and queue it, in one transaction. One model's jobs run in the order of their making."""
+    """Store a job and queue it, in one transaction. One model's jobs run in the order of their making."""
     job_id = insert_job(connection, kind, arguments, model_id=model_id, payload=payload)
     enqueue(connection, job_id, FITS, lock=None if model_id is None else f"model:{model_id}")
     return job_id

@@ -1,4 +1,4 @@
-"""A request that queues a job is answered with the job, or after `Prefer: wait=N` with what it made."""
+"""Long polling: a request that queues a job gets the job or, with `Prefer: wait=N`, its result."""
 
 import asyncio
 import re
@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from densecast_service.jobs.schemas import Job
 from densecast_service.jobs.store import JobState, check_room, get_job
 from densecast_service.platform.backend import Backend
-from densecast_service.platform.http.idempotency import Once
+from densecast_service.platform.http.idempotency import IdempotentRequest
 from densecast_service.platform.http.responses import json_response
 from densecast_service.platform.postgres.database import UNAVAILABLE
 from densecast_service.platform.problems import Problem
@@ -42,7 +42,11 @@ Wait = Annotated[float | None, Depends(_wait_seconds)]
 
 
 async def submit_job(
-    backend: Backend, queue: str, once: Once, body: bytes, create: Callable[[Connection], str]
+    backend: Backend,
+    queue: str,
+    idempotency: IdempotentRequest,
+    body: bytes,
+    create: Callable[[Connection], str],
 ) -> JobState:
     """The job that `create` queues, or the one that an earlier request with the same key did."""
 
@@ -51,7 +55,7 @@ async def submit_job(
             check_room(connection, queue, backend.settings.max_queued_jobs)
             return {"job": create(connection)}
 
-        return get_job(connection, once.run(connection, body, create_if_room)["job"])
+        return get_job(connection, idempotency.run(connection, body, create_if_room)["job"])
 
     return await backend.write(submit)
 

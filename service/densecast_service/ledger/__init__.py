@@ -1,1 +1,1 @@
-"""The stored rows of every dataset, with all that they ever were."""
+"""Versioned storage of every dataset's rows, which can be read as they stood at any revision."""

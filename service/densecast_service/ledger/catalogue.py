@@ -1,4 +1,4 @@
-"""Datasets by name.
+"""Look up and lock datasets by name.
 
 A dataset's row lock puts in one order all that changes its rows or the fits that stand on them. Locks are
 always taken in this order: dataset, model, job.
@@ -18,6 +18,8 @@ DATASETS = select(datasets.c.id, datasets.c.name, editions).join_from(datasets, 
 
 @dataclass(frozen=True)
 class Dataset:
+    """A row of `datasets`, with its present edition."""
+
     id: int
     name: str
     edition: Edition

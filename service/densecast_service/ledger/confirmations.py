@@ -41,12 +41,12 @@ def lapse_confirmations(connection: Connection, dataset: Dataset, first_key: int
     """End those whose move, in the rows from `first_key` on, is no longer the one that was confirmed."""
     which = (confirmations.c.dataset_id == dataset.id) & _IN_FORCE & confirmations.c.move.is_not(None)
     which &= confirmations.c["key"] >= first_key if first_key is not None else which
-    if not (standing := connection.execute(select(confirmations).where(which)).all()):
+    if not (in_force := connection.execute(select(confirmations).where(which)).all()):
         return
     moves = _read_moves(connection, dataset)
     lapsed = [
         each.id
-        for each in standing
+        for each in in_force
         if (move := _move_at(moves, each.asset, each.key)) is None
         or not math.isclose(move, each.move, rel_tol=_SAME_MOVE)
     ]

@@ -32,6 +32,8 @@ _KEY_BYTES, _BEYOND = 8, 2**62
 
 @dataclass(frozen=True)
 class Edition:
+    """A row of `editions`: one uploaded table and the rows appended to it, at one revision."""
+
     id: int
     layout: Layout
     notes: list[str]

@@ -1,4 +1,4 @@
-"""Rows under keys.
+"""A table's rows and returns, indexed by key.
 
 A key is a row's date in microseconds or, in a table with no dates, its number counted from 1. Unlike a
 position, it stays put when an earlier row is inserted.
@@ -22,6 +22,8 @@ Label = str | int
 
 @dataclass(frozen=True, eq=False)
 class KeyedRows:
+    """A table's values, one row a key, in the order of the keys."""
+
     keys: Indices
     values: Array
 
@@ -68,7 +70,7 @@ class KeyedReturns:
 
 @dataclass(frozen=True)
 class Layout:
-    """What a table's cells mean, and how its file wrote them."""
+    """A table's metadata: its assets, what its cells mean, and how its file wrote them."""
 
     assets: tuple[str, ...]
     kind: Kind

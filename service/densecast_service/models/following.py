@@ -1,4 +1,7 @@
-"""Keep a model's fit in step with its dataset's rows, with no refit. The caller holds the dataset's lock."""
+"""The append step: advance a model's filter over new or corrected rows, with no refit.
+
+The caller holds the dataset's lock.
+"""
 
 from dataclasses import asdict, replace
 from typing import Any

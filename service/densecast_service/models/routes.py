@@ -1,3 +1,5 @@
+"""The routes that define, refit, list and delete models, and that list the presets."""
+
 from functools import partial
 from typing import Annotated, Any
 
@@ -8,11 +10,11 @@ from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_jo
 from densecast_service.models import lifecycle, store
 from densecast_service.models.schemas import Fit, FitPage, Model, ModelPage, ModelRequest, PresetPage
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.http.documents import Body, PathName
 from densecast_service.platform.http.idempotency import Idempotent
 from densecast_service.platform.http.paging import Paging
 from densecast_service.platform.http.responses import json_response
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import Body, PathName
 from densecast_service.platform.postgres.queue import FITS
 
 router = feature_router("models")
@@ -55,10 +57,10 @@ async def delete_model(name: PathName, backend: UseBackend) -> None:
     "/v1/models/{name}/fits", status_code=201, response_model=Fit, responses=ACCEPTED, summary="Refit"
 )
 async def refit_model(
-    name: PathName, backend: UseBackend, wait: Wait, once: Idempotent, nothing: Body | None = None
+    name: PathName, backend: UseBackend, wait: Wait, idempotency: Idempotent, nothing: Body | None = None
 ) -> Response:
     """The last good fit serves until this one succeeds. To change the spec, PUT the model."""
-    job = await submit_job(backend, FITS, once, b"", partial(lifecycle.refit_model, name=name))
+    job = await submit_job(backend, FITS, idempotency, b"", partial(lifecycle.refit_model, name=name))
 
     async def finished(result: dict[str, Any]) -> Response:
         fit = await backend.read(store.read_fit, name, result["fit"])

@@ -9,7 +9,7 @@ from pydantic.config import JsonDict
 from densecast.warnings import Severity
 from densecast_service.jobs.schemas import Job
 from densecast_service.models.specs import SPEC, Spec
-from densecast_service.platform.http.documents import Answer, Body, Name, Page, RowLabel, example
+from densecast_service.platform.http.schemas import Answer, Body, Name, Page, RowLabel, example
 
 RowCount = Annotated[int, Field(ge=1, le=10**9)]
 
@@ -56,18 +56,22 @@ PIT_ROW: JsonDict = {
 
 
 class ModelRequest(Body):
+    """A model's definition: its dataset, spec, assets, window and schedule of refits."""
+
     model_config = example({**_DEFINITION, "spec": "default"})
 
     dataset: Name
     spec: SkipValidation[str | Spec | None] = Field(
-        None, description="A preset's name or an object; see `/v1/presets`. Unless told, `default`."
+        None, description="A preset's name or an object; see `/v1/presets`. By default, `default`."
     )
-    assets: list[str] | None = Field(None, description="Unless told, all of the dataset's.")
+    assets: list[str] | None = Field(None, description="By default, all of the dataset's.")
     window: RowCount | None = Field(None, description="Fit on this many of the latest returns, not on all.")
     refit_every: RowCount | None = Field(None, description="Refit after this many appended rows.")
 
 
 class FitWarning(Answer):
+    """Something to know before relying on a number. `code` is for programs, and `message` for people."""
+
     code: str
     message: str
     severity: Severity = Field(description="`warning` if the number may be wrong, else `info`.")
@@ -76,6 +80,8 @@ class FitWarning(Answer):
 
 
 class Parameter(Answer):
+    """One estimated parameter, with its standard error."""
+
     name: str
     asset: str | None = Field(description="Null if all assets share it, and `A,B` for a pair.")
     value: float
@@ -83,6 +89,8 @@ class Parameter(Answer):
 
 
 class Fit(Answer):
+    """One estimation of a model: its parameters, likelihood and warnings."""
+
     model_config = example(FIT)
 
     version: int
@@ -103,6 +111,8 @@ class Fit(Answer):
 
 
 class Model(Answer):
+    """A model's definition and status, with the fit that serves."""
+
     model_config = example(_MODEL)
 
     name: str
@@ -122,23 +132,33 @@ class Model(Answer):
 
 
 class ModelPage(Page[Model]):
+    """A page of models."""
+
     model_config = example({"items": [_MODEL], "next_cursor": None})
 
 
 class FitPage(Page[Fit]):
+    """A page of fits."""
+
     model_config = example({"items": [FIT], "next_cursor": None})
 
 
 class Preset(Answer):
+    """A spec that has a name."""
+
     name: str
     spec: Spec
 
 
 class PresetPage(Page[Preset]):
+    """A page of presets."""
+
     model_config = example({"items": [{"name": "default", "spec": SPEC}], "next_cursor": None})
 
 
 class WithProvenance(Answer):
+    """The base of every answer made from a fit: the fields of its `Provenance`."""
+
     model: str | None = Field(description="Null in a one-call answer.")
     fit: int = Field(description="The version of the fit.")
     as_of: RowLabel
@@ -147,10 +167,14 @@ class WithProvenance(Answer):
 
 
 class OwnPit(Answer):
+    """A portfolio's PIT under the model's own law, before calibration."""
+
     portfolio: float
 
 
 class PitRow(Answer):
+    """One row's probability integral transforms and log score."""
+
     date: RowLabel
     out_of_sample: bool = Field(description="True for a row that came after the fit's window.")
     marginal: list[float] = Field(description="Each asset's PIT.")

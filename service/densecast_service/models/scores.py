@@ -1,4 +1,4 @@
-"""A filter's scores on rows that it had not seen, as PIT rows."""
+"""PITs and log scores of new rows, each under the forecast made before it."""
 
 from typing import Any
 

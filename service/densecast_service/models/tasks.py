@@ -3,7 +3,7 @@
 from sqlalchemy import Connection
 
 from densecast.storage import FORMAT_VERSION, dump_model, dump_review, dump_state
-from densecast_service.jobs.running import Abandoned, Run, StoredJob
+from densecast_service.jobs.running import Abandoned, JobRun, StoredJob
 from densecast_service.ledger.catalogue import find_dataset
 from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.models.fitting import FitOutcome, FitPlan, run_fit
@@ -25,7 +25,7 @@ from densecast_service.platform.postgres.schema import models
 from densecast_service.platform.problems import Problem
 
 
-def fit_model(run: Run) -> None:
+def fit_model(run: JobRun) -> None:
     """Estimate with no lock held, so that appends go on; then catch up with them under the lock."""
     with reading(run.engine) as connection:
         model = find_model(connection, models.c.id == run.job.model_id)

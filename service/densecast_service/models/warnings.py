@@ -1,4 +1,4 @@
-"""The warnings on a model's answers: of its fit, of its rows, and of what has befallen it since."""
+"""Collect the warnings on a model's answers: from its fit, from its rows, and from later changes to it."""
 
 from collections.abc import Callable, Iterator
 

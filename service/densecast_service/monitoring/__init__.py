@@ -1,1 +1,1 @@
-"""Prometheus metrics."""
+"""Health checks and Prometheus metrics."""

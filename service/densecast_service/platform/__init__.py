@@ -1,1 +1,1 @@
-"""What every feature stands on: settings, database, cache, queue and errors."""
+"""The infrastructure that every feature uses: settings, database, cache, queue, errors and logs."""

@@ -1,4 +1,4 @@
-"""What a route reaches Postgres and Redis through."""
+"""The dependency through which a route reaches Postgres, Redis and the threads for long work."""
 
 import signal
 import sys
@@ -13,7 +13,7 @@ from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
 from densecast_service.platform.caching.redis_cache import RedisCache
-from densecast_service.platform.http.long_reads import LongReads
+from densecast_service.platform.long_reads import LongReads
 from densecast_service.platform.postgres.database import UNAVAILABLE, connection_info, open_engine, reading
 from densecast_service.platform.postgres.stamps import Stamps
 from densecast_service.platform.problems import Problem
@@ -27,6 +27,8 @@ _GIL_TURN_SECONDS = 0.0005
 
 
 class Backend:
+    """One API process's shared resources: its connection pool, stamps, Redis client and long-read threads."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.engine = open_engine(settings)
@@ -67,7 +69,7 @@ class Backend:
                 raise Problem(503, "disk-full", detail, headers={"Retry-After": "30"}) from error
             raise
 
-    async def rehearse(
+    async def dry_run(
         self, work: Callable[Concatenate[Connection, P], T], *args: P.args, **kwargs: P.kwargs
     ) -> T:
         """Run `work` as `write` does, and undo it."""

@@ -1,4 +1,4 @@
-"""One form for every message of a process, ours and the libraries': JSON lines, or text for a terminal."""
+"""Structured logging, for our messages and the libraries': JSON lines, or text for a terminal."""
 
 import logging
 import re

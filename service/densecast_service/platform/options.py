@@ -1,4 +1,4 @@
-"""Text as callers send it: options in a query or on the command line, and JSON."""
+"""Parsers of the text that callers send: options in a query or on the command line, and JSON."""
 
 import json
 import re
@@ -75,11 +75,11 @@ def _parse_number(cell: str, option: str, form: str) -> float:
         raise InputError("bad-option", message) from None
 
 
-def parse_json(text: str | bytes, place: str) -> Any:
+def parse_json(text: str | bytes, subject: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_members)
     except (ValueError, RecursionError) as error:
-        raise InputError("invalid-json", f"{place} is not valid JSON: {error}. Correct it.") from None
+        raise InputError("invalid-json", f"{subject} is not valid JSON: {error}. Correct it.") from None
 
 
 def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ _STATUSES = {"too-large": 413, UNRELIABLE: 409}
 
 
 class Problem(Exception):
-    """A refusal that is not about the caller's data or arguments, for which there is `InputError`."""
+    """An HTTP error with a stable code. For a fault in the caller's data or arguments, raise `InputError`."""
 
     def __init__(
         self, status: int, code: str, detail: str, *, headers: Mapping[str, str] | None = None, **members: Any

@@ -1,4 +1,4 @@
-"""What the API and a worker both do as they start."""
+"""Start-up of an API or worker process: load the kernels, limit BLAS threads, tune the garbage collector."""
 
 import gc
 import logging
@@ -18,7 +18,10 @@ _log = logging.getLogger(__name__)
 
 
 class CompilationNotice(event.Listener):
-    """Listens for `numba:compile`, which numba raises only for a kernel that is not in its cache."""
+    """A numba listener that says once that kernels are being compiled.
+
+    numba raises `numba:compile` only for a kernel that is not in its cache.
+    """
 
     def __init__(self, tell: Callable[[str], object]) -> None:
         self._tell = tell

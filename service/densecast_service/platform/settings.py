@@ -31,6 +31,8 @@ _ANY_CASE = BeforeValidator(lambda given: str(given).lower())
 
 
 class Settings(BaseSettings):
+    """The service's configuration. Each field is read from `DENSECAST_` and its name in capitals."""
+
     model_config = SettingsConfigDict(env_prefix="DENSECAST_", env_ignore_empty=True)
 
     # Anything that libpq reads: `postgresql://user@host/name` or `host=... dbname=...`.

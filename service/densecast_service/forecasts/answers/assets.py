@@ -9,6 +9,7 @@ from densecast.errors import InputError
 from densecast.forecasting import Forecast, LaterForecast
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
 
+# An answer's first fields, and the forecast that it describes.
 Outlook = tuple[dict[str, Any], Forecast | LaterForecast]
 
 _MOST_DRAWS = 5_000_000

@@ -18,31 +18,33 @@ NPY = "application/x-npy"
 Matrix = Literal["covariance", "correlation"]
 
 
-class Form(NamedTuple):
+class ForecastFormat(NamedTuple):
+    """The media type of a forecast's answer and, for a binary one, the matrix that it holds."""
+
     media_type: str
     matrix: Matrix
 
 
 @lru_cache(maxsize=64)
-def choose_form(accept: str | None, matrix: Matrix | None) -> Form:
+def choose_format(accept: str | None, matrix: Matrix | None) -> ForecastFormat:
     media_type = choose_media_type(accept, (JSON, ARROW, NPY))
     if matrix is not None and media_type == JSON:
         detail = f"JSON holds both matrices. Leave matrix out, or set Accept to {ARROW} or {NPY}."
         raise Problem(422, "invalid-request", detail)
-    return Form(media_type, matrix or "covariance")
+    return ForecastFormat(media_type, matrix or "covariance")
 
 
-def render_later_row(source: FilteredSource, horizon: int, form: Form) -> Content:
-    return render_forecast(later_row(source, horizon), form)
+def render_later_row(source: FilteredSource, horizon: int, output: ForecastFormat) -> Content:
+    return render_forecast(later_row(source, horizon), output)
 
 
-def render_forecast(outlook: Outlook, form: Form) -> Content:
+def render_forecast(outlook: Outlook, output: ForecastFormat) -> Content:
     heading, forecast = outlook
-    if form.media_type == JSON:
+    if output.media_type == JSON:
         return Content.of(encode(describe_forecast(outlook)), headers={"Vary": "Accept"})
-    matrix = np.ascontiguousarray(getattr(forecast, form.matrix))
-    body = _as_npy(matrix) if form.media_type == NPY else _as_arrow(matrix, outlook, form.matrix)
-    return Content.of(body, form.media_type, {"Vary": "Accept", **_provenance_headers(heading)})
+    matrix = np.ascontiguousarray(getattr(forecast, output.matrix))
+    body = _as_npy(matrix) if output.media_type == NPY else _as_arrow(matrix, outlook, output.matrix)
+    return Content.of(body, output.media_type, {"Vary": "Accept", **_provenance_headers(heading)})
 
 
 def _provenance_headers(provenance: dict[str, Any]) -> dict[str, str]:

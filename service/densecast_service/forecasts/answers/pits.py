@@ -1,4 +1,4 @@
-"""Where each row fell in the forecast made before it."""
+"""The answer of `/pit`: each row's probability integral transforms under the forecast made before it."""
 
 from typing import Any
 

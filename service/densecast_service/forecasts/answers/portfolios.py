@@ -38,8 +38,8 @@ _OPTIONAL_FIGURES = (
 
 
 @dataclass(frozen=True)
-class Terms:
-    """How risk is to be measured. A horizon beyond one row needs a tracked source."""
+class RiskOptions:
+    """The levels, value, horizon and simulation of a risk. Beyond one row it needs a `FilteredSource`."""
 
     levels: Sequence[float]
     value: float | None = None
@@ -48,9 +48,9 @@ class Terms:
     seed: int = 0
 
 
-def describe_risk(source: ForecastSource, weights: Weights, terms: Terms) -> dict[str, Any]:
+def describe_risk(source: ForecastSource, weights: Weights, options: RiskOptions) -> dict[str, Any]:
     try:
-        answer = describe_risks(source, {"": weights}, terms)
+        answer = describe_risks(source, {"": weights}, options)
     except InputError:
         weight_vector(weights, source.forecast.assets)  # Its error does not speak of a label.
         raise
@@ -60,29 +60,31 @@ def describe_risk(source: ForecastSource, weights: Weights, terms: Terms) -> dic
     return answer | portfolio
 
 
-def describe_positions(source: ForecastSource, positions: Weights, terms: Terms) -> dict[str, Any]:
+def describe_positions(source: ForecastSource, positions: Weights, options: RiskOptions) -> dict[str, Any]:
     weights, value = weights_and_value(None, None, positions, source.forecast.assets)
-    return describe_risk(source, weights.tolist(), replace(terms, value=value))
+    return describe_risk(source, weights.tolist(), replace(options, value=value))
 
 
-def describe_risks(source: ForecastSource, portfolios: Mapping[str, Weights], terms: Terms) -> dict[str, Any]:
-    most = _MOST_CONTRIBUTIONS // (len(terms.levels) * len(source.forecast.assets))
+def describe_risks(
+    source: ForecastSource, portfolios: Mapping[str, Weights], options: RiskOptions
+) -> dict[str, Any]:
+    most = _MOST_CONTRIBUTIONS // (len(options.levels) * len(source.forecast.assets))
     if len(portfolios) > most:
         raise InputError(
             "too-many-portfolios",
             f"With these assets and levels, one call takes {most:,} portfolios. Send them in several calls.",
         )
     source = source.holding(portfolios.values())
-    risks = _measure(source, portfolios, terms, calibrated=True)
-    figures = zip(risks.weights.tolist(), _describe_figures(risks, terms.levels), strict=True)
+    risks = _measure(source, portfolios, options, calibrated=True)
+    figures = zip(risks.weights.tolist(), _describe_figures(risks, options.levels), strict=True)
     described = [{"weights": weights, **each} for weights, each in figures]
     if risks.record is not None:
-        model_risks = known_uncalibrated(risks) or _measure(source, portfolios, terms, calibrated=False)
-        own = _describe_figures(model_risks, terms.levels)
-        records = _describe_records(risks.record, terms.levels)
+        model_risks = known_uncalibrated(risks) or _measure(source, portfolios, options, calibrated=False)
+        own = _describe_figures(model_risks, options.levels)
+        records = _describe_records(risks.record, options.levels)
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
-    heading = _risk_heading(source, terms)
+    heading = _risk_heading(source, options)
     heading["warnings"] += [asdict(each) for each in risks.warnings if each not in source.forecast.warnings]
     return {**heading, "portfolios": dict(zip(portfolios, described, strict=True))}
 
@@ -117,31 +119,31 @@ def check_level_count(levels: Sequence[float]) -> None:
 
 
 def _measure(
-    source: ForecastSource, portfolios: Mapping[str, Weights], terms: Terms, *, calibrated: bool
+    source: ForecastSource, portfolios: Mapping[str, Weights], options: RiskOptions, *, calibrated: bool
 ) -> Risks:
-    units = None if terms.value is None else ReturnUnits(source.unit, source.returns)
+    units = None if options.value is None else ReturnUnits(source.unit, source.returns)
     if isinstance(source, FilteredSource):
         filtered = source.filtered if calibrated else source.filtered.uncalibrated
-        simulation = terms.horizon, terms.paths, terms.seed
-        return filtered.horizon_risks(portfolios, terms.levels, *simulation, terms.value, units)
-    assert terms.horizon == 1
+        simulation = options.horizon, options.paths, options.seed
+        return filtered.horizon_risks(portfolios, options.levels, *simulation, options.value, units)
+    assert options.horizon == 1
     forecast = with_units(source.forecast, units) if units else source.forecast
-    return forecast.portfolio_risks(portfolios, terms.levels, value=terms.value)
+    return forecast.portfolio_risks(portfolios, options.levels, value=options.value)
 
 
-def _risk_heading(source: ForecastSource, terms: Terms) -> dict[str, Any]:
+def _risk_heading(source: ForecastSource, options: RiskOptions) -> dict[str, Any]:
     # A dataset of returns need not say which kind they are, so the answer does.
-    notes = [] if terms.value is None else [f"Positions are revalued with `returns={source.returns}`."]
-    if terms.horizon == 1:
+    notes = [] if options.value is None else [f"Positions are revalued with `returns={source.returns}`."]
+    if options.horizon == 1:
         return source.heading(1, *notes) | source.calibration()
     note = (
-        f"The figures are for the sum of the next {terms.horizon} rows' returns, from {terms.paths:,} "
+        f"The figures are for the sum of the next {options.horizon} rows' returns, from {options.paths:,} "
         "simulated paths. `var_error` and `es_error` are their Monte Carlo standard errors."
     )
     return (
-        source.heading(terms.horizon, note, *notes)
+        source.heading(options.horizon, note, *notes)
         | source.calibration()
-        | {"paths": terms.paths, "seed": terms.seed}
+        | {"paths": options.paths, "seed": options.seed}
     )
 
 

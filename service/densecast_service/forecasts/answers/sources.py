@@ -1,4 +1,4 @@
-"""What answers are made from. Nothing here knows of HTTP or of storage."""
+"""The inputs of every answer: a forecast with its provenance and, where needed, the filtered model."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,14 +19,14 @@ from densecast_service.models.stored import describe_warnings
 
 @dataclass(frozen=True, eq=False)
 class KeyedModel:
-    """A fit's track, with the key of each of its rows."""
+    """A `FilteredModel`, with the ledger's key of each of its rows."""
 
     filtered: FilteredModel
     keys: Indices
     layout: Layout
 
     def __post_init__(self) -> None:
-        self.filtered.forecast()  # Runs the filter in the thread that makes the trail, not on the event loop.
+        self.filtered.forecast()  # Runs the filter in the thread that builds this, not on the event loop.
 
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: KeyedReturns, window_key: int) -> "KeyedModel":
@@ -44,11 +44,9 @@ class KeyedModel:
         return replace(self, filtered=filtered, keys=np.concatenate([self.keys, sample.keys[new]]))
 
     def until(self, key: int) -> "KeyedModel":
-        count, window, values = (
-            self.keys.searchsorted(key, side="right"),
-            self.filtered.window,
-            self.filtered.returns,
-        )
+        """As it was when the row of that key was the last."""
+        count = self.keys.searchsorted(key, side="right")
+        window, values = self.filtered.window, self.filtered.returns
         filtered = FilteredModel.start(self.filtered.model, values[:window]).append(values[window:count])
         return replace(self, filtered=filtered, keys=self.keys[:count])
 
@@ -97,7 +95,7 @@ class ForecastSource:
 
 @dataclass(frozen=True, eq=False)
 class FilteredSource(ForecastSource):
-    """With the rows that led to the forecast. Only this kind of source can be calibrated."""
+    """A `ForecastSource` with the filtered model behind it, which calibration and simulation need."""
 
     keyed: KeyedModel
 

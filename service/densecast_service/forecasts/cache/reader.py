@@ -1,4 +1,4 @@
-"""Find an answer in this process, in Redis or in Postgres, in that order.
+"""The read path's cache look-ups: in this process, in Redis and in Postgres, in that order.
 
 Whatever is cached goes by the model's stamp, and every request asks Postgres for the latest stamp.
 So no answer is older than a write that was acknowledged before it was asked for.
@@ -16,17 +16,17 @@ from starlette.concurrency import run_in_threadpool
 
 from densecast_service.forecasts.answers.portfolios import Weights
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
-from densecast_service.forecasts.cache import store
-from densecast_service.forecasts.cache.forecasts import CachedForecast
-from densecast_service.forecasts.cache.models import ModelCache
-from densecast_service.forecasts.requests import Moment
+from densecast_service.forecasts.cache import loading
+from densecast_service.forecasts.cache.cached_forecast import CachedForecast
+from densecast_service.forecasts.cache.model_cache import ModelCache
+from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.models.store import missing_model
 from densecast_service.platform.backend import Backend
 from densecast_service.platform.caching.coalescing import SingleFlight
 from densecast_service.platform.caching.lru import LruCache
 from densecast_service.platform.http.responses import Content, encode, encode_in_pieces
 
-# Takes a source and then the question's own arguments.
+# Takes a source and then the request's own arguments.
 Describe = Callable[..., dict[str, Any]]
 
 # Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
@@ -35,7 +35,7 @@ _INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
 _MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
 # The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
 _MOST_INLINE_CELLS = 600_000
-_NOW = Moment(fit=None, as_of=None)
+_NOW = ReadQuery(fit=None, as_of=None)
 
 
 def reader_of(request: Request) -> "ForecastReader":
@@ -45,39 +45,41 @@ def reader_of(request: Request) -> "ForecastReader":
 
 
 class ForecastReader:
+    """A read-through cache of forecasts and answers, keyed by stamp. It also picks where work runs."""
+
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._cache = backend.cache
+        self._redis = backend.cache
         memory = backend.settings.model_memory_bytes
         self._forecasts: LruCache[CachedForecast] = LruCache(memory // 3)
         self._models = ModelCache(backend, memory - memory // 3)
-        self._flights = SingleFlight()
+        self._single_flight = SingleFlight()
 
-    async def cached(
-        self, name: str, moment: Moment, portfolios: Iterable[Weights] | None = None
+    async def find(
+        self, name: str, query: ReadQuery, portfolios: Iterable[Weights] | None = None
     ) -> tuple[CachedForecast, bool]:
-        """Also returns whether Redis held it. `portfolios` are those that the answer will be about."""
-        cached, hit = await self._cached(name, moment)
-        if moment.strict:
+        """The forecast, and whether Redis held it. `portfolios` are those that the answer is about."""
+        cached, hit = await self._find(name, query)
+        if query.strict:
             (cached.source if portfolios is None else cached.source.holding(portfolios)).check_strictly()
         return cached, hit
 
-    async def _cached(self, name: str, moment: Moment) -> tuple[CachedForecast, bool]:
-        if moment.fit is not None or moment.as_of is not None:
-            return await self._backend.compute(
-                await self._backend.read(store.plan_forecast, name, moment)
-            ), False
-        kept = self._forecasts.get(name)
-        renewed = None if kept is None else self._cache.renew(kept.stamp)  # Redis is asked while Postgres is.
+    async def _find(self, name: str, query: ReadQuery) -> tuple[CachedForecast, bool]:
+        if query.fit is not None or query.as_of is not None:
+            replay = await self._backend.read(loading.plan_forecast, name, query)
+            return await self._backend.compute(replay), False
+        local = self._forecasts.get(name)
+        # Redis is asked while Postgres is.
+        renewed = None if local is None else self._redis.renew(local.stamp)
         stamp = await self._backend.stamps.latest(name)
         if stamp is None:
             raise missing_model(name)
-        if kept is None or renewed is None or kept.stamp != stamp:
-            return await self._flights.share(stamp, lambda: self._fetch(name, stamp))
+        if local is None or renewed is None or local.stamp != stamp:
+            return await self._single_flight.share(stamp, lambda: self._fetch(name, stamp))
         if await renewed:
-            return kept, True
-        await self._offer(kept)
-        return kept, False
+            return local, True
+        await self._put_in_redis(local)
+        return local, False
 
     async def answer(
         self,
@@ -121,41 +123,41 @@ class ForecastReader:
         *arguments: Any,
         units: int | None = None,
     ) -> Content:
-        """An answer that needs the model's rows. The snapshot keeps it for those who ask again.
+        """An answer that needs the model's rows. It is cached in this process, beside the forecast.
 
         Without `units`, it is long work.
         """
-        question = _question(cached, describe, arguments)
-        content = cached.recall(question)
+        key = _answer_key(cached, describe, arguments)
+        content = cached.get_answer(key)
         if content is None:
-            content = await self._work_out(cached, describe, arguments, units)
-            cached.remember(question, content)
+            content = await self._compute(cached, describe, arguments, units)
+            cached.put_answer(key, content)
             if self._forecasts.get(cached.position.model) is cached:
-                self._keep(cached)
+                self._put_in_memory(cached)
         return content
 
-    async def study(
+    async def shared_answer(
         self,
         name: str,
-        moment: Moment,
+        query: ReadQuery,
         describe: Describe,
         *arguments: Any,
         portfolios: Iterable[Weights] | None = None,
     ) -> tuple[Content, bool]:
-        """An answer that goes over all the model's rows, and whether Redis held it."""
-        cached, _ = await self.cached(name, moment, portfolios)
-        question = _question(cached, describe, arguments)
-        if (body := await self._cache.get(question)) is not None:
+        """An answer over all the model's rows, shared through Redis, and whether Redis held it."""
+        cached, _ = await self.find(name, query, portfolios)
+        key = _answer_key(cached, describe, arguments)
+        if (body := await self._redis.get(key)) is not None:
             return await run_in_threadpool(Content.of, body), True
 
-        async def work_out() -> Content:
-            content = await self._work_out(cached, describe, arguments, units=None)
-            await self._cache.put(question, content.body)
+        async def compute() -> Content:
+            content = await self._compute(cached, describe, arguments, units=None)
+            await self._redis.put(key, content.body)
             return content
 
-        return await self._flights.share(question, work_out), False
+        return await self._single_flight.share(key, compute), False
 
-    async def _work_out(
+    async def _compute(
         self,
         cached: CachedForecast,
         describe: Describe | Callable[..., Content],
@@ -176,25 +178,25 @@ class ForecastReader:
             return await (run_in_threadpool(run) if quick else self._backend.compute(run))
 
     async def _fetch(self, name: str, stamp: str) -> tuple[CachedForecast, bool]:
-        blob = await self._cache.get(stamp)
+        blob = await self._redis.get(stamp)
         if blob is not None:
             cached = await run_in_threadpool(CachedForecast.load, blob)
         else:
-            # A write may have come between, so the snapshot goes by the stamp that was read with it.
-            cached = await run_in_threadpool(await self._backend.read(store.plan_forecast, name, _NOW))
-            await self._offer(cached)
-        self._keep(cached)
+            # A write may have come between, so the forecast goes by the stamp that was read with it.
+            cached = await run_in_threadpool(await self._backend.read(loading.plan_forecast, name, _NOW))
+            await self._put_in_redis(cached)
+        self._put_in_memory(cached)
         return cached, blob is not None
 
-    def _keep(self, cached: CachedForecast) -> None:
+    def _put_in_memory(self, cached: CachedForecast) -> None:
         self._forecasts.put(cached.position.model, cached, cached.size)
 
-    async def _offer(self, cached: CachedForecast) -> None:
-        if self._cache.would_take(cached.dumped_size):
-            await self._cache.put(cached.stamp, await run_in_threadpool(cached.dump))
+    async def _put_in_redis(self, cached: CachedForecast) -> None:
+        if self._redis.would_take(cached.dumped_size):
+            await self._redis.put(cached.stamp, await run_in_threadpool(cached.dump))
 
 
-def _question(cached: CachedForecast, describe: Callable[..., Any], arguments: Any) -> str:
+def _answer_key(cached: CachedForecast, describe: Callable[..., Any], arguments: Any) -> str:
     """A cache key that holds all that shapes an answer. The provenance names the fit, row and warnings."""
     asked = orjson.dumps([cached.source.provenance.document, arguments], default=repr)
     return f"{cached.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"

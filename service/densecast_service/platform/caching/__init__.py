@@ -1,1 +1,1 @@
-"""Redis, a process's own bounded memory, and work that requests share."""
+"""Caching tools: a Redis client, an in-process LRU cache, and request coalescing."""

@@ -1,4 +1,4 @@
-"""What one process keeps in memory, within a limit."""
+"""An in-process LRU cache, bounded by bytes."""
 
 from collections import OrderedDict
 from collections.abc import Hashable
@@ -8,7 +8,10 @@ T = TypeVar("T")
 
 
 class LruCache(Generic[T]):
-    """Drops what was used longest ago, but never the latest. For the event loop's thread only."""
+    """A least-recently-used cache that always keeps its latest entry, even one above the limit.
+
+    It is for the event loop's thread only.
+    """
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes

@@ -1,4 +1,4 @@
-"""Redis, which may vanish, hang, lose its content or get old content back without making an answer wrong.
+"""The shared cache. Redis may vanish, hang, or lose or regain content without making an answer wrong.
 
 What it holds never changes: each name includes a model's stamp, and only Postgres says which is the latest.
 """
@@ -22,9 +22,9 @@ _BLOB_SECONDS = 3600
 _LARGEST_BLOB = 32 * 2**20
 _TIMEOUT_SECONDS = 0.5
 # After a failure, readers leave Redis alone for a while, so that a hung one does not slow each of them.
-_REST_SECONDS = 2.0
+_BACKOFF_SECONDS = 2.0
 _RELEASE = version("densecast")
-_LAYOUT = 2  # of snapshots and answers
+_FORMAT = 2  # Raise it when the bytes of a cached forecast or answer change.
 
 _RENEW = """
 local held = {}
@@ -36,11 +36,13 @@ _log = logging.getLogger(__name__)
 
 
 class RedisCache:
+    """A cache of immutable blobs with a timeout and a circuit breaker. Any failure counts as a miss."""
+
     def __init__(self, url: str) -> None:
         # One retry replaces a pooled connection that a restart of Redis has broken.
         retry = Retry(NoBackoff(), 1, supported_errors=(RedisConnectionError,))
         self._redis = Redis.from_url(url, retry=retry, protocol=2, socket_timeout=None)
-        self._resting_until = 0.0
+        self._retry_at = 0.0
         self._renewals = BatchedLookup(self._renew)
 
     async def close(self) -> None:
@@ -62,18 +64,18 @@ class RedisCache:
         return bool(await self._call(self._redis.ping))
 
     def would_take(self, size: int) -> bool:
-        return self._awake and size <= _LARGEST_BLOB
+        return self._available and size <= _LARGEST_BLOB
 
     @property
-    def _awake(self) -> bool:
-        return time.monotonic() >= self._resting_until
+    def _available(self) -> bool:
+        return time.monotonic() >= self._retry_at
 
     async def _renew(self, names: list[str]) -> dict[str, bool]:
         held = await self._try(self._redis.eval, _RENEW, len(names), *map(_key, names), _BLOB_SECONDS)
         return dict(zip(names, map(bool, held or ()), strict=False))
 
     async def _try(self, command: Callable[..., Any], *arguments: Any) -> Any:
-        return await self._call(command, *arguments) if self._awake else None
+        return await self._call(command, *arguments) if self._available else None
 
     async def _call(self, command: Callable[..., Any], *arguments: Any) -> Any:
         """The command's reply, or None if Redis failed."""
@@ -81,12 +83,12 @@ class RedisCache:
             async with asyncio.timeout(_TIMEOUT_SECONDS):
                 return await command(*arguments)
         except (RedisError, OSError) as error:
-            if self._awake:
+            if self._available:
                 _log.warning("Redis failed, so Postgres answers: %r", error)
-            self._resting_until = time.monotonic() + _REST_SECONDS
+            self._retry_at = time.monotonic() + _BACKOFF_SECONDS
             return None
 
 
 def _key(name: str) -> str:
     # Answers change shape between releases, which may share one Redis during an upgrade.
-    return f"densecast:{_RELEASE}:{_LAYOUT}:{name}"
+    return f"densecast:{_RELEASE}:{_FORMAT}:{name}"

@@ -1,4 +1,4 @@
-"""Turn every exception that reaches the edge into a problem document."""
+"""Exception handlers, which turn whatever a route raises into a problem document."""
 
 import json
 import logging
@@ -89,8 +89,8 @@ def _invalid_request(error: RequestValidationError) -> Problem:
 
 
 def _describe(entry: Mapping[str, Any]) -> dict[str, str]:
-    place, *path = entry["loc"]
-    field = ".".join(str(step) for step in path) or place
+    location, *path = entry["loc"]
+    field = ".".join(str(step) for step in path) or location
     detail = entry["msg"].removeprefix("Value error, ").rstrip(".")
     if entry["type"] == "extra_forbidden":
         detail = "There is no such field. Correct or remove it; /docs lists the fields"

@@ -15,7 +15,9 @@ from densecast_service.platform.problems import Problem
 
 
 @dataclass(frozen=True)
-class Once:
+class IdempotentRequest:
+    """A request's `Idempotency-Key`, if it has one, and the path and query that it was sent to."""
+
     key: str | None
     target: str
 
@@ -41,16 +43,18 @@ class Once:
         return dict(first.outcome)
 
 
-async def _once(
+async def _read_key(
     request: Request,
     idempotency_key: Annotated[
         str | None, Header(min_length=1, max_length=255, description="Makes repeating this request harmless.")
     ] = None,
-) -> Once:
-    return Once(idempotency_key, repr((request.scope["path"], sorted(request.query_params.multi_items()))))
+) -> IdempotentRequest:
+    return IdempotentRequest(
+        idempotency_key, repr((request.scope["path"], sorted(request.query_params.multi_items())))
+    )
 
 
-Idempotent = Annotated[Once, Depends(_once)]
+Idempotent = Annotated[IdempotentRequest, Depends(_read_key)]
 
 
 def expire_keys(connection: Connection, age: timedelta) -> None:

@@ -1,4 +1,4 @@
-"""The one layer round the API. It names each request, has it admitted, and times and logs it.
+"""The API's one middleware: request ids, authentication, metrics and the access log.
 
 Every cached read pays for it, so it is plain ASGI and does as little as it can for a request that succeeds.
 """
@@ -59,6 +59,8 @@ def _any_of(routes: Sequence[Route | Mount]) -> re.Pattern[str]:
 
 
 class RequestMiddleware:
+    """ASGI middleware that gives each request an id, has it admitted, and times and logs it."""
+
     def __init__(
         self,
         app: ASGIApp,

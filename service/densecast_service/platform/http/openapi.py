@@ -5,7 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from densecast_service.platform.http.documents import Answer
+from densecast_service.platform.http.schemas import Answer
 
 
 def amend_document(app: FastAPI, amend: Callable[[dict[str, Any]], None]) -> None:

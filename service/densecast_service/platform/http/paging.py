@@ -1,4 +1,4 @@
-"""Lists, newest first, a page at a time."""
+"""Cursor (keyset) pagination of lists, newest first."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -11,6 +11,8 @@ from densecast_service.platform.postgres.database import AnyRow
 
 
 class PageRequest(BaseModel):
+    """The query of a list: how many items to send, and after which."""
+
     limit: int = Field(100, ge=1, le=1000)
     cursor: int | None = Field(None, ge=0, lt=2**63, description="The last page's `next_cursor`.")
 

@@ -1,4 +1,4 @@
-"""Answers as bytes, without a pass through their pydantic models, which would cost more than the work."""
+"""Response bodies: JSON encoding, ETags with conditional GET, and content negotiation."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -17,6 +17,7 @@ _ITEMS_AT_ONCE, _NUMBERS_AT_ONCE = 1000, 50_000
 
 
 def encode(document: Any) -> bytes:
+    """A document as JSON, without a pass through its pydantic model, which would cost more than the work."""
     return orjson.dumps(document, option=orjson.OPT_UTC_Z | orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -38,7 +39,7 @@ def json_response(document: Any, status: int = 200, headers: Mapping[str, str] |
 
 @dataclass(frozen=True)
 class Content:
-    """A read route's answer, which may be sent many times."""
+    """A rendered response body with its ETag, which can be cached and sent many times."""
 
     body: bytes
     media_type: str

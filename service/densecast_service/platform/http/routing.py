@@ -1,4 +1,4 @@
-"""Routes that never ignore any part of a request."""
+"""Strict routing: unknown or repeated query parameters and oversized bodies are refused, never ignored."""
 
 import inspect
 from collections.abc import AsyncGenerator, Callable, Coroutine
@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
-from densecast_service.platform.http.documents import PROBLEMS
+from densecast_service.platform.http.schemas import PROBLEMS
 from densecast_service.platform.options import parse_json
 from densecast_service.platform.problems import Problem
 
@@ -29,6 +29,8 @@ def feature_router(tag: str) -> APIRouter:
 
 
 class _BoundedRequest(Request):
+    """A request whose body may hold at most `limit` bytes, and whose JSON is parsed strictly."""
+
     limit: int
 
     async def stream(self) -> AsyncGenerator[bytes, None]:
@@ -51,7 +53,10 @@ class _BoundedRequest(Request):
 
 
 class _StrictRoute(APIRoute):
-    """Its endpoint is async, and declares its query as one pydantic model in which all is optional."""
+    """A route that checks its query's names and its body's size.
+
+    Its endpoint is async, and declares its query as one pydantic model in which all is optional.
+    """
 
     def get_route_handler(self) -> _Handler:
         handle = super().get_route_handler()

@@ -7,13 +7,16 @@ from typing import Any
 
 import psycopg
 
-_PATIENCE_SECONDS = 2.5
+_TIMEOUT_SECONDS = 2.5
 
 _Connection = psycopg.AsyncConnection[tuple[Any, ...]]
 
 
 class AsyncConnection:
-    """It is outside the pool, which writes may fill. It raises in seconds if Postgres is down or hung."""
+    """One asynchronous connection that reconnects, and raises in seconds if Postgres is down or hung.
+
+    It is outside the pool, which writes may fill.
+    """
 
     def __init__(self, conninfo: str) -> None:
         self._conninfo = conninfo
@@ -42,7 +45,7 @@ class AsyncConnection:
         self, connection: _Connection, query: str, values: tuple[object, ...]
     ) -> list[tuple[Any, ...]]:
         self._gave_up = False
-        timer = asyncio.get_running_loop().call_later(_PATIENCE_SECONDS, self._give_up, connection)
+        timer = asyncio.get_running_loop().call_later(_TIMEOUT_SECONDS, self._give_up, connection)
         try:
             cursor = await connection.execute(query, values, prepare=True)
             return await cursor.fetchall()
@@ -50,11 +53,11 @@ class AsyncConnection:
             timer.cancel()
 
     def _give_up(self, connection: _Connection) -> None:
-        """Cut the line, for psycopg would wait for the server to confirm a cancellation."""
+        """Shut the socket, for psycopg would wait for the server to confirm a cancellation."""
         with (
             contextlib.suppress(OSError, psycopg.OperationalError),
-            socket.socket(fileno=socket.dup(connection.fileno())) as line,
+            socket.socket(fileno=socket.dup(connection.fileno())) as duplicate,
         ):
             self._gave_up = True
             # An answer that has come can still be read, if the delay was this process's own.
-            line.shutdown(socket.SHUT_RDWR)
+            duplicate.shutdown(socket.SHUT_RDWR)

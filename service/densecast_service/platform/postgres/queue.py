@@ -1,4 +1,4 @@
-"""The one module that knows Procrastinate.
+"""The job queue in Postgres. This is the one module that knows Procrastinate.
 
 A message carries a job's id and nothing else. It may be delivered twice, so the job's status, attempts and
 result are kept in our own table.

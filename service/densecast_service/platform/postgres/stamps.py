@@ -1,4 +1,4 @@
-"""Each model's latest stamp, from Postgres.
+"""Cache validation: each model's latest stamp, from Postgres.
 
 A stamp is drawn anew in the transaction that changes a model's answers, and all that is cached goes by it.
 Every read asks for it here. A copy in Redis would spare Postgres that, but could come back after a write
@@ -14,8 +14,10 @@ _QUERY = "SELECT name, stamp FROM models WHERE name = ANY(string_to_array(%s, ' 
 
 
 class Stamps:
+    """Looks up models' stamps, with one query for all the requests that are waiting."""
+
     def __init__(self, conninfo: str) -> None:
-        self._line = AsyncConnection(conninfo)
+        self._connection = AsyncConnection(conninfo)
         self._batches = BatchedLookup(self._fetch)
 
     def latest(self, model: str) -> Awaitable[str | None]:
@@ -26,7 +28,7 @@ class Stamps:
         await self._batches.ask("")
 
     async def close(self) -> None:
-        await self._line.close()
+        await self._connection.close()
 
     async def _fetch(self, models: list[str]) -> dict[str, str]:
-        return dict(await self._line.fetch(_QUERY, " ".join(models)))
+        return dict(await self._connection.fetch(_QUERY, " ".join(models)))

@@ -1,4 +1,4 @@
-"""A model's forecast at one stamp, as Redis stores it and as an API process keeps it."""
+"""The cache's entry for one model at one stamp, and its serialised form in Redis."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,7 @@ from starlette.concurrency import run_in_threadpool
 
 from densecast.storage import dump_forecast, load_forecast
 from densecast_service.forecasts.answers.assets import next_row
-from densecast_service.forecasts.answers.formats import Form, render_forecast
+from densecast_service.forecasts.answers.formats import ForecastFormat, render_forecast
 from densecast_service.forecasts.answers.sources import ForecastSource
 from densecast_service.models.provenance import Provenance
 from densecast_service.platform.caching.lru import LruCache
@@ -22,7 +22,7 @@ _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
 
 
 class FitPosition(NamedTuple):
-    """A fit, and the key of the last row that it is to have seen."""
+    """A point in a model's history: a fit's version, and the key of the last row that it has filtered."""
 
     model: str
     model_id: int
@@ -33,15 +33,15 @@ class FitPosition(NamedTuple):
 
 
 class CachedForecast:
-    """Its forecast is always the model's own law."""
+    """A model's uncalibrated forecast at one stamp, with the answers already made from it."""
 
     def __init__(self, stamp: str, position: FitPosition, source: ForecastSource) -> None:
         self.stamp = stamp
         self.position = position
         self.source = source
         self.dumped_size = 0  # Known once it has been dumped.
-        self._rendered: dict[Form, Content] = {}
-        # They go when the snapshot does, for nobody can ask for them under the next stamp.
+        self._rendered: dict[ForecastFormat, Content] = {}
+        # They are evicted with this forecast, for nobody can ask for them under the next stamp.
         self._answers: LruCache[Content] = LruCache(_ANSWER_BYTES)
         # What each kind of answer took when it was last worked out.
         self.seconds_a_unit: dict[Callable[..., Any], float] = {}
@@ -50,14 +50,14 @@ class CachedForecast:
     def size(self) -> int:
         return _BYTES_AT_LEAST + _BYTES_A_CELL * len(self.source.forecast.assets) ** 2 + self._answers.size
 
-    def recall(self, question: str) -> Content | None:
-        return self._answers.get(question)
+    def get_answer(self, key: str) -> Content | None:
+        return self._answers.get(key)
 
-    def remember(self, question: str, answer: Content) -> None:
+    def put_answer(self, key: str, answer: Content) -> None:
         if len(answer.body) <= _LARGEST_ANSWER:
             # orjson's bytes hold on to their whole buffer, which is 8 kB for an answer of 1 kB.
             body = bytes(memoryview(answer.body))
-            self._answers.put(question, replace(answer, body=body), _BYTES_AN_ANSWER + len(body))
+            self._answers.put(key, replace(answer, body=body), _BYTES_AN_ANSWER + len(body))
 
     def dump(self) -> bytes:
         """One line of JSON, then the forecast."""
@@ -76,7 +76,7 @@ class CachedForecast:
         )
         return cls(stamp, FitPosition(*position), source)
 
-    async def forecast(self, form: Form) -> Content:
-        if form not in self._rendered:
-            self._rendered[form] = await run_in_threadpool(render_forecast, next_row(self.source), form)
-        return self._rendered[form]
+    async def render(self, output: ForecastFormat) -> Content:
+        if output not in self._rendered:
+            self._rendered[output] = await run_in_threadpool(render_forecast, next_row(self.source), output)
+        return self._rendered[output]

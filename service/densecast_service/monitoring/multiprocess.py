@@ -1,4 +1,4 @@
-"""The folder through which the processes of one `densecast api` add up their figures."""
+"""Prometheus's multiprocess mode: the folder through which the processes of one API add up their metrics."""
 
 import contextlib
 import os
@@ -13,7 +13,7 @@ _IN_MEMORY = "/dev/shm"
 
 
 @contextlib.contextmanager
-def sharing_figures(processes: int) -> Iterator[None]:
+def sharing_metrics(processes: int) -> Iterator[None]:
     os.environ.pop(FOLDER_VARIABLE, None)  # Such a folder is some other program's.
     if processes == 1:
         yield

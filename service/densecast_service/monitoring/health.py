@@ -1,4 +1,4 @@
-"""Whether the service is alive, and whether a fit can run."""
+"""The liveness and readiness probes: whether the process is alive, and whether a fit can run."""
 
 from typing import Literal
 
@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import ProgrammingError
 
 from densecast_service.platform.backend import UseBackend
-from densecast_service.platform.http.documents import Answer, example
 from densecast_service.platform.http.routing import feature_router
+from densecast_service.platform.http.schemas import Answer, example
 from densecast_service.platform.postgres.database import UNAVAILABLE
 from densecast_service.platform.postgres.queue import has_live_worker, state_of_starting_workers
 from densecast_service.platform.problems import Problem
@@ -26,12 +26,16 @@ _NOT_READY = {
 
 
 class Health(Answer):
+    """The answer of the liveness probe."""
+
     model_config = example({"status": "ok"})
 
     status: Literal["ok"]
 
 
 class Readiness(Answer):
+    """The answer of the readiness probe."""
+
     model_config = example({"status": "ready", "cache": "up"})
 
     status: Literal["ready"]

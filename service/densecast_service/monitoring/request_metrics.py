@@ -1,4 +1,4 @@
-"""The figures that API processes count themselves."""
+"""The metrics that API processes count themselves."""
 
 import os
 from collections.abc import Callable, Iterable
@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable
 from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, disable_created_metrics
 from prometheus_client.multiprocess import MultiProcessCollector
 
-from densecast_service.monitoring.sharing import FOLDER_VARIABLE
+from densecast_service.monitoring.multiprocess import FOLDER_VARIABLE
 
 _BOUNDS_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 30)
 
 
-class RequestFigures:
+class RequestMetrics:
+    """A Prometheus histogram of request durations, and a counter of cache hits and misses."""
+
     def __init__(self) -> None:
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self._own = CollectorRegistry()

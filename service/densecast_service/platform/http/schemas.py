@@ -1,4 +1,4 @@
-"""Shapes that the requests and answers of every feature share."""
+"""The pydantic bases and field types that the requests and answers of every feature share."""
 
 import re
 from typing import Annotated, Any, Generic, TypeVar
@@ -37,6 +37,8 @@ class Body(BaseModel):
 
 
 class Answer(BaseModel):
+    """The base of every answer's schema."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
 
@@ -44,11 +46,15 @@ Item = TypeVar("Item")
 
 
 class Page(Answer, Generic[Item]):
+    """One page of a list, under cursor pagination."""
+
     items: list[Item]
     next_cursor: str | None = Field(description="Send it as `cursor` for the next page. Null on the last.")
 
 
 class ProblemDocument(Answer):
+    """An error, as an RFC 9457 problem document."""
+
     model_config = ConfigDict(extra="allow")
 
     type: str = Field(description="Stable: programs may branch on it.")

@@ -1,4 +1,4 @@
-"""What a model answers, worked out from Postgres: now, or at an earlier moment.
+"""Load a forecast or a filtered model from Postgres on a cache miss, or to replay an earlier answer.
 
 Each plan reads what is needed and returns the work, which may be long and holds no connection.
 """
@@ -14,8 +14,8 @@ from densecast.forecasting import FilterState
 from densecast.storage import load_filter
 from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.sources import ForecastSource, KeyedModel
-from densecast_service.forecasts.cache.forecasts import CachedForecast, FitPosition
-from densecast_service.forecasts.requests import Moment
+from densecast_service.forecasts.cache.cached_forecast import CachedForecast, FitPosition
+from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.provenance import Provenance
@@ -30,8 +30,8 @@ from densecast_service.platform.problems import Problem, database_unavailable
 
 
 @dataclass(frozen=True)
-class _Located:
-    """A fit, the rows as it used them, and the key of the last row to use."""
+class _LocatedFit:
+    """The fit that a query names, with the rows as it used them and the key of the last row to use."""
 
     model: StoredModel
     fit: LoadableFit
@@ -39,12 +39,12 @@ class _Located:
     key: int
 
 
-def plan_forecast(connection: Connection, name: str, moment: Moment) -> Callable[[], CachedForecast]:
-    found = _locate(connection, name, moment)
+def plan_forecast(connection: Connection, name: str, query: ReadQuery) -> Callable[[], CachedForecast]:
+    found = _locate(connection, name, query)
     model, fit, frozen = found.model, found.fit, found.fit.load_model()
     serving = fit.version == model.fit_version
-    # What has befallen the model since says nothing about a moment that is named.
-    if serving and moment.as_of is None:
+    # A replay of a named row leaves out the warnings about later changes to the model.
+    if serving and query.as_of is None:
         state = partial(load_filter, frozen, get_state(connection, model.id))
         warnings: Callable[[], tuple[FitWarning, ...]] = partial(
             tuple, serving_warnings(connection, model, fit)
@@ -69,7 +69,7 @@ def plan_forecast(connection: Connection, name: str, moment: Moment) -> Callable
 def plan_keyed_model(
     connection: Connection, position: FitPosition, known: KeyedModel | None
 ) -> Callable[[], KeyedModel]:
-    """A fit's trail up to that place. Only the rows after `known` are read."""
+    """The filtered model up to that position. Only the rows after `known` are read."""
     model = find_model(connection, models.c.id == position.model_id)
     if model is None:
         raise missing_model(position.model)
@@ -84,7 +84,7 @@ def plan_keyed_model(
     return partial(KeyedModel.start, fit.load_model(), edition.layout, sample, fit.window_key)
 
 
-def _read_used(connection: Connection, found: _Located) -> KeyedReturns:
+def _read_used(connection: Connection, found: _LocatedFit) -> KeyedReturns:
     sample = fit_sample(connection, found.fit, found.edition, last=found.key)
     if sample.keys[-1] != found.key:
         asked, before = found.edition.layout.labels([found.key, sample.keys[-1]])
@@ -94,15 +94,14 @@ def _read_used(connection: Connection, found: _Located) -> KeyedReturns:
     return sample
 
 
-def _locate(connection: Connection, name: str, moment: Moment) -> _Located:
+def _locate(connection: Connection, name: str, query: ReadQuery) -> _LocatedFit:
     model = get_model(connection, name)
     if model.fit_version is None:
         raise _not_fitted(model)
-    fit = get_fit(
-        connection, model, moment.fit or _version_as_of(connection, model, moment.as_of) or model.fit_version
-    )
+    version = query.fit or _version_as_of(connection, model, query.as_of) or model.fit_version
+    fit = get_fit(connection, model, version)
     edition = get_edition(connection, fit.edition_id, fit.revision)
-    key = fit.last_key if moment.as_of is None else edition.layout.key(moment.as_of, "as_of")
+    key = fit.last_key if query.as_of is None else edition.layout.key(query.as_of, "as_of")
     if not fit.window_key <= key <= fit.last_key:
         first, last = edition.layout.labels([fit.window_key, fit.last_key])
         raise InputError(
@@ -110,7 +109,7 @@ def _locate(connection: Connection, name: str, moment: Moment) -> _Located:
             f"Fit {fit.version} gave forecasts as of {first} to {last}. Give an as_of in that span, "
             "or another fit.",
         )
-    return _Located(model, fit, edition, key)
+    return _LocatedFit(model, fit, edition, key)
 
 
 def _version_as_of(connection: Connection, model: StoredModel, as_of: str | None) -> int | None:

@@ -1,4 +1,4 @@
-"""Reads that may take seconds. They have threads of their own, so quick reads never queue for one."""
+"""A separate thread pool for reads that may take seconds, so that quick reads never queue behind one."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -13,6 +13,8 @@ _AT_ONCE = 2
 
 
 class LongReads:
+    """A bulkhead: it runs a few long reads at once, lets some wait, and refuses the rest with 429."""
+
     def __init__(self, most_waiting: int) -> None:
         self._most = _AT_ONCE + most_waiting
         self._count = 0

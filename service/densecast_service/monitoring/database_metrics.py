@@ -1,4 +1,4 @@
-"""The figures that Postgres holds: jobs, workers and models. Every API process gives the same."""
+"""The metrics that are read from Postgres: jobs, workers and models. Every API process gives the same."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -9,16 +9,16 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from sqlalchemy import ColumnElement, Connection, Double, case, func, select
 
 from densecast_service.jobs.store import UNFINISHED
+from densecast_service.jobs.tallies import BOUNDS_SECONDS, Tally, read_tallies
 from densecast_service.platform.postgres.queue import BACKTESTS, FITS, QUEUES, has_live_worker
 from densecast_service.platform.postgres.schema import editions, fits, jobs, models
-from densecast_service.platform.postgres.tallies import BOUNDS_SECONDS, Tally, read_tallies
 
 _FIT_KINDS = ("fit", "forecast")
 _KINDS = (*_FIT_KINDS, "backtest")
 _ENDINGS = ("succeeded", "failed", "cancelled")
 
 
-def read_figures(connection: Connection, most_models: int) -> list[Metric]:
+def read_database_metrics(connection: Connection, most_models: int) -> list[Metric]:
     tallies = read_tallies(connection)
     working = has_live_worker(connection)
     return [
