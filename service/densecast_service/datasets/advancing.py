@@ -7,11 +7,8 @@ from sqlalchemy import Connection
 from densecast_service.ledger.catalogue import Dataset
 from densecast_service.ledger.editions import get_edition
 from densecast_service.models.following import follow_rows, refit_if_due
-from densecast_service.models.provenance import Provenance
 from densecast_service.models.store import get_model, lock_models
-from densecast_service.models.stored import (
-    StoredModel,
-)
+from densecast_service.models.stored import StoredModel
 from densecast_service.models.warnings import serving_warnings
 from densecast_service.platform.postgres.schema import models
 
@@ -30,7 +27,7 @@ def _advance(connection: Connection, model: StoredModel, dataset: Dataset) -> di
     )
     warnings = serving_warnings(connection, model, fit)
     return {
-        **Provenance.of(model, fit, used.layout.label(fit.last_key), warnings).document,
+        **fit.provenance(model, used.layout.label(fit.last_key), warnings).document,
         "assets": list(fit.definition.assets),
         "rows": rows,
         "refit": refit_if_due(connection, model, fit) if rows else None,

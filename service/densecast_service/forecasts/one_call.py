@@ -17,8 +17,7 @@ from densecast_service.forecasts.answers.portfolios import (
 from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
 from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.fitting import FitPlan, SpecChoice, describe_fit, plan_fit, run_fit
-from densecast_service.models.provenance import Provenance
-from densecast_service.models.stored import read_warnings
+from densecast_service.models.provenance import Provenance, read_warnings
 
 
 def one_call(

@@ -13,10 +13,7 @@ from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.fitting import FitPlan, SpecChoice, plan_fit
 from densecast_service.models.schemas import ModelRequest
 from densecast_service.models.store import change_model, get_model, lock_model, lock_models, new_stamp
-from densecast_service.models.stored import (
-    ModelDefinition,
-    StoredModel,
-)
+from densecast_service.models.stored import ModelDefinition, StoredModel
 from densecast_service.platform.postgres.database import lock_name
 from densecast_service.platform.postgres.queue import FITS
 from densecast_service.platform.postgres.schema import deleted_models, jobs, models

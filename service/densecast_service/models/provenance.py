@@ -1,13 +1,12 @@
 """The provenance of an answer: the model, fit and last row that made it, and the warnings that apply."""
 
-from collections.abc import Container, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 from densecast.warnings import FitWarning, for_holdings
 from densecast_service.ledger.rows import Label
-from densecast_service.models.stored import StoredFit, StoredModel, describe_warnings, read_warnings
 
 
 @dataclass(frozen=True)
@@ -19,10 +18,6 @@ class Provenance:
     as_of: Label
     converged: bool
     warnings: tuple[FitWarning, ...]
-
-    @classmethod
-    def of(cls, model: StoredModel, fit: StoredFit, as_of: Label, warnings: tuple[FitWarning, ...]) -> Self:
-        return cls(model.name, fit.version, as_of, fit.converged, warnings)
 
     @classmethod
     def from_document(cls, document: Mapping[str, Any]) -> Self:
@@ -43,3 +38,11 @@ class Provenance:
         """With the warnings as they bear on portfolios that hold only these assets."""
         warnings = for_holdings(self.warnings, held)
         return self if warnings == self.warnings else replace(self, warnings=warnings)
+
+
+def read_warnings(stored: Iterable[Mapping[str, Any]]) -> tuple[FitWarning, ...]:
+    return tuple(map(FitWarning.from_dict, stored))
+
+
+def describe_warnings(warnings: Iterable[FitWarning]) -> list[dict[str, Any]]:
+    return [asdict(warning) for warning in warnings]

@@ -9,13 +9,8 @@ from sqlalchemy import ColumnElement, Connection, exists, func, insert, select, 
 from densecast_service.jobs.store import UNFINISHED, find_job
 from densecast_service.ledger.editions import get_edition
 from densecast_service.models.fitting import describe_fit
-from densecast_service.models.stored import (
-    LoadableFit,
-    StoredFit,
-    StoredModel,
-    describe_warnings,
-    read_warnings,
-)
+from densecast_service.models.provenance import describe_warnings, read_warnings
+from densecast_service.models.stored import LoadableFit, StoredFit, StoredModel
 from densecast_service.models.warnings import serving_warnings
 from densecast_service.platform.http.paging import PageRequest, fetch_page
 from densecast_service.platform.postgres.database import AnyRow

@@ -1,6 +1,6 @@
 """Typed rows of the tables `models` and `fits`, and the JSON that their columns hold."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any, Self
@@ -8,6 +8,8 @@ from typing import Any, Self
 from densecast.model import Model
 from densecast.storage import load_model
 from densecast.warnings import FitWarning
+from densecast_service.ledger.rows import Label
+from densecast_service.models.provenance import Provenance, read_warnings
 from densecast_service.platform.postgres.database import AnyRow, row_fields
 
 
@@ -97,6 +99,9 @@ class StoredFit:
         columns["warnings"] = read_warnings(row.warnings)
         return cls(**columns)
 
+    def provenance(self, model: StoredModel, as_of: Label, warnings: tuple[FitWarning, ...]) -> Provenance:
+        return Provenance(model.name, self.version, as_of, self.converged, warnings)
+
 
 @dataclass(frozen=True)
 class LoadableFit(StoredFit):
@@ -106,11 +111,3 @@ class LoadableFit(StoredFit):
 
     def load_model(self) -> Model:
         return load_model(self.model)
-
-
-def read_warnings(stored: Iterable[Mapping[str, Any]]) -> tuple[FitWarning, ...]:
-    return tuple(map(FitWarning.from_dict, stored))
-
-
-def describe_warnings(warnings: Iterable[FitWarning]) -> list[dict[str, Any]]:
-    return [asdict(warning) for warning in warnings]

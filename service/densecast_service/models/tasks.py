@@ -17,9 +17,7 @@ from densecast_service.models.store import (
     lock_models,
     next_version,
 )
-from densecast_service.models.stored import (
-    StoredModel,
-)
+from densecast_service.models.stored import StoredModel
 from densecast_service.platform.postgres.database import reading
 from densecast_service.platform.postgres.schema import models
 from densecast_service.platform.problems import Problem

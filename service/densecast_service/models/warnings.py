@@ -9,10 +9,7 @@ from densecast.warnings import FitWarning
 from densecast_service.ledger.confirmations import confirmed_now, confirmed_then
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.models.stored import (
-    StoredFit,
-    StoredModel,
-)
+from densecast_service.models.stored import StoredFit, StoredModel
 
 
 def serving_warnings(connection: Connection, model: StoredModel, fit: StoredFit) -> tuple[FitWarning, ...]:

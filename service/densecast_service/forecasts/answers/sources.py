@@ -13,8 +13,7 @@ from densecast.tables import Dates, ReturnType, Unit
 from densecast.tables.cells.dates import DATE_TYPE
 from densecast.warnings import check_strictly
 from densecast_service.ledger.rows import KeyedReturns, Layout
-from densecast_service.models.provenance import Provenance
-from densecast_service.models.stored import describe_warnings
+from densecast_service.models.provenance import Provenance, describe_warnings
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,12 +18,8 @@ from densecast_service.forecasts.cache.cached_forecast import CachedForecast, Fi
 from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.models.provenance import Provenance
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
-from densecast_service.models.stored import (
-    LoadableFit,
-    StoredModel,
-)
+from densecast_service.models.stored import LoadableFit, StoredModel
 from densecast_service.models.warnings import fit_sample, plan_replayed_warnings, serving_warnings
 from densecast_service.platform.postgres.schema import fits, models
 from densecast_service.platform.problems import Problem, database_unavailable
@@ -59,7 +55,7 @@ def plan_forecast(connection: Connection, name: str, query: ReadQuery) -> Callab
     layout = found.edition.layout
 
     def work() -> CachedForecast:
-        provenance = Provenance.of(model, fit, layout.label(found.key), warnings())
+        provenance = fit.provenance(model, layout.label(found.key), warnings())
         source = ForecastSource(state().forecast(), provenance, layout.unit, returns=layout.returns)
         return CachedForecast(model.stamp, position, source)
 
