@@ -1,7 +1,7 @@
 """The provenance of an answer: the model, fit and last row that made it, and the warnings that apply."""
 
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -45,4 +45,4 @@ def read_warnings(stored: Iterable[Mapping[str, Any]]) -> tuple[FitWarning, ...]
 
 
 def describe_warnings(warnings: Iterable[FitWarning]) -> list[dict[str, Any]]:
-    return [asdict(warning) for warning in warnings]
+    return [dict(vars(warning)) for warning in warnings]  # `asdict` is too slow for a cached read.
