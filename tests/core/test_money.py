@@ -8,6 +8,7 @@ from scipy import integrate
 
 import densecast
 from densecast.risk import revaluation
+from tests.refusals import refused
 from tests.shared import shared_frame
 
 LEVELS = np.array([0.95, 0.99])
@@ -128,7 +129,7 @@ def test_several_rows_compound_as_their_kind_of_return_does(kind, gain, unit):
 def test_one_row_of_the_other_kinds_is_linear(kind):
     risk = fitted(kind).risk([0.5, -0.2, 0.1], LEVELS, value=1000)
     np.testing.assert_allclose([risk.var_loss, risk.es_loss], [risk.var_amount, risk.es_amount], rtol=1e-3)
-    assert risk.warnings == ()
+    assert risk.warnings == fitted(kind).warnings
 
 
 @pytest.mark.parametrize("kind", ["log", "simple"])
@@ -161,7 +162,7 @@ def test_every_way_of_asking_gives_the_same_money_and_the_same_risk():
     assert [each.var_loss[0] for each in others] == [held.var_loss[0]] * 2
     assert many.var_loss[1, 0] == pytest.approx(held.var_loss[0], rel=1e-12)
     assert (held.var[0], held.weights.tolist()) == (fit.risk(weights).var[0], weights)
-    assert (fit.risk(weights).var_loss, fit.risk(weights).warnings) == (None, ())
+    assert (fit.risk(weights).var_loss, fit.risk(weights).warnings) == (None, fit.warnings)
 
 
 @pytest.mark.parametrize(
@@ -184,5 +185,5 @@ def test_bad_money_is_refused(asked, code, horizon):
 
 
 def test_money_needs_a_unit():
-    with pytest.raises(densecast.InputError, match="unit=decimal"):
+    with refused("unknown-unit", "unit=decimal"):
         densecast.fit(wild_returns(), "ccc", std_errors=False).risk(positions=[1, 0, 0])

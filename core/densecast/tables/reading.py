@@ -1,13 +1,14 @@
-"""One reading of a table: what the user said of it, and what has been found out."""
+"""The reader's working types: the state of one read, and the sheet of raw columns."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 
 from densecast.tables.limits import Limits
-from densecast.tables.table import Conventions, DateOrder, DecimalMark, Kind, RowOrder, Weekends
+from densecast.tables.options import Hints
+from densecast.tables.table import Conventions, Kind
 
 # Names a row of the body in a message: 'line 7'.
 RowNamer = Callable[[int], str]
@@ -18,26 +19,10 @@ SAMPLE_CELLS = 20
 _LONGEST_CELL = 200
 
 
-class Hints(TypedDict, total=False):
-    """Options that settle a doubt or override a guess. None is the same as leaving one out."""
-
-    encoding: str | None
-    sheet: str | None
-    first_line: int | None
-    last_line: int | None
-    date_column: str | None
-    date_order: DateOrder | None
-    row_order: RowOrder | None
-    decimal: DecimalMark | None
-    gap_code: float | None
-    weekends: Weekends | None
-    asset_column: str | None
-    field: str | None
-    columns: Sequence[str] | None
-
-
 @dataclass
 class Reading:
+    """The state of one read: the options given, and the conventions and notes found so far."""
+
     kind: Kind | None
     hints: Hints
     limits: Limits
@@ -53,7 +38,10 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Text cells, or an array of numbers or dates. Under a two-row header, `name` is a field of `ticker`."""
+    """One named column of a sheet, not yet parsed.
+
+    Text cells, or an array of numbers or dates. Under a two-row header, `name` is a field of `ticker`.
+    """
 
     name: str
     cells: Sequence[str] | np.ndarray[Any, Any]
@@ -68,7 +56,7 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Columns of equal length, whose meaning is not yet known."""
+    """A parsed file or object: columns of equal length, whose meaning is not yet known."""
 
     columns: list[Column]
     place: RowNamer

@@ -1,4 +1,4 @@
-"""The paths of volatility and correlation."""
+"""A model's history: its volatilities and correlations at every row."""
 
 from collections.abc import Iterator, Sequence
 from numbers import Integral
