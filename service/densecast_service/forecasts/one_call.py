@@ -1,7 +1,6 @@
 """From a table to its fit, forecast and risk, with nothing stored. The route and the command share this."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 from densecast.forecasting.inputs import levels_of, weights_and_value
@@ -10,7 +9,7 @@ from densecast.tables import Table
 from densecast_service.forecasts.answers.assets import describe_forecast, later_row
 from densecast_service.forecasts.answers.portfolios import (
     DEFAULT_LEVELS,
-    Terms,
+    RiskOptions,
     Weights,
     check_level_count,
     describe_risk,
@@ -18,6 +17,7 @@ from densecast_service.forecasts.answers.portfolios import (
 from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
 from densecast_service.ledger.rows import KeyedRows, Layout
 from densecast_service.models.fitting import FitPlan, SpecChoice, describe_fit, plan_fit, run_fit
+from densecast_service.models.provenance import Provenance, read_warnings
 
 
 def one_call(
@@ -34,17 +34,12 @@ def one_call(
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
-    """`{"fit", "forecast", "risk"}`, on equal weights unless told."""
+    """`{"fit", "forecast", "risk"}`, on equal weights by default."""
     plan, levels, weights, value = plan_call(table, spec, levels, weights, assets, value, positions)
     outcome = run_fit(plan, threads, progress)
     fit = describe_fit(1, {**outcome.summary, "notes": [*table.notes, *outcome.summary["notes"]]})
-    provenance = {
-        "model": None,
-        "fit": fit["version"],
-        "as_of": fit["last_date"],
-        "converged": fit["converged"],
-        "warnings": [*fit["warnings"], *map(asdict, outcome.review.warnings())],
-    }
+    warnings = *read_warnings(fit["warnings"]), *outcome.review.warnings()
+    provenance = Provenance(None, fit["version"], fit["last_date"], fit["converged"], warnings)
     keyed = KeyedModel.start(outcome.model, plan.layout, plan.sample, int(plan.sample.keys[-1]))
     source = FilteredSource.of(keyed, provenance)
     if strict:
@@ -52,7 +47,7 @@ def one_call(
     return {
         "fit": fit,
         "forecast": describe_forecast(later_row(source, horizon)),
-        "risk": describe_risk(source, weights, Terms(levels, value, horizon)),
+        "risk": describe_risk(source, weights, RiskOptions(levels, value, horizon)),
     }
 
 

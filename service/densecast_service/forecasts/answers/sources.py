@@ -1,7 +1,7 @@
-"""What answers are made from. Nothing here knows of HTTP or of storage."""
+"""The inputs of every answer: a forecast with its provenance and, where needed, the filtered model."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,20 +11,21 @@ from densecast.forecasting import FilteredModel, Forecast
 from densecast.model import Model
 from densecast.tables import Dates, ReturnType, Unit
 from densecast.tables.cells.dates import DATE_TYPE
-from densecast.warnings import FitWarning, check_strictly, for_holdings
+from densecast.warnings import check_strictly
 from densecast_service.ledger.rows import KeyedReturns, Layout
+from densecast_service.models.provenance import Provenance, describe_warnings
 
 
 @dataclass(frozen=True, eq=False)
 class KeyedModel:
-    """A fit's track, with the key of each of its rows."""
+    """A `FilteredModel`, with the ledger's key of each of its rows."""
 
     filtered: FilteredModel
     keys: Indices
     layout: Layout
 
     def __post_init__(self) -> None:
-        self.filtered.forecast()  # Runs the filter in the thread that makes the trail, not on the event loop.
+        self.filtered.forecast()  # Runs the filter in the thread that builds this, not on the event loop.
 
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: KeyedReturns, window_key: int) -> "KeyedModel":
@@ -42,11 +43,9 @@ class KeyedModel:
         return replace(self, filtered=filtered, keys=np.concatenate([self.keys, sample.keys[new]]))
 
     def until(self, key: int) -> "KeyedModel":
-        count, window, values = (
-            self.keys.searchsorted(key, side="right"),
-            self.filtered.window,
-            self.filtered.returns,
-        )
+        """As it was when the row of that key was the last."""
+        count = self.keys.searchsorted(key, side="right")
+        window, values = self.filtered.window, self.filtered.returns
         filtered = FilteredModel.start(self.filtered.model, values[:window]).append(values[window:count])
         return replace(self, filtered=filtered, keys=self.keys[:count])
 
@@ -56,13 +55,13 @@ class ForecastSource:
     """A forecast, with the unit of its returns and what every answer says about its fit."""
 
     forecast: Forecast
-    provenance: dict[str, Any]
+    provenance: Provenance
     unit: Unit | None
     returns: ReturnType = field(default="log", kw_only=True)
 
     def about(self, *notes: str) -> dict[str, Any]:
         return {
-            **self.provenance,
+            **self.provenance.document,
             "notes": [*self.forecast.notes, *notes],
             "assets": list(self.forecast.assets),
         }
@@ -72,7 +71,7 @@ class ForecastSource:
 
     def holding(self, portfolios: Iterable[Sequence[float] | Mapping[str, float]]) -> Self:
         """With the warnings as they bear on these portfolios."""
-        if all(warning["asset"] is None for warning in self.provenance["warnings"]):
+        if all(warning.asset is None for warning in self.provenance.warnings):
             return self
         held: set[str] = set()
         for weights in portfolios:
@@ -82,30 +81,25 @@ class ForecastSource:
                 else zip(self.forecast.assets, weights, strict=False)
             )
             held.update(asset for asset, weight in named if weight)
-        warnings = list(map(asdict, for_holdings(self._warnings, held)))
-        return replace(self, provenance={**self.provenance, "warnings": warnings})
+        return replace(self, provenance=self.provenance.for_holdings(held))
 
     def check_strictly(self) -> None:
-        check_strictly(self._warnings, self.provenance["converged"])
-
-    @property
-    def _warnings(self) -> Iterator[FitWarning]:
-        return map(FitWarning.from_dict, self.provenance["warnings"])
+        check_strictly(self.provenance.warnings, self.provenance.converged)
 
     def calibration(self) -> dict[str, Any]:
         """Whether a portfolio's law is calibrated and, if it should be but is not, why."""
-        warnings = [*self.provenance["warnings"], *map(asdict, self.forecast.warnings)]
+        warnings = [*self.provenance.document["warnings"], *describe_warnings(self.forecast.warnings)]
         return {"warnings": warnings, "calibrated": self.forecast.calibrated}
 
 
 @dataclass(frozen=True, eq=False)
 class FilteredSource(ForecastSource):
-    """With the rows that led to the forecast. Only this kind of source can be calibrated."""
+    """A `ForecastSource` with the filtered model behind it, which calibration and simulation need."""
 
     keyed: KeyedModel
 
     @classmethod
-    def of(cls, keyed: KeyedModel, provenance: dict[str, Any]) -> "FilteredSource":
+    def of(cls, keyed: KeyedModel, provenance: Provenance) -> "FilteredSource":
         return cls(
             keyed.filtered.forecast(), provenance, keyed.layout.unit, keyed, returns=keyed.layout.returns
         )

@@ -1,4 +1,4 @@
-"""Lists, newest first, a page at a time."""
+"""Cursor (keyset) pagination of lists, newest first."""
 
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -7,10 +7,12 @@ from fastapi import Query
 from pydantic import BaseModel, Field
 from sqlalchemy import BigInteger, ColumnElement, Connection, Select, literal
 
-from densecast_service.platform.postgres.database import Record
+from densecast_service.platform.postgres.database import AnyRow
 
 
 class PageRequest(BaseModel):
+    """The query of a list: how many items to send, and after which."""
+
     limit: int = Field(100, ge=1, le=1000)
     cursor: int | None = Field(None, ge=0, lt=2**63, description="The last page's `next_cursor`.")
 
@@ -23,7 +25,7 @@ def fetch_page(
     query: Select[*tuple[Any, ...]],
     order: ColumnElement[int],
     paging: PageRequest,
-    describe: Callable[[Record], dict[str, Any]],
+    describe: Callable[[AnyRow], dict[str, Any]],
 ) -> dict[str, Any]:
     """One page of `query` by falling `order`, which must be unique."""
     if paging.cursor is not None:
