@@ -57,7 +57,7 @@ def cache_directory() -> Path:
     """A writable folder for this exact set of kernels.
 
     Numba notices an edit to a kernel's own file but not to a callee's, and would then run the old code.
-    So the folder is named after all of them.
+    So the folder is named after all of the core's source.
     """
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("densecast")
     directory = Path(root) / f"kernels-{_fingerprint()}"
@@ -75,7 +75,5 @@ def _fingerprint() -> str:
     package = Path(__file__).resolve().parents[1]
     digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
     for path in sorted(package.rglob("*.py")):
-        source = path.read_bytes()
-        if b"numerics.kernels" in source or b"import numba" in source:
-            digest.update(source)
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
