@@ -39,6 +39,8 @@ end
 
 
 class Load(NamedTuple):
+    """What one run of the load generator measured."""
+
     requests: float
     rate: float
     p50_ms: float

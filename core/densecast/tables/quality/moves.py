@@ -71,8 +71,8 @@ class Moves:
     keys: Indices
     dated: bool
     measure: Measure
-    start: int = 0
-    prices: Array | None = None
+    start: int = 0  # how many rows came before the first of these
+    prices: Array | None = None  # where the moves were taken from a table of them
     periods: Array | None = None  # how many of the table's rows each move spans, if some were left out
 
     @staticmethod

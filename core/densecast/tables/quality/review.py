@@ -74,7 +74,7 @@ class Review:
         skipped = np.zeros(first + len(values), dtype=np.int64)
         if left_out is not None:
             skipped = np.bincount(first + left_out.before, minlength=len(skipped) + 1)[:-1]
-        periods = 1.0 + skipped * (latest.measure.kind == "prices")
+        periods = np.ones(len(skipped)) + skipped * (latest.measure.kind == "prices")
         periods[:first] = 1.0 if latest.periods is None else latest.periods
         rows, keys = np.vstack([latest.values, values]), np.append(latest.keys, keys)
         moves = replace(latest, values=rows, keys=keys, periods=periods)
