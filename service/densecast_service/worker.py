@@ -16,7 +16,7 @@ from densecast_service.jobs.running import Task, run_job
 from densecast_service.jobs.store import expire_jobs
 from densecast_service.jobs.tallies import fold_tallies
 from densecast_service.ledger.editions import drop_unused_editions
-from densecast_service.models.tasks import fit_model, note_failure
+from densecast_service.models.tasks import note_failure, run_fit_job
 from densecast_service.platform.http.idempotency import expire_keys
 from densecast_service.platform.logs import start_logging
 from densecast_service.platform.postgres.database import connection_info, open_engine
@@ -25,7 +25,7 @@ from densecast_service.platform.process import load_kernels, starting_state
 from densecast_service.platform.settings import Settings
 
 _TASKS = {
-    "fit": Task(fit_model, note_failure),
+    "fit": Task(run_fit_job, note_failure),
     "forecast": Task(forecast_table),
     "backtest-chunk": Task(run_backtest_chunk),
     "backtest": Task(merge_backtest),

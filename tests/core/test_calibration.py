@@ -155,15 +155,17 @@ def test_two_appends_to_one_fit_do_not_share_their_rows():
 
 
 def test_a_remembered_portfolio_costs_no_new_pass_and_the_memory_is_bounded(monkeypatch):
-    fit, passes, replay = densecast.fit(returns()[:600], std_errors=False), [], calibration.replay
-    monkeypatch.setattr(calibration, "replay", lambda *arguments: passes.append(1) or replay(*arguments))
+    fit, passes, calibrate = densecast.fit(returns()[:600], std_errors=False), [], calibration.calibrate
+    monkeypatch.setattr(
+        calibration, "calibrate", lambda *arguments: passes.append(1) or calibrate(*arguments)
+    )
     monkeypatch.setattr(calibration, "_MOST_REMEMBERED", 5)
     for each in (fit, fit, later := fit.append(returns()[600:610])):
         each.risk(WEIGHTS)
         each.risk(4 * WEIGHTS)
     assert len(passes) == 1
     later.forecast().portfolio_risks({str(k): [1, k, 2] for k in range(20)}, [0.99])
-    assert len(later._filtered._memory._known) == 5
+    assert len(later._filtered._cache._known) == 5
 
 
 def test_a_short_window_serves_the_models_own_law_with_a_warning():

@@ -129,7 +129,7 @@ def test_several_rows_compound_as_their_kind_of_return_does(kind, gain, unit):
 def test_one_row_of_the_other_kinds_is_linear(kind):
     risk = fitted(kind).risk([0.5, -0.2, 0.1], LEVELS, value=1000)
     np.testing.assert_allclose([risk.var_loss, risk.es_loss], [risk.var_amount, risk.es_amount], rtol=1e-3)
-    assert risk.warnings == fitted(kind).warnings
+    assert risk.warnings == ()
 
 
 @pytest.mark.parametrize("kind", ["log", "simple"])
@@ -162,7 +162,7 @@ def test_every_way_of_asking_gives_the_same_money_and_the_same_risk():
     assert [each.var_loss[0] for each in others] == [held.var_loss[0]] * 2
     assert many.var_loss[1, 0] == pytest.approx(held.var_loss[0], rel=1e-12)
     assert (held.var[0], held.weights.tolist()) == (fit.risk(weights).var[0], weights)
-    assert (fit.risk(weights).var_loss, fit.risk(weights).warnings) == (None, fit.warnings)
+    assert (fit.risk(weights).var_loss, fit.risk(weights).warnings) == (None, ())
 
 
 @pytest.mark.parametrize(

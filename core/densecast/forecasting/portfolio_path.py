@@ -8,7 +8,7 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
-from densecast.forecasting.calibration.state import batches, direction, replay
+from densecast.forecasting.calibration.state import batches, calibrate, direction
 from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.forecasting.inputs import weight_matrix, weight_vector
 from densecast.forecasting.portfolio import Portfolios
@@ -84,7 +84,7 @@ def _calibration_by_row(rows: ReturnHistory, first: int, held: Array, window: in
     directions, which = np.unique(direction(held), axis=0, return_inverse=True)
     shapes, variances = [], np.empty(len(held))
     for batch in batches(len(directions), len(rows)):
-        calibration_state, paths = replay(rows, window, directions[batch])
+        calibration_state, paths = calibrate(rows, window, directions[batch])
         covered = np.flatnonzero((which >= batch.start) & (which < batch.stop))
         shapes.append(calibration_state.shapes)
         variances[covered] = paths[which[covered] - batch.start, first + covered]

@@ -54,7 +54,7 @@ def follow_rows(connection: Connection, model: StoredModel, edition: Edition) ->
     else:
         sample = fit_sample(connection, fit, edition)
         if (changed := _first_change(connection, fit, edition, sample)) is not None:
-            return _replay(connection, model, fit, edition, sample, changed)
+            return _refilter(connection, model, fit, edition, sample, changed)
         review = review_rows(sample, fit.window_key)
     state = load_filter(fit.load_model(), get_state(connection, model.id))
     return _advance(connection, model, fit, edition, state, sample, sample.count_until(fit.last_key), review)
@@ -100,7 +100,7 @@ def _first_change(connection: Connection, fit: StoredFit, edition: Edition, now:
     return int(used.keys[count]) if count < len(used.keys) else None
 
 
-def _replay(
+def _refilter(
     connection: Connection,
     model: StoredModel,
     fit: LoadableFit,
@@ -126,9 +126,9 @@ def _replay(
     window_key = int(sample.keys[window - 1])
     columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}
     state = FilterState.start(fit.load_model()).advance(sample.returns.values[:kept])
-    replayed = add_fit(connection, model, **columns)
+    refiltered = add_fit(connection, model, **columns)
     return _advance(
-        connection, model, replayed, edition, state, sample, kept, review_rows(sample, window_key)
+        connection, model, refiltered, edition, state, sample, kept, review_rows(sample, window_key)
     )
 
 

@@ -23,7 +23,7 @@ from densecast_service.platform.postgres.schema import models
 from densecast_service.platform.problems import Problem
 
 
-def fit_model(run: JobRun) -> None:
+def run_fit_job(run: JobRun) -> None:
     """Estimate with no lock held, so that appends go on; then catch up with them under the lock."""
     with reading(run.engine) as connection:
         model = find_model(connection, models.c.id == run.job.model_id)

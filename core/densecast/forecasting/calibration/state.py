@@ -40,7 +40,7 @@ class CalibrationState(NamedTuple):
     recent: Array  # z / sqrt(v) for the latest rows
 
 
-def replay(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
+def calibrate(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
     """One pass over all the rows. Also returns v for each of them."""
     standardised = rows.standardised(0, directions)
     deviations = np.sqrt((standardised[:, :window] ** 2).mean(axis=1))
@@ -53,7 +53,7 @@ def replay(rows: ReturnHistory, window: int, directions: Array) -> tuple[Calibra
 
 
 def batches(count: int, rows: int) -> list[slice]:
-    """Runs of portfolios that are few enough to replay at once."""
+    """Runs of portfolios that are few enough to calibrate at once."""
     length = max(_CELLS_AT_ONCE // rows, 1)
     return [slice(start, start + length) for start in range(0, count, length)]
 
@@ -111,7 +111,7 @@ class CalibrationCache:
                     before = _joined([found[index] for index in chosen])
                     now = _advance(before, rows.standardised(length, directions[chosen]))
                 else:
-                    now = replay(rows, window, directions[chosen])[0]
+                    now = calibrate(rows, window, directions[chosen])[0]
                 found |= {index: _one_of(now, place) for place, index in enumerate(chosen)}
         self._remember(len(rows), {key: found[index] for index, key in enumerate(keys)})
         return _joined([found[index] for index in range(len(keys))])
