@@ -11,6 +11,7 @@ from densecast.estimation.outliers import shrink_outliers
 from densecast.forecasting import FilteredModel
 from densecast.storage import dump_model, load_model
 from densecast_service.demo import PRICES
+from tests.refusals import refused
 from tests.shared import shared_frame
 
 JUMP = "2015-01-15"
@@ -135,6 +136,13 @@ def test_a_row_that_grows_past_the_limit_makes_no_step():
         kept.append(shrink_outliers(returns)[0][-1, 0])
     assert np.abs(np.diff(kept)).max() < 0.0021
     assert kept[-1] < 0.3 * max(kept)
+
+
+def test_a_value_too_wild_to_filter_is_refused_by_name():
+    returns = pd.DataFrame(calm()).add_prefix("asset ")
+    returns.iloc[700, 1] = 1e9
+    with refused("not-finite", "'asset 1' in row 701"):
+        densecast.fit(returns)
 
 
 def test_the_crash_of_1987_is_an_ordinary_row():

@@ -70,7 +70,7 @@ def test_a_refit_is_watched_and_can_be_cancelled(tab, service):
 
 def test_a_backtest_that_fails_says_why(tab, service):
     wild = returns()
-    wild.iloc[500, 0] = 1e9
+    wild.iloc[450, 0] = 1e9  # before the model's window
     model = Model(service, wild, {"kind": "returns"}, window=100, spec="dcc")
     page = tab.open(f"models/{model.name}")
     page.get_by_label("Rows in each fit").fill("300")

@@ -1,5 +1,7 @@
 """What a model's page shows is what the API answers, for the inputs and the data of that moment."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,7 +112,9 @@ def test_warnings_suspect_prices_and_old_data_stand_by_the_figures(tab, service)
     frame = prices(0, 200)
     frame.iloc[100:, 0] /= 10
     model = Model(service, frame)
-    messages = [warning["message"] for warning in ok(model.get())["warnings"]]
+    found = ok(model.get())["warnings"]
+    messages = [each["message"] for each in found if each["severity"] == "warning"]
+    [remark] = [each["message"] for each in found if each["code"] == "rows-down-weighted"]
     assert messages
     page = tab.open()
     entry = tab.card("Models").get_by_role("listitem").filter(has_text=model.name)
@@ -120,6 +124,9 @@ def test_warnings_suspect_prices_and_old_data_stand_by_the_figures(tab, service)
     tab.wait_for_charts()
     for words in ["Not for today", "Check for a split", *messages]:
         expect(page.get_by_text(words).first).to_be_visible()
+    expect(page.get_by_text(remark)).to_be_hidden()
+    page.get_by_text(re.compile("remarks? on the model")).click()
+    expect(page.get_by_text(remark)).to_be_visible()
 
 
 @pytest.mark.slow

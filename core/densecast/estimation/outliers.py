@@ -15,6 +15,7 @@ import numpy as np
 from densecast.arrays import Array, Indices
 from densecast.numerics.kernels import kernel, subroutine
 from densecast.tables import Returns, date_texts
+from densecast.tables.quality.moves import Label, place_of
 from densecast.warnings import FitWarning
 from densecast.wording import counted, quoted
 
@@ -50,14 +51,18 @@ def shrink_outliers(returns: Array) -> tuple[Array, Outliers]:
     return returns, Outliers(assets, rows, sizes)
 
 
+def row_label(sample: Returns, row: int) -> Label:
+    """A return's date, or else the number of its row in the table."""
+    return int(sample.positions[row]) + 1 if sample.dates is None else date_texts(sample.dates[[row]])[0]
+
+
 def outlier_warnings(outliers: Outliers, sample: Returns) -> Iterator[FitWarning]:
     """One for each asset that has any, dated by its largest."""
     for column in np.unique(outliers.columns):
         own = np.flatnonzero(outliers.columns == column)
         largest = own[outliers.sizes[own].argmax()]
-        asset, row = sample.assets[column], int(outliers.rows[largest])
-        date = int(sample.positions[row]) + 1 if sample.dates is None else date_texts(sample.dates[[row]])[0]
-        place = f"in row {date}" if sample.dates is None else f"on {date}"
+        asset, date = sample.assets[column], row_label(sample, int(outliers.rows[largest]))
+        place = place_of(date)
         others = f", and {counted(len(own) - 1, 'other extreme row')}" if len(own) > 1 else ""
         message = (
             f"{quoted(asset)} moved by about {outliers.sizes[largest]:.0f} standard deviations {place}. The "

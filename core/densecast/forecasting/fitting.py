@@ -7,11 +7,14 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.estimation import Summary, estimate
+from densecast.estimation.outliers import row_label
 from densecast.forecasting.filtered_model import FilteredModel
 from densecast.forecasting.filtering.state import FilterState
 from densecast.spec import SpecLike
 from densecast.tables import Returns
+from densecast.tables.quality.moves import place_of
 from densecast.warnings import FitWarning
+from densecast.wording import quoted
 
 
 class FittedModel(NamedTuple):
@@ -37,7 +40,14 @@ def fit_model(
     """Estimate, filter and check. Raises InputError unless that gives a finite forecast."""
     model, summary = estimate(window, spec, std_errors=std_errors, threads=threads, progress=progress)
     filtered = FilteredModel.start(model, window.values)
-    if not has_finite_forecast(filtered.state):
+    try:
+        state = filtered.state
+    except InputError as error:
+        # The estimator shrank the wild value, and the filter cannot take it in full.
+        row, column = divmod(int(np.abs(window.values / model.scales).argmax()), len(window.assets))
+        place = f"{quoted(window.assets[column])} {place_of(row_label(window, row))}"
+        raise InputError(error.code, f"{error} The largest move is that of {place}.") from None
+    if not has_finite_forecast(state):
         raise InputError(
             "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
         )

@@ -25,7 +25,7 @@ export function provenance(model, presets, answer) {
     !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
     shown.map(({ message, severity }) => severity === "warning" && warning("warn", "Warning.", message)),
     infos.length > 0 && disclosure(`${count(infos.length, "remark")} on the model`, bullets(infos)),
-    isOld(last, step) && warning("info", "Not for today.", `The data end on ${last}, so this forecast is for the ${step.name} after that.`),
+    isOld(last, step) && warning("info", "Not for today.", `The model's rows end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];
 }
 
