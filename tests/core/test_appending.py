@@ -11,6 +11,7 @@ import pytest
 
 import densecast
 from densecast import read_table
+from densecast.tables.quality.review import Review
 from tests.refusals import refused
 
 DAYS = pd.bdate_range("2020-01-01", periods=311)
@@ -118,3 +119,12 @@ def test_a_fit_with_many_single_appends_can_be_pickled_copied_and_freed():
     oldest = weakref.ref(long._filtered._rows.earlier[1])
     del long
     assert oldest() is None
+
+
+def test_fits_appended_from_one_review_its_window_once(monkeypatch):
+    rows, reviews, start = np.random.default_rng(0).normal(0, 0.01, (303, 2)), [], Review.start
+    monkeypatch.setattr(Review, "start", lambda window: reviews.append(window) or start(window))
+    fit = densecast.fit(rows[:300], std_errors=False)
+    for row in rows[300:]:
+        fit.append(row).forecast()
+    assert len(reviews) == 1

@@ -19,7 +19,7 @@ from densecast.fitted.arguments import (
     read_if_file,
 )
 from densecast.fitted.printing import describe
-from densecast.fitted.reviewing import LazyReview
+from densecast.fitted.reviewing import LazyReview, LazyWindow
 from densecast.forecasting import (
     DEFAULT_PATHS,
     FilteredModel,
@@ -225,5 +225,5 @@ def fit(
         _summary=summary,
         _filtered=filtered,
         _seen=SeenRows.start(source, sample),
-        _review=LazyReview(sample),
+        _review=LazyReview(LazyWindow(sample)),
     )

@@ -17,19 +17,30 @@ _MOST_WAITING = 64  # appends
 
 
 @dataclass(frozen=True, eq=False)
+class LazyWindow:
+    """A window that is reviewed once, for the fit and for every fit appended from it."""
+
+    returns: Returns
+
+    @cached_property
+    def review(self) -> Review:
+        return Review.start(self.returns)
+
+
+@dataclass(frozen=True, eq=False)
 class LazyReview:
     """A deferred review: a window or a finished review, and the rows appended since.
 
     It is deferred because reviewing costs more than an append.
     """
 
-    base: Returns | Review
+    base: LazyWindow | Review
     waiting: tuple[LaterRows, ...] = ()
     confirmed: frozenset[Confirmation] = frozenset()
 
     @cached_property
     def review(self) -> Review:
-        review = self.base if isinstance(self.base, Review) else Review.start(self.base)
+        review = self.base if isinstance(self.base, Review) else self.base.review
         for rows in _joined(self.waiting):
             keys = None if rows.dates is None else rows.dates.astype(DATE_TYPE).astype(np.int64)
             review = review.append(rows.values, keys if review.latest.dated else None, rows.left_out)
