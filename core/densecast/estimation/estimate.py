@@ -74,7 +74,7 @@ def estimate(
 def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
     """Of the real rows, under the model as it is served."""
     value, variances = solution.log_likelihood, solution.margins.path.variances
-    if len(window.outliers.rows):
+    if value is None or len(window.outliers.rows):
         value, variances = _filter_real_rows(window, model)
     return float(value - 0.5 * np.log(variances).sum() - window.rows * np.log(window.scales).sum())
 

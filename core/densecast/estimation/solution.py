@@ -26,7 +26,7 @@ class Solution:
     point: Array
     margins: WindowMargins
     targets: Targets
-    log_likelihood: float  # of the standardised residuals
+    log_likelihood: float | None  # of the standardised residuals, if it was worked out
     stages: list[Stage]
     unconverged: list[str]  # what did not converge and why, in words
     lead: float  # in log likelihood, over constant correlation

@@ -66,7 +66,10 @@ def composite(window: Window) -> Solution:
     window.work.phase(0.8, ticks=window.rows / 16)
     full = Likelihood(dynamics, residuals, window.work, targets)
     if density.elliptical:
-        value = float(full.total(dynamics_point, density, density_point))
+        # This pass is most of a wide fit. If rows were shrunk, it is made on the real ones instead.
+        value = (
+            None if len(window.outliers.rows) else float(full.total(dynamics_point, density, density_point))
+        )
     else:
         # Pairs would bias the shape, because the mixture's weights are shared out over all n assets.
         density, shape = fit_shape(full, dynamics_point, density)
