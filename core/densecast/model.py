@@ -6,6 +6,7 @@ from functools import cached_property, lru_cache
 
 from densecast.arrays import Array
 from densecast.densities import DENSITIES
+from densecast.densities.base import Density
 from densecast.dynamics import DYNAMICS
 from densecast.dynamics.ccc import CCC
 from densecast.dynamics.scan import Recursion
@@ -15,7 +16,7 @@ from densecast.numerics.autodiff import Value
 from densecast.numerics.optimise.space import Space
 from densecast.spec import Spec
 
-STANDARDISED_BOUND = "surprise_bound"  # a key of `Model.targets`, in a fit that shrank extreme rows
+STANDARDISED_BOUND = "surprise_bound"  # a key of `DenseModel.targets`, in a fit that shrank extreme rows
 
 
 class Structure:
@@ -30,7 +31,7 @@ class Structure:
         # One asset has no correlation to model.
         self.dynamics = (kind if len(assets) > 1 or kind.models_covariance else CCC)(spec, assets)
         self.margin = margin_for(spec.mean, spec.volatility, spec.targeting)
-        self.density = DENSITIES[spec.density](spec, assets)
+        self.density = density_for(spec, assets)
         self.margin_count = len(assets) * len(self.margin.space)
 
     @cached_property
@@ -55,16 +56,37 @@ def structure_for(spec: Spec, assets: tuple[str, ...]) -> Structure:
     return Structure(spec, assets)
 
 
-@dataclass(frozen=True, eq=False)
+@lru_cache(maxsize=64)
+def density_for(spec: Spec, assets: tuple[str, ...]) -> Density:
+    return DENSITIES[spec.density](spec, assets)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """A fitted model: all that filtering needs. The numbers are for returns divided by `scales`."""
+    """A fitted model: all that filtering needs. Its numbers are for returns divided by `scales`."""
 
     spec: Spec
     assets: tuple[str, ...]
     scales: Array
+    density_point: Array
+    spans_gaps: bool = False  # A return after a gap covers the gap too, as one made from prices does.
+
+    @cached_property
+    def density(self) -> Density:
+        return density_for(self.spec, self.assets)
+
+    @property
+    def standardised_bound(self) -> float | None:
+        """The largest standardised return that calibration takes at its full size. None if any is."""
+        return None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DenseModel(Model):
+    """A model with a margin for each asset, and a recursion for a whole matrix."""
+
     margins: FittedMargins
     dynamics_point: Array
-    density_point: Array
     targets: Mapping[str, Array]
     first_carry: Array
 
@@ -74,7 +96,6 @@ class Model:
 
     @property
     def standardised_bound(self) -> float | None:
-        """The largest standardised return that calibration takes at its full size. None if any is."""
         return float(self.targets[STANDARDISED_BOUND][0]) if STANDARDISED_BOUND in self.targets else None
 
     @cached_property

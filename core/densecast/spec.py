@@ -97,6 +97,18 @@ class Spec:
         None, "For `tse_tsui`: the rows of its local correlation.", _is_count, "a number of rows"
     )
     calibrate: bool = _switch("Correct each portfolio's law by its own record.")
+    gaps: Literal["wait", "advance"] | None = _key(
+        None,
+        "At a row with a gap, `wait` for the next whole row, or `advance` on the assets that are present. "
+        "By default `wait`; the dynamics `factor` always advances.",
+        lambda value: _is_name(value) and value in ("wait", "advance"),
+        "'wait' or 'advance'",
+    )
+
+    @property
+    def advances(self) -> bool:
+        """Whether its model takes rows with gaps."""
+        return self.gaps == "advance" or self.dynamics == "factor"
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON form. Keys that do not apply are left out."""

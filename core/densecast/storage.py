@@ -17,8 +17,8 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting import FilterState, Forecast
-from densecast.margins.fitted import FittedMargins, MarginState
-from densecast.model import Model, structure_for
+from densecast.margins.fitted import FittedMargins
+from densecast.model import DenseModel, Model, structure_for
 from densecast.numerics.linalg.covariance import DenseCovariance
 from densecast.spec import parse_spec
 from densecast.tables.quality.calendar import Stillness
@@ -44,6 +44,7 @@ _MODEL_ARRAYS = (
 
 
 def dump_model(model: Model) -> bytes:
+    assert isinstance(model, DenseModel)
     arrays = {
         "scales": model.scales,
         "dynamics_point": model.dynamics_point,
@@ -53,15 +54,18 @@ def dump_model(model: Model) -> bytes:
         **{_TARGET + name: target for name, target in model.targets.items()},
     }
     ordered = {name: arrays[name] for name in _MODEL_ARRAYS} | arrays
-    return pack({"spec": model.spec.to_dict(), "assets": model.assets}, ordered)
+    return pack(
+        {"spec": model.spec.to_dict(), "assets": model.assets, "spans_gaps": model.spans_gaps}, ordered
+    )
 
 
 def load_model(data: bytes) -> Model:
     header, arrays = unpack(data)
     spec, assets = parse_spec(header["spec"]), tuple(header["assets"])
-    return Model(
-        spec,
-        assets,
+    return DenseModel(
+        spec=spec,
+        assets=assets,
+        spans_gaps=header.get("spans_gaps", False),
         scales=arrays["scales"],
         margins=FittedMargins.from_arrays(structure_for(spec, assets).margin, arrays),
         dynamics_point=arrays["dynamics_point"],
@@ -73,12 +77,11 @@ def load_model(data: bytes) -> Model:
 
 def dump_state(state: FilterState) -> bytes:
     """The filter's state without its model."""
-    return pack({}, {**state.margins.to_arrays(), "carry": state.carry, "state": state.matrix})
+    return pack({}, state.to_arrays())
 
 
 def load_filter(model: Model, data: bytes) -> FilterState:
-    arrays = unpack(data)[1]
-    return FilterState(model, MarginState.from_arrays(arrays), arrays["carry"], arrays["state"])
+    return FilterState.from_arrays(model, unpack(data)[1])
 
 
 def dump_forecast(forecast: Forecast) -> bytes:

@@ -21,7 +21,7 @@ from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.margins.fitted import FittedMargins
-from densecast.model import STANDARDISED_BOUND, Model, structure_for
+from densecast.model import STANDARDISED_BOUND, DenseModel, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
@@ -30,7 +30,7 @@ from densecast.tables import Returns
 class Estimate(NamedTuple):
     """An estimated model, and its summary."""
 
-    model: Model
+    model: DenseModel
     summary: Summary
 
 
@@ -71,7 +71,7 @@ def estimate(
         return Estimate(model, summary)
 
 
-def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
+def _log_likelihood(window: Window, solution: Solution, model: DenseModel) -> float:
     """Of the real rows, under the model as it is served."""
     value, variances = solution.log_likelihood, solution.margins.path.variances
     if value is None or len(window.outliers.rows):
@@ -79,7 +79,7 @@ def _log_likelihood(window: Window, solution: Solution, model: Model) -> float:
     return float(value - 0.5 * np.log(variances).sum() - window.rows * np.log(window.scales).sum())
 
 
-def _filter_real_rows(window: Window, model: Model) -> tuple[float, Array]:
+def _filter_real_rows(window: Window, model: DenseModel) -> tuple[float, Array]:
     """The log likelihood of the standardised residuals, and the variances, from the frozen start-up."""
     structure, margins = window.structure, model.margins
     step = margins.step(margins.start, window.sample.values / model.scales)
@@ -90,19 +90,20 @@ def _filter_real_rows(window: Window, model: Model) -> tuple[float, Array]:
     return float(likelihood.total(model.dynamics_point, structure.density, model.density_point)), variances
 
 
-def _freeze(window: Window, solution: Solution) -> Model:
+def _freeze(window: Window, solution: Solution) -> DenseModel:
     structure, (path, residuals) = window.structure, solution.margins
     _, dynamics_point, density_point = structure.split(solution.point)
     targets = {name: np.asarray(target) for name, target in solution.targets.items()}
     if len(window.outliers.rows):
         targets[STANDARDISED_BOUND] = np.array([EXTREME])
-    return Model(
+    return DenseModel(
         spec=structure.spec,
         assets=structure.assets,
         scales=window.scales,
         margins=FittedMargins.freeze(structure.margin, path, window.regression),
         dynamics_point=dynamics_point.copy(),
         density_point=density_point.copy(),
+        spans_gaps=structure.spec.advances and window.sample.kind == "prices",
         targets=targets,
         first_carry=structure.dynamics.first_carry(residuals),
     )

@@ -13,9 +13,9 @@ from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
 from densecast.forecasting.calibration.state import LEAST_ROWS, CalibrationCache
 from densecast.forecasting.filtering.block import FilteredBlock, Scores
 from densecast.forecasting.filtering.history import ReturnHistory
-from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.filtering.state import FilterState, checked_rows
 from densecast.forecasting.forecast import Forecast, with_units
-from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
+from densecast.forecasting.inputs import Weights, levels_of, weight_matrix, weight_vector
 from densecast.forecasting.multistep.moments import LaterForecast, forecast_later
 from densecast.forecasting.multistep.risk import horizon_risks
 from densecast.forecasting.multistep.simulation import check_horizon, scenarios
@@ -48,7 +48,7 @@ class FilteredModel:
 
     @staticmethod
     def start(model: Model, window_rows: ArrayLike) -> "FilteredModel":
-        values = return_rows(window_rows, model.assets, "rows")
+        values = checked_rows(window_rows, model)
         cache = CalibrationCache(len(values)) if model.spec.calibrate and len(values) >= LEAST_ROWS else None
         return FilteredModel(ReturnHistory(values, FilterState.start(model)), len(values), cache)
 
@@ -90,7 +90,7 @@ class FilteredModel:
         return 8 * (2 * len(self) * size + 12 * size**2) + calibration
 
     def append(self, rows: ArrayLike) -> "FilteredModel":
-        values = return_rows(rows, self.model.assets, "rows")
+        values = checked_rows(rows, self.model)
         if not len(values):
             return self
         state = self.state.advance(values)

@@ -15,7 +15,7 @@ from densecast.errors import InputError
 from densecast.estimation import FitWarning
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
 from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios
-from densecast.model import structure_for
+from densecast.model import density_for
 from densecast.numerics.linalg.covariance import Covariance
 from densecast.risk.market import Market
 from densecast.risk.money import in_money
@@ -138,7 +138,7 @@ class Forecast:
 
     @property
     def _family(self) -> Density:
-        return structure_for(self._spec, self.assets).density
+        return density_for(self._spec, self.assets)
 
     @cached_property
     def _joint(self) -> Joint:

@@ -77,12 +77,12 @@ def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> A
     return np.array(rows)
 
 
-def numbers(values: Any, what: str) -> Array:
+def numbers(values: Any, what: str, gaps: bool = False) -> Array:
     try:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"invalid-{what}", f"The {what} must be numbers, in rows of equal length.") from None
-    if not np.isfinite(array).all():
+    if np.isinf(array).any() if gaps else not np.isfinite(array).all():
         raise InputError(
             f"invalid-{what}", f"The {what} hold a value that is missing or not finite. Correct it."
         )
@@ -106,13 +106,18 @@ def levels_of(values: Any) -> Array:
     return array
 
 
-def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
+def return_rows(values: Any, assets: Sequence[str], what: str, gaps: bool = False) -> Array:
     """Rows with one return an asset, by name if they have names.
 
-    A flat list is one row, unless there is only one asset.
+    A flat list is one row, unless there is only one asset. With `gaps`, NaN or no entry is an absent asset.
     """
     if (named := _by_name(values, assets, what)) is None:
-        rows = numbers(values, what)
+        rows = numbers(values, what, gaps)
+    elif gaps and named:
+        given = numbers(list(named.values()), what, gaps).T
+        rows = np.full((*given.shape[:-1], len(assets)), np.nan)
+        columns = {asset: column for column, asset in enumerate(assets)}
+        rows[..., [columns[asset] for asset in named]] = given
     elif missing := [asset for asset in assets if asset not in named]:
         raise InputError(f"invalid-{what}", f"The {what} have no return for {listed(missing)}. Add it.")
     else:
@@ -124,6 +129,11 @@ def return_rows(values: Any, assets: Sequence[str], what: str) -> Array:
             f"invalid-{what}",
             f"Each of the {what} must hold {counted(len(assets), 'return')}, for {listed(assets)} "
             "in that order.",
+        )
+    if gaps and (empty := np.isnan(rows).all(axis=1)).any():
+        raise InputError(
+            f"invalid-{what}",
+            f"Row {empty.argmax() + 1} of the {what} has no return for any asset. Leave it out.",
         )
     return np.ascontiguousarray(rows)
 

@@ -18,6 +18,7 @@ from densecast.risk.risks import with_stand_ins
 class PortfolioPath(NamedTuple):
     """A portfolio's returns, with the law served before each. VaR and ES have a column a level.
 
+    A row covers the holdings that are present in it, and is flat if none is.
     A flat row's return is 0 for certain. Its PIT is 0.5, the middle of that jump, and all else is 0.
     """
 
@@ -43,21 +44,22 @@ def trace_portfolio(
     if window is not None:
         shapes, variances = _calibration_by_row(rows, first, held, window)
     parts, span = [], slice(0, 0)
+    flat = np.zeros(len(held), dtype=bool) if flat is None else flat
     for block in rows.blocks(first):
         span = slice(span.stop, span.stop + len(block.returns))
-        own = block.portfolios(held[span])
+        present, returns, unseen = block.holdings(held[span])
+        flat[span] |= False if unseen is None else unseen
+        own = block.portfolios(present)
         served = (
             own
             if window is None
             else CalibratedPortfolios(own, SemiparametricLaw(shapes[span], window), variances[span])
         )
-        returns = (held[span] * block.returns).sum(axis=1)
         parts.append(_measure(served, returns, levels, None if points is None else points[span]))
     path = PortfolioPath(*map(np.concatenate, zip(*parts, strict=True)))
-    if flat is not None:
-        for column in path:
-            column[flat] = 0.0
-        path.pit[flat] = path.cdf[flat] = 0.5
+    for column in path:
+        column[flat] = 0.0
+    path.pit[flat] = path.cdf[flat] = 0.5
     return path
 
 

@@ -16,7 +16,7 @@ from densecast.evaluation.diagnostics.results import Pair
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
 from densecast.forecasting import FilteredModel
-from densecast.model import Model
+from densecast.model import DenseModel
 from densecast.wording import quoted
 
 _OF_VARIANCES: tuple[int, ...] = (9, 11, 13, 14)
@@ -35,7 +35,9 @@ def conditional_moments(
     """The tests for each pair, and under (asset, asset) for each variance."""
     entries = {(asset, asset): _OF_VARIANCES for asset in selection.assets}
     entries |= dict.fromkeys(selection.pairs, _OF_COVARIANCES)
-    model, structure = filtered.model, filtered.model.structure
+    model = filtered.model
+    assert isinstance(model, DenseModel)
+    structure = model.structure
     count = min(2 * len(structure.margin.space) + len(structure.dynamics.space) + 3, _MOST_DIRECTIONS)
     if len(filtered) < _LEAST_ROWS:
         return {
@@ -52,7 +54,7 @@ def conditional_moments(
     return {entry: list(_tests(paths, entry, numbers, changes[entry])) for entry, numbers in entries.items()}
 
 
-def _nudged(model: Model, count: int) -> Iterator[Model]:
+def _nudged(model: DenseModel, count: int) -> Iterator[DenseModel]:
     """Small steps in fixed, random directions. Few parameters reach any one h_ij, so these span its gradient.
 
     The mean stays put, as in the paper: its slope is itself an asymmetry, and would hide the one looked for.

@@ -9,7 +9,7 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.forecasting import FilteredModel
-from densecast.model import Model, structure_for
+from densecast.model import DenseModel, Model, structure_for
 from densecast.tables import Dates, date_texts
 
 
@@ -36,6 +36,7 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
     Its density may be the normal, whatever the model's.
     """
     model = filtered.model
+    assert isinstance(model, DenseModel)
     # With one asset there would be no dynamics, and a mean may tie the first two together.
     kept = tuple(dict.fromkeys([*model.assets[:2], *assets]))
     dynamics = model.structure.dynamics

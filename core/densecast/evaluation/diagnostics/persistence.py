@@ -11,7 +11,7 @@ from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
-from densecast.model import Model, structure_for
+from densecast.model import DenseModel, structure_for
 from densecast.numerics.autodiff import value_and_gradient
 from densecast.spec import Spec
 from densecast.tables import Returns
@@ -21,7 +21,7 @@ _NEARLY_ONE = 1.0 - 2e-4  # a fit stops this short of 1 where the data would tak
 
 
 @np.errstate(all="ignore")
-def against_igarch(model: Model, residuals: Array) -> Verdict:
+def against_igarch(model: DenseModel, residuals: Array) -> Verdict:
     """(1 - persistence) / its standard error, one-sided.
 
     The asset's volatility is fitted anew, alone and with a free omega. For two-step margins that is the
@@ -54,7 +54,7 @@ def against_igarch(model: Model, residuals: Array) -> Verdict:
     )
 
 
-def moment_conditions(model: Model, asset: str, volatility: Array) -> Iterator[Verdict]:
+def moment_conditions(model: DenseModel, asset: str, volatility: Array) -> Iterator[Verdict]:
     """With h_{t+1} = omega + A_t h_t, these are E[A] < 1 and E[log A] < 0. Neither has a p-value."""
     if max(model.spec.lags or (1,)) > 1:
         reason = "This condition is for a variance with one lag, and the model has more."
@@ -88,7 +88,7 @@ def moment_conditions(model: Model, asset: str, volatility: Array) -> Iterator[V
     )
 
 
-def _variance_equation(model: Model, column: int) -> tuple[float | None, float]:
+def _variance_equation(model: DenseModel, column: int) -> tuple[float | None, float]:
     """omega and E[A]."""
     dynamics = model.structure.dynamics
     if not dynamics.models_covariance:

@@ -23,6 +23,7 @@ from densecast.evaluation.diagnostics.results import AssetDiagnostics, Diagnosti
 from densecast.evaluation.diagnostics.selection import select
 from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict
 from densecast.forecasting import FilteredModel
+from densecast.model import DenseModel
 from densecast.tables import Dates
 from densecast.wording import listed, quoted
 
@@ -36,6 +37,7 @@ def diagnose(
 ) -> Diagnostics:
     """Over every row seen, the appended ones too. `dates` only tell daily rows from slower ones."""
     model = filtered.model
+    assert isinstance(model, DenseModel)
     selection = select(model.assets, assets, pairs, most=20)
     few = narrowed(filtered, selection.involved)
     paths, forecast = forecast_paths(few, selection), filtered.state.forecast()

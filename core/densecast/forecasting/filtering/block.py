@@ -1,19 +1,18 @@
 """A run of rows, each with the forecast that was made just before it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.densities.laws import Joint, Projection
 from densecast.errors import InputError
-from densecast.forecasting.filtering.standardised import ResidualTiles
 from densecast.forecasting.portfolio import ModelPortfolios
 from densecast.model import Model
-from densecast.numerics.linalg.covariance import Covariance, DenseCovariance
-from densecast.numerics.simd.tiles import from_tiles, to_tiles
+from densecast.numerics.linalg.covariance import Covariance
+from densecast.risk.risks import with_stand_ins
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +20,7 @@ class Scores:
     """The PITs and log scores of some rows.
 
     Each is under the forecast made before its row. The PITs of the assets have one column each.
+    Those of an absent asset are NaN, and the rest cover the assets that are present.
     """
 
     marginal: Array
@@ -29,38 +29,22 @@ class Scores:
     portfolio: Array | None
 
 
-class VolatilityAndCorrelation(NamedTuple):
-    """Each row's volatilities, for the scaled returns, and tiles of its correlations."""
-
-    volatility: Array
-    tiles: Array
-
-    @staticmethod
-    def of(model: Model, states: Array, variances: Array) -> "VolatilityAndCorrelation":
-        """From tiles of Q, and the margins' variances."""
-        tiles, scale = model.structure.dynamics.split(states)
-        own = (
-            np.sqrt(variances) if scale is None else np.ascontiguousarray(from_tiles(scale)[: len(variances)])
-        )
-        return VolatilityAndCorrelation(own, np.ascontiguousarray(tiles))
-
-    def correlation(self, model: Model) -> Covariance:
-        packed = from_tiles(self.tiles)[: len(self.volatility)]
-        return DenseCovariance(model.structure.dynamics.pairs.unpack(packed))
-
-
 @dataclass(frozen=True, eq=False)
 class FilteredBlock:
-    """A run of rows with the forecast made just before each, in the data's unit. `shocks` is e."""
+    """A run of rows with the forecast made just before each, in the data's unit. `shocks` is e.
+
+    An absent asset's return is NaN. Where a return spans a gap, its mean and volatility span it too.
+    """
 
     model: Model
     returns: Array
     mean: Array
-    _scaled: VolatilityAndCorrelation
+    volatility: Array
+    _correlation: Callable[[], Covariance]
 
     @cached_property
-    def volatility(self) -> Array:
-        return self._scaled.volatility * self.model.scales
+    def absent(self) -> Flags:
+        return np.isnan(self.returns)
 
     @cached_property
     def shocks(self) -> Array:
@@ -68,12 +52,12 @@ class FilteredBlock:
 
     @cached_property
     def correlation(self) -> Covariance:
-        return self._scaled.correlation(self.model)
+        return self._correlation()
 
     @cached_property
     def joint(self) -> Joint:
         try:
-            return self.model.structure.density.joint(self.model.density_point, self.correlation)
+            return self.model.density.joint(self.model.density_point, self.correlation)
         except np.linalg.LinAlgError:
             raise too_extreme() from None
 
@@ -81,27 +65,52 @@ class FilteredBlock:
     def marginals(self) -> Projection:
         return self.joint.marginals()
 
+    def holdings(self, weights: Array) -> tuple[Array, Array, Flags | None]:
+        """The weights on the assets that are present, with `with_stand_ins`; and what they returned."""
+        if not self.absent.any():
+            return weights, (weights * self.returns).sum(axis=1), None
+        present = np.where(self.absent, 0.0, weights)
+        held, flat = with_stand_ins(present)
+        return held, (present * np.where(self.absent, 0.0, self.returns)).sum(axis=1), flat
+
     def portfolios(self, weights: Array) -> ModelPortfolios:
         """One portfolio under each row's forecast. `weights` has one row, or one for each."""
         return ModelPortfolios(weights, self.mean, self.volatility, self.correlation, self.joint)
 
-    def tiles(self) -> ResidualTiles:
-        residuals = to_tiles(self.returns - self.mean)
-        return ResidualTiles(len(self.returns), residuals, to_tiles(self.volatility), self._scaled.tiles)
-
     @np.errstate(all="ignore")
     def scores(self, weights: Array | None) -> Scores:
-        """The portfolio's PIT is under the model's own law."""
+        """The portfolio's PIT is under the model's own law, and is 0.5 where none of it is present."""
         try:
-            log_score = self.joint.log_density(self.shocks) - np.log(self.volatility).sum(axis=1)
-            conditional = self.joint.conditional_pits(self.shocks)
+            log_score, conditional = self._joint_scores()
         except np.linalg.LinAlgError:
             raise too_extreme() from None
         portfolio = None
         if weights is not None:
-            portfolio = self.portfolios(weights).cdf((weights * self.returns).sum(axis=1))
+            held, returns, flat = self.holdings(weights)
+            portfolio = self.portfolios(held).cdf(returns)
+            portfolio = portfolio if flat is None else np.where(flat, 0.5, portfolio)
         marginal = self.marginals.cdf(self.shocks[:, :, None])[:, :, 0]
         return Scores(marginal, conditional, log_score, portfolio)
+
+    def _joint_scores(self) -> tuple[Array, Array]:
+        """The log scores and conditional PITs. Only elliptical laws meet gaps: they hold for any subset."""
+        if not self.absent.any():
+            log_score = self.joint.log_density(self.shocks) - np.log(self.volatility).sum(axis=1)
+            return log_score, self.joint.conditional_pits(self.shocks)
+        log_score, conditional = np.empty(len(self.returns)), np.full(self.returns.shape, np.nan)
+        alike: dict[bytes, list[int]] = {}
+        for row, absent in enumerate(self.absent):
+            alike.setdefault(absent.tobytes(), []).append(row)
+        for rows in alike.values():
+            columns = np.flatnonzero(~self.absent[rows[0]])
+            cells, correlation = np.ix_(np.array(rows), columns), self.correlation.at(rows).subset(columns)
+            joint, shocks = (
+                self.model.density.joint(self.model.density_point, correlation),
+                self.shocks[cells],
+            )
+            log_score[rows] = joint.log_density(shocks) - np.log(self.volatility[cells]).sum(axis=1)
+            conditional[cells] = joint.conditional_pits(shocks)
+        return log_score, conditional
 
 
 def join_scores(parts: list[Scores]) -> Scores:

@@ -8,7 +8,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting.filtering.block import FilteredBlock
-from densecast.forecasting.filtering.standardised import ResidualTiles
+from densecast.forecasting.filtering.standardised import Trace
 from densecast.forecasting.filtering.state import FilterState
 
 _SHORT = 64  # rows; appends join a batch until it is this long
@@ -63,7 +63,7 @@ class ReturnHistory:
         if first == 0 and (kept := self._window._kept) is not None:
             parts, first = [tiles.standardised(weights) for tiles in kept], len(self._window)
         if first < len(self):
-            parts += [block.tiles().standardised(weights) for block in self.blocks(first)]
+            parts += [trace.standardised(weights) for trace in FilterState.traces(*self.resume(first))]
         standardised, bound = np.hstack(parts), self.before.model.standardised_bound
         return standardised if bound is None else standardised.clip(-bound, bound)
 
@@ -73,11 +73,11 @@ class ReturnHistory:
         return self.earlier[0] if self.earlier else self
 
     @cached_property
-    def _kept(self) -> list[ResidualTiles] | None:
+    def _kept(self) -> list[Trace] | None:
         """With few assets, running the filter again would be most of what new weights cost."""
         if not self.kept_bytes:
             return None
-        return [block.tiles() for _, block in self.before.blocks(self.values)]
+        return list(self.before.traces(self.values))
 
     @property
     def kept_bytes(self) -> int:

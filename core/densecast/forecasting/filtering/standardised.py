@@ -1,6 +1,6 @@
 """Portfolios' standardised returns, straight from tiles. This is the pass that new weights cost."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -9,8 +9,18 @@ from densecast.numerics.kernels import kernel
 from densecast.numerics.simd.lanes import WIDTH, load, splat, sqrt, store
 
 
+class Trace(Protocol):
+    """What a filter keeps of some rows, from which any portfolio's standardised returns follow."""
+
+    def standardised(self, weights: Array) -> Array:
+        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns.
+
+        It covers the assets that are present, and is NaN where none that is held is.
+        """
+
+
 class ResidualTiles(NamedTuple):
-    """Some rows' u, volatilities and correlations."""
+    """Some rows' u, volatilities and correlations. An absent asset's u and volatility are 0."""
 
     rows: int
     residuals: Array
@@ -18,7 +28,6 @@ class ResidualTiles(NamedTuple):
     correlations: Array
 
     def standardised(self, weights: Array) -> Array:
-        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns."""
         results: Array = _standardise(self.residuals, self.volatilities, self.correlations, weights)
         return results[:, : self.rows]
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from densecast.arrays import Array
-from densecast.forecasting.filtering.block import VolatilityAndCorrelation
+from densecast.forecasting.filtering.dense import VolatilityAndCorrelation
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.multistep.simulation import Simulation, check_horizon
 from densecast.numerics.simd.tiles import to_tiles
@@ -36,9 +36,9 @@ class LaterForecast:
 def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
     """The covariance is that of the row's own shock, plus what the mean passes on of earlier ones."""
     check_horizon(horizon)
-    model, size = state.model, len(state.model.assets)
+    model, size = state.inner.model, len(state.inner.model.assets)
     of_shock, method = _shock_covariances(state, horizon)
-    mean = model.margins.expected_mean(state.margins, horizon - 1)
+    mean = model.margins.expected_mean(state.inner.margins, horizon - 1)
     covariance = of_shock(horizon - 1)
     for lag, response in enumerate(model.margins.impulse_responses(horizon - 1), start=1):
         covariance = covariance + response.T @ of_shock(horizon - 1 - lag) @ response
@@ -53,20 +53,20 @@ def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
 
 def _shock_covariances(state: FilterState, horizon: int) -> tuple[Callable[[int], Array], str]:
     """The expected covariance of u, scaled, by the steps after the next row; and how it is found."""
-    model, dynamics = state.model, state.model.structure.dynamics
-    variances = model.margins.expected_variances(state.margins, horizon)
+    model, dynamics = state.inner.model, state.inner.model.structure.dynamics
+    variances = model.margins.expected_variances(state.inner.margins, horizon)
     if horizon == 1:
-        variances = model.margins.variance(state.margins)[None]
+        variances = model.margins.variance(state.inner.margins)[None]
     of_variances = "expectations" if variances is not None else _SIMULATED
-    known = horizon == 1 or dynamics.expected(model.recursion, state.matrix, 1) is not None
+    known = horizon == 1 or dynamics.expected(model.recursion, state.inner.matrix, 1) is not None
     if variances is None or not known:
         mean_variances, mean_matrices = _simulated_moments(state, horizon)
         variances = mean_variances if variances is None else variances
 
     def covariance(ahead: int) -> Array:
-        matrix: Any = state.matrix if known else mean_matrices[ahead]
+        matrix: Any = state.inner.matrix if known else mean_matrices[ahead]
         if known and ahead:
-            matrix = dynamics.expected(model.recursion, state.matrix, ahead)
+            matrix = dynamics.expected(model.recursion, state.inner.matrix, ahead)
         scaled = VolatilityAndCorrelation.of(model, to_tiles(matrix[None]), variances[ahead][None])
         return np.asarray(
             scaled.correlation(model).dense()[0] * np.outer(scaled.volatility, scaled.volatility)
@@ -80,7 +80,7 @@ def _shock_covariances(state: FilterState, horizon: int) -> tuple[Callable[[int]
 
 def _simulated_moments(state: FilterState, horizon: int) -> tuple[Array, Array]:
     """Each step's mean over the paths of the scaled variances, and of the matrix that the dynamics models."""
-    model, dynamics = state.model, state.model.structure.dynamics
+    model, dynamics = state.inner.model, state.inner.model.structure.dynamics
     variances, matrices = np.zeros((horizon, len(model.assets))), np.zeros((horizon, len(dynamics.pairs)))
     for step in Simulation(state, horizon, _PATHS).steps(seed=0):
         volatility, own = step.volatility / model.scales, step.correlation.dense()

@@ -8,7 +8,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals
 from densecast.errors import InputError
-from densecast.forecasting.filtering.block import VolatilityAndCorrelation
+from densecast.forecasting.filtering.dense import VolatilityAndCorrelation
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count
 from densecast.numerics.linalg.covariance import Covariance
@@ -46,16 +46,16 @@ class Simulation:
 
     def __init__(self, state: FilterState, horizon: int, count: int) -> None:
         check_horizon(horizon)
-        self._state, self._horizon, self._count = state, horizon, count
-        model, dynamics = state.model, state.model.structure.dynamics
+        self._state, self._horizon, self._count = state.inner, horizon, count
+        model, dynamics = state.inner.model, state.inner.model.structure.dynamics
         size = len(model.assets)
         # The matrices are then the same on every path, and are factorised once a step.
         self.shares_correlation = horizon == 1 or (
             (size > _MANY_ASSETS or not dynamics.products)
             and not dynamics.models_covariance
-            and dynamics.expected(model.recursion, state.matrix, 0) is not None
+            and dynamics.expected(model.recursion, state.inner.matrix, 0) is not None
         )
-        self._cells = 2 * size if self.shares_correlation else size * size + state.carry.size + 4 * size
+        self._cells = 2 * size if self.shares_correlation else size * size + state.inner.carry.size + 4 * size
         root_cost = 1 if model.structure.density.elliptical or self.shares_correlation else 5
         self.work = count * horizon * self._cells * root_cost
 

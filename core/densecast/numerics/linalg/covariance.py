@@ -34,6 +34,10 @@ class Covariance:
     def subset(self, columns: Sequence[int] | Indices) -> "Covariance":
         raise NotImplementedError
 
+    def at(self, rows: Sequence[int] | Indices) -> "Covariance":
+        """Those matrices of the stack."""
+        raise NotImplementedError
+
     def draw(self, sample: Sampler, count: int) -> Array:
         """So many rows with this covariance, made from uncorrelated ones of variance 1."""
         raise NotImplementedError
@@ -67,6 +71,9 @@ class DenseCovariance(Covariance):
 
     def subset(self, columns: Sequence[int] | Indices) -> Covariance:
         return DenseCovariance(self._matrices.take(columns, axis=1).take(columns, axis=2))
+
+    def at(self, rows: Sequence[int] | Indices) -> Covariance:
+        return DenseCovariance(self._matrices.take(rows, axis=0))
 
     def draw(self, sample: Sampler, count: int) -> Array:
         return mix(self._factor, sample((count, self.size)))
