@@ -16,6 +16,8 @@ def test_each_method_equals_its_plain_formula(count):
     np.testing.assert_allclose(covariance.times(vectors), products)
     np.testing.assert_allclose(covariance.times_draws(vectors), products)
     np.testing.assert_allclose(covariance.variance(vectors), (vectors * products).sum(axis=1))
+    squared = np.einsum("ri,rij,rj->r", vectors, each**2, vectors)
+    np.testing.assert_allclose(covariance.squared_variance(vectors), squared)
     np.testing.assert_allclose(covariance.log_det(), np.linalg.slogdet(matrices)[1])
     np.testing.assert_array_equal(covariance.subset([3, 1]).dense(), matrices[:, [3, 1]][:, :, [3, 1]])
     uncorrelated = covariance.decorrelate(vectors)

@@ -7,7 +7,8 @@ import pytest
 from scipy import integrate
 
 import densecast
-from densecast.risk import revaluation
+from densecast.numerics.linalg.covariance import DenseCovariance
+from densecast.risk import revaluation, scenarios
 from tests.refusals import refused
 from tests.shared import shared_frame
 
@@ -94,6 +95,22 @@ def test_oil_stocks_in_march_2020_are_too(spec):
 def test_cryptocurrencies_are_too():
     prices = shared_frame("crypto_daily_prices").dropna(axis=1).iloc[:, :3]
     assert_like_full_revaluation(densecast.fit(densecast.read_table(prices), STUDENT, std_errors=False))
+
+
+def test_a_wide_book_is_drawn_with_no_matrix_and_loses_the_same(monkeypatch):
+    rng = np.random.default_rng(0)
+    shocks = rng.standard_normal((500, 30)) + rng.standard_normal((500, 3)) @ rng.standard_normal((3, 30))
+    values = 0.02 * shocks * np.sqrt(6 / rng.chisquare(8, (500, 1)))
+    table = densecast.read_table(values, kind="returns", unit="decimal")
+    fit = densecast.fit(table, {"dynamics": "ccc", "density": "t", "calibrate": False}, std_errors=False)
+    hedged = books(fit)[4]
+    decomposed = fit.risk(positions=hedged, levels=LEVELS)
+    monkeypatch.setattr(scenarios, "_MOST_DECOMPOSED", 20)
+    monkeypatch.delattr(DenseCovariance, "dense")
+    drawn = fit.risk(positions=hedged, levels=LEVELS)
+    assert (drawn.var_loss != decomposed.var_loss).all()
+    np.testing.assert_allclose(drawn.var_loss, decomposed.var_loss, rtol=0.01)
+    np.testing.assert_allclose(drawn.es_loss, decomposed.es_loss, rtol=0.02)
 
 
 def test_a_calibrated_book_is_the_models_moved_along_its_regression():

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from densecast.arrays import Array, Flags
+from densecast.arrays import Array, Flags, Indices
 from densecast.risk.market import Market, Outcomes, outcomes_at
 from densecast.risk.measures import Losses, measure_weighted, outermost_of
 from densecast.risk.positions import Valuation, gains
@@ -33,9 +33,11 @@ def revalue(
     added = np.zeros((2, *risks.var_contributions.shape))
     outermost, blur = np.zeros((2, *risks.var.shape))
     if valuation.returns != "difference":
-        given = _GivenOutcome(market, served, valuation)
+        held = np.flatnonzero(weights.any(axis=0))
+        given = _GivenOutcome(market, served, valuation, held)
         for k, tail in enumerate(tails):
-            added[0, :, k], added[1, :, k], outermost[:, k], blur[:, k] = given.convexity(tail)
+            to_var, to_es, outermost[:, k], blur[:, k] = given.convexity(tail)
+            added[:, :, k][..., held] = to_var, to_es
     rough, sampler = (blur > _MOST_BLUR) & risks.weights.any(axis=1, keepdims=True), TailSampler(market)
     for which, k in sorted(np.argwhere(rough).tolist(), key=lambda place: -blur[tuple(place)]):
         if sampler.work > _MOST_WORK:
@@ -67,16 +69,17 @@ def _in_full(
 
 
 class _GivenOutcome:
-    """The assets' returns, as decimals, given that each portfolio's is at some quantile."""
+    """The `held` assets' returns, as decimals, given that each portfolio's is at some quantile."""
 
-    def __init__(self, market: Market, served: Outcomes, valuation: Valuation) -> None:
-        self._served, self._weights, self._valuation = served, served.weights, valuation
-        self._mean, self._volatility = valuation.size * market.mean, valuation.size * market.volatility
-        self._covariance = market.correlation.dense()[0] * np.outer(self._volatility, self._volatility)
-        with_assets = self._weights @ self._covariance
+    def __init__(self, market: Market, served: Outcomes, valuation: Valuation, held: Indices) -> None:
+        self._served, self._held, self._valuation = served, held, valuation
+        self._weights, self._correlation = served.weights[:, held], market.correlation.subset(held)
+        volatility = valuation.size * market.volatility
+        self._mean, self._volatility = valuation.size * market.mean[held], volatility[held]
+        with_assets = self._volatility * self._correlation.times(self._weights * self._volatility)
         self._deviation = np.sqrt(np.vecdot(self._weights, with_assets))[:, None]
         self._slopes = with_assets / self._deviation
-        self._law = market.joint.project(self._weights * self._volatility / self._deviation)
+        self._law = market.joint.project(served.weights * volatility / self._deviation)
         self._is_student = market.freedom is not None
         self._is_book = np.count_nonzero(self._weights, axis=1)[:, None] > 1
         self._unexplained = self._is_book * np.maximum(self._volatility**2 - self._slopes**2, 0.0)
@@ -89,7 +92,7 @@ class _GivenOutcome:
         points = np.r_[tail, inner, edge / 3.0]
         masses = np.r_[0.0, span * _WEIGHTS * inner, edge] / tail
         to_es = np.zeros(self._weights.shape)
-        batches = min(1 + len(points) * to_es.size // _CELLS_AT_ONCE, len(points))
+        batches = min(1 + len(points) * self._served.weights.size // _CELLS_AT_ONCE, len(points))
         for batch in np.array_split(np.arange(len(points)), batches):
             returns, widths = self._moments(points[batch])
             expected = returns
@@ -110,15 +113,17 @@ class _GivenOutcome:
         """
         law = self._law
         z = law.quantile(probabilities[None].repeat(len(self._weights), axis=0))
-        returns = self._mean + self._volatility * law.mean_at(z)
+        returns = self._mean + self._volatility * law.mean_at(z)[..., self._held]
         outcomes = self._valuation.size * outcomes_at(self._served, probabilities)
         missing = (outcomes - np.vecdot(returns, self._weights[:, None])) / self._deviation
-        below = np.vecdot(law.mean_below(z), (self._weights * self._volatility)[:, None]) / self._deviation
+        exposures = (self._weights * self._volatility)[:, None]
+        below = np.vecdot(law.mean_below(z)[..., self._held], exposures) / self._deviation
         widths = np.maximum(-below, 0.0) / np.maximum(np.exp(law.log_pdf(z)), 1e-300)
         return returns + missing[..., None] * self._slopes[:, None], widths
 
     def _blur(self, returns: Array, widths: Array) -> Array:
-        weights, slopes, covariance = self._weights, self._slopes, self._covariance
+        weights, slopes = self._weights, self._slopes
+        volatility, correlation = self._volatility, self._correlation
         loss = np.maximum(np.abs(np.vecdot(weights, returns)), self._deviation[:, 0])
         spreads, width = np.sqrt(widths * self._unexplained), widths[:, 0]
         if self._valuation.returns == "simple":
@@ -126,9 +131,9 @@ class _GivenOutcome:
             return np.asarray(np.vecdot(np.abs(weights), spreads * (returns - 8.0 * spreads < -1.0)) / loss)
         # The variances of the terms of first and of second order in the unexplained moves.
         grown, tilted = weights * gains(returns, "log"), weights * slopes
-        first = np.vecdot(grown @ covariance, grown) - np.vecdot(grown, slopes) ** 2
-        second = np.vecdot(weights @ covariance**2, weights) - 2.0 * np.vecdot(tilted @ covariance, tilted)
-        second += np.vecdot(tilted, slopes) ** 2
+        first = correlation.variance(grown * volatility) - np.vecdot(grown, slopes) ** 2
+        second = correlation.squared_variance(weights * volatility**2)
+        second += np.vecdot(tilted, slopes) ** 2 - 2.0 * correlation.variance(tilted * volatility)
         mean = 0.5 * np.vecdot(weights, spreads**2)  # of the second, which varies with the common scale
         blur = np.sqrt(np.maximum(width * first + 0.5 * width**2 * second, 0.0) + mean**2) / loss
         if not self._is_student:

@@ -31,6 +31,10 @@ class Covariance:
         """v' V v for each row."""
         return np.asarray(np.vecdot(vectors, self.times(vectors)))
 
+    def squared_variance(self, vectors: Array) -> Array:
+        """v' (V * V) v for each row, where V * V holds the square of each entry."""
+        raise NotImplementedError
+
     def subset(self, columns: Sequence[int] | Indices) -> "Covariance":
         raise NotImplementedError
 
@@ -68,6 +72,9 @@ class DenseCovariance(Covariance):
 
     def times_draws(self, draws: Array) -> Array:
         return draws @ self._matrices[0] if len(self._matrices) == 1 else self.times(draws)
+
+    def squared_variance(self, vectors: Array) -> Array:
+        return np.asarray(np.vecdot(vectors, transform(self._matrices**2, vectors)))
 
     def subset(self, columns: Sequence[int] | Indices) -> Covariance:
         return DenseCovariance(self._matrices.take(columns, axis=1).take(columns, axis=2))
