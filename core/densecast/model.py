@@ -10,6 +10,7 @@ from densecast.densities.base import Density
 from densecast.dynamics import DYNAMICS
 from densecast.dynamics.ccc import CCC
 from densecast.dynamics.scan import Recursion
+from densecast.intraday.profile import Profile
 from densecast.margins.fitted import FittedMargins
 from densecast.margins.margin import margin_for
 from densecast.numerics.autodiff import Value
@@ -70,6 +71,7 @@ class Model:
     scales: Array
     density_point: Array
     spans_gaps: bool = False  # A return after a gap covers the gap too, as one made from prices does.
+    profile: Profile | None = None  # Bars within the day are first divided by their slot's scale.
 
     @cached_property
     def density(self) -> Density:
@@ -79,6 +81,17 @@ class Model:
     def standardised_bound(self) -> float | None:
         """The largest standardised return that calibration takes at its full size. None if any is."""
         return None
+
+    @property
+    def handled_warnings(self) -> frozenset[str]:
+        """The codes of the warnings on the data whose causes it takes into account."""
+        factor = self.spec.dynamics == "factor"
+        handled = {
+            "overnight-gap": self.profile is not None,
+            "asynchronous": factor or self.spec.mean == "var1",
+            "many-assets": factor,
+        }
+        return frozenset(code for code in handled if handled[code])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

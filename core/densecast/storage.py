@@ -17,6 +17,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting import FilterState, Forecast
+from densecast.intraday.profile import Profile
 from densecast.margins.fitted import FittedMargins
 from densecast.model import DenseModel, Model, structure_for
 from densecast.numerics.linalg.covariance import DenseCovariance
@@ -52,6 +53,7 @@ def dump_model(model: Model) -> bytes:
         "first_carry": model.first_carry,
         **model.margins.to_arrays(),
         **{_TARGET + name: target for name, target in model.targets.items()},
+        **(model.profile.to_arrays() if model.profile else {}),
     }
     ordered = {name: arrays[name] for name in _MODEL_ARRAYS} | arrays
     return pack(
@@ -66,6 +68,7 @@ def load_model(data: bytes) -> Model:
         spec=spec,
         assets=assets,
         spans_gaps=header.get("spans_gaps", False),
+        profile=Profile.from_arrays(arrays),
         scales=arrays["scales"],
         margins=FittedMargins.from_arrays(structure_for(spec, assets).margin, arrays),
         dynamics_point=arrays["dynamics_point"],

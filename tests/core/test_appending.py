@@ -123,7 +123,9 @@ def test_a_fit_with_many_single_appends_can_be_pickled_copied_and_freed():
 
 def test_fits_appended_from_one_review_its_window_once(monkeypatch):
     rows, reviews, start = np.random.default_rng(0).normal(0, 0.01, (303, 2)), [], Review.start
-    monkeypatch.setattr(Review, "start", lambda window: reviews.append(window) or start(window))
+    monkeypatch.setattr(
+        Review, "start", lambda window, **rest: reviews.append(window) or start(window, **rest)
+    )
     fit = densecast.fit(rows[:300], std_errors=False)
     for row in rows[300:]:
         fit.append(row).forecast()

@@ -34,6 +34,7 @@ from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.risk.risks import first_of, with_warnings
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates
+from densecast.tables.quality.calendar import date_keys
 from densecast.warnings import check_strictly
 from densecast.wording import counted, listed, quoted
 
@@ -136,7 +137,10 @@ class Fit:
         later = later_rows(rows, self._filtered.model, self._seen)
         if not len(later.values):
             return self if later.left_out is None else replace(self, _review=self._review.append(later))
-        filtered, seen = self._filtered.append(later.values), self._seen.after(later.dates)
+        filtered, seen = (
+            self._filtered.append(later.values, date_keys(later.dates)),
+            self._seen.after(later.dates),
+        )
         return replace(self, _filtered=filtered, _seen=seen, _review=self._review.append(later))
 
     def confirm(self, asset: str | None, date: Any) -> "Fit":
@@ -221,9 +225,9 @@ def fit(
         spec=filtered.model.spec,
         assets=filtered.model.assets,
         **{name: value for name, value in vars(summary).items() if name != "warnings"},
-        notes=sample.notes,
+        notes=(*sample.notes, *fitted.notes),
         _summary=summary,
         _filtered=filtered,
         _seen=SeenRows.start(source, sample),
-        _review=LazyReview(LazyWindow(sample)),
+        _review=LazyReview(LazyWindow(sample, filtered.model.handled_warnings)),
     )

@@ -21,10 +21,11 @@ class LazyWindow:
     """A window that is reviewed once, for the fit and for every fit appended from it."""
 
     returns: Returns
+    handled: frozenset[str]  # the model's `handled_warnings`
 
     @cached_property
     def review(self) -> Review:
-        return Review.start(self.returns)
+        return Review.start(self.returns, handled=self.handled)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,14 +6,14 @@ from functools import cached_property
 
 from numpy.typing import ArrayLike
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.estimation import FitWarning
 from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
 from densecast.forecasting.calibration.state import LEAST_ROWS, CalibrationCache
 from densecast.forecasting.filtering.block import FilteredBlock, Scores
 from densecast.forecasting.filtering.history import ReturnHistory
-from densecast.forecasting.filtering.state import FilterState, checked_rows
+from densecast.forecasting.filtering.state import FilterState, checked_rows, keys_or_undated
 from densecast.forecasting.forecast import Forecast, with_units
 from densecast.forecasting.inputs import Weights, levels_of, weight_matrix, weight_vector
 from densecast.forecasting.multistep.moments import LaterForecast, forecast_later
@@ -47,21 +47,34 @@ class FilteredModel:
         self._rows, self._cache, self._known_state = rows, cache, state
 
     @staticmethod
-    def start(model: Model, window_rows: ArrayLike) -> "FilteredModel":
+    def start(model: Model, window_rows: ArrayLike, keys: Indices | None = None) -> "FilteredModel":
+        """`keys` are the rows' times in microseconds. Only a model with a profile takes note of them."""
         values = checked_rows(window_rows, model)
         cache = CalibrationCache(len(values)) if model.spec.calibrate and len(values) >= LEAST_ROWS else None
-        return FilteredModel(ReturnHistory(values, FilterState.start(model)), len(values), cache)
+        keys = keys_or_undated(keys, len(values)) if model.profile else None
+        return FilteredModel(ReturnHistory(values, FilterState.start(model), keys=keys), len(values), cache)
+
+    @staticmethod
+    def through(model: Model, rows: Array, keys: Indices | None, window: int) -> "FilteredModel":
+        """After all these rows, of which the first `window` were fitted on."""
+        first, later = (None, None) if keys is None else (keys[:window], keys[window:])
+        return FilteredModel.start(model, rows[:window], first).append(rows[window:], later)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     @cached_property
     def state(self) -> FilterState:
-        return self._known_state or self._rows.before.advance(self._rows.values)
+        return self._known_state or self._rows.before.advance(self._rows.values, self._rows.keys)
 
     @property
     def returns(self) -> Array:
         return self._rows.since(0)[1].copy()
+
+    @property
+    def keys(self) -> Indices | None:
+        """Of every row, if the model has a profile."""
+        return self._rows.keys_since(0)
 
     @property
     def calibrated(self) -> bool:
@@ -89,13 +102,14 @@ class FilteredModel:
         calibration = self._cache.nbytes + self._rows.kept_bytes if self._cache else 0
         return 8 * (2 * len(self) * size + 12 * size**2) + calibration
 
-    def append(self, rows: ArrayLike) -> "FilteredModel":
+    def append(self, rows: ArrayLike, keys: Indices | None = None) -> "FilteredModel":
         values = checked_rows(rows, self.model)
         if not len(values):
             return self
-        state = self.state.advance(values)
+        keys = keys_or_undated(keys, len(values)) if self.model.profile else None
+        state = self.state.advance(values, keys)
         cache = self._cache and self._cache.after_append(len(self), len(self) + len(values))
-        return FilteredModel(self._rows.extend(values, self.state), self.window, cache, state)
+        return FilteredModel(self._rows.extend(values, self.state, keys), self.window, cache, state)
 
     def forecast(self) -> Forecast:
         return self._forecast
@@ -139,11 +153,11 @@ class FilteredModel:
 
     def scores(self, weights: Weights | None = None, first: int = 0) -> Scores:
         """Of the rows from `first` on. The portfolio's PIT is under the law that was served."""
-        state, values = self._rows.resume(first)
+        state, values, keys = self._rows.resume(first)
         if weights is None or not self.calibrated:
-            return state.score(values, weights)[1]
+            return state.score(values, weights, keys)[1]
         path = self.portfolio_path(weight_vector(weights, self.model.assets), [], first)
-        return replace(state.score(values)[1], portfolio=path.pit)
+        return replace(state.score(values, keys=keys)[1], portfolio=path.pit)
 
     def portfolio_path(
         self, weights: Weights, levels: ArrayLike, first: int = 0, points: Array | None = None

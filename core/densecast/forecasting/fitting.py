@@ -12,6 +12,7 @@ from densecast.forecasting.filtered_model import FilteredModel
 from densecast.forecasting.filtering.state import FilterState
 from densecast.spec import SpecLike
 from densecast.tables import Returns
+from densecast.tables.quality.calendar import date_keys
 from densecast.tables.quality.moves import place_of
 from densecast.warnings import FitWarning
 from densecast.wording import quoted
@@ -22,6 +23,7 @@ class FittedModel(NamedTuple):
 
     filtered: FilteredModel
     summary: Summary
+    notes: tuple[str, ...] = ()  # on how the rows were taken
 
     @property
     def warnings(self) -> tuple[FitWarning, ...]:
@@ -39,7 +41,7 @@ def fit_model(
 ) -> FittedModel:
     """Estimate, filter and check. Raises InputError unless that gives a finite forecast."""
     model, summary = estimate(window, spec, std_errors=std_errors, threads=threads, progress=progress)
-    filtered = FilteredModel.start(model, window.values)
+    filtered = FilteredModel.start(model, window.values, date_keys(window.dates))
     try:
         state = filtered.state
     except InputError as error:

@@ -44,14 +44,14 @@ def plan_fit(
 
 def run_fit(plan: FitPlan, threads: int = 1, progress: Callable[[float], None] | None = None) -> FitOutcome:
     returns = plan.sample.returns
-    filtered, found = fit_model(returns, plan.spec, threads=threads, progress=progress)
-    review = Review.start(returns, plan.sample.keys)
+    filtered, found, notes = fit_model(returns, plan.spec, threads=threads, progress=progress)
+    review = Review.start(returns, plan.sample.keys, filtered.model.handled_warnings)
     summary = {
         "spec": filtered.model.spec.to_dict(),
         "assets": list(returns.assets),
         "first_date": plan.layout.label(plan.sample.keys[0]),
         "last_date": plan.layout.label(plan.sample.keys[-1]),
-        "notes": list(returns.notes),
+        "notes": [*returns.notes, *notes],
         **asdict(found),
     }
     return FitOutcome(filtered.model, filtered.state, review, summary)

@@ -42,7 +42,8 @@ def follow_rows(connection: Connection, model: StoredModel, edition: Edition) ->
     if fit.edition_id != edition.id:
         # It takes no rows, but its answers say how far the data run, and what is confirmed.
         sample = fit_sample(connection, fit, get_edition(connection, fit.edition_id, fit.revision))
-        _store_review(connection, model, review_rows(sample, fit.window_key), force=True)
+        reviewed = review_rows(sample, fit.window_key, fit.load_model().handled_warnings)
+        _store_review(connection, model, reviewed, force=True)
         return fit, []
     corrected = first_corrected_key(connection, edition, since=fit.revision)
     review = (
@@ -55,7 +56,7 @@ def follow_rows(connection: Connection, model: StoredModel, edition: Edition) ->
         sample = fit_sample(connection, fit, edition)
         if (changed := _first_change(connection, fit, edition, sample)) is not None:
             return _refilter(connection, model, fit, edition, sample, changed)
-        review = review_rows(sample, fit.window_key)
+        review = review_rows(sample, fit.window_key, fit.load_model().handled_warnings)
     state = load_filter(fit.load_model(), get_state(connection, model.id))
     return _advance(connection, model, fit, edition, state, sample, sample.count_until(fit.last_key), review)
 
@@ -125,10 +126,18 @@ def _refilter(
         columns["warnings"] = [*columns["warnings"], asdict(_WINDOW_CORRECTED)]
     window_key = int(sample.keys[window - 1])
     columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}
-    state = FilterState.start(fit.load_model()).advance(sample.returns.values[:kept])
+    frozen = fit.load_model()
+    state = FilterState.start(frozen).advance(sample.returns.values[:kept], sample.keys[:kept])
     refiltered = add_fit(connection, model, **columns)
     return _advance(
-        connection, model, refiltered, edition, state, sample, kept, review_rows(sample, window_key)
+        connection,
+        model,
+        refiltered,
+        edition,
+        state,
+        sample,
+        kept,
+        review_rows(sample, window_key, frozen.handled_warnings),
     )
 
 

@@ -22,7 +22,7 @@ def score_rows(
     if not len(keys):
         return state, []
     try:
-        state, scores = state.score(returns, weights)
+        state, scores = state.score(returns, weights, keys)
     except InputError:
         _name_refused_row(state, layout, keys, returns)
         raise
@@ -43,7 +43,7 @@ def score_rows(
 def _name_refused_row(state: FilterState, layout: Layout, keys: Indices, returns: Array) -> None:
     for key, row in zip(keys, returns, strict=True):
         try:
-            state, _ = state.score(row[None])
+            state, _ = state.score(row[None], keys=np.array([key]))
         except InputError:
             raise too_extreme(layout, key) from None
 

@@ -1,6 +1,6 @@
 """Collect the warnings on a model's answers: from its fit, from its rows, and from later changes to it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 from sqlalchemy import Connection
 
@@ -9,14 +9,14 @@ from densecast.warnings import FitWarning
 from densecast_service.ledger.confirmations import confirmed_now, confirmed_then
 from densecast_service.ledger.editions import Edition, get_edition, read_sample
 from densecast_service.ledger.rows import KeyedReturns
-from densecast_service.models.stored import StoredFit, StoredModel
+from densecast_service.models.stored import LoadableFit, StoredFit, StoredModel
 
 
 def serving_warnings(connection: Connection, model: StoredModel, fit: StoredFit) -> tuple[FitWarning, ...]:
     """Of the fit that serves, at its last row."""
     if model.row_warnings is None:  # An earlier release stored it, and no row has come since.
         edition = get_edition(connection, fit.edition_id, fit.revision)
-        review = review_rows(fit_sample(connection, fit, edition), fit.window_key)
+        review = review_rows(fit_sample(connection, fit, edition), fit.window_key, handled=())
         of_rows = review.warnings(confirmed_now(connection, model.dataset_id))
     else:
         of_rows = model.row_warnings
@@ -25,7 +25,7 @@ def serving_warnings(connection: Connection, model: StoredModel, fit: StoredFit)
 
 
 def plan_replayed_warnings(
-    connection: Connection, model: StoredModel, fit: StoredFit, sample: KeyedReturns
+    connection: Connection, model: StoredModel, fit: LoadableFit, sample: KeyedReturns
 ) -> Callable[[], tuple[FitWarning, ...]]:
     """As when the sample's last row was the dataset's. What came and went between two rows is left out."""
     key = int(sample.keys[-1])
@@ -33,7 +33,8 @@ def plan_replayed_warnings(
         confirmed = confirmed_now(connection, model.dataset_id)
     else:
         confirmed = confirmed_then(connection, model.dataset_id, key, fit.created_at)
-    return lambda: (*fit.warnings, *review_rows(sample, fit.window_key).warnings(confirmed))
+    handled = fit.load_model().handled_warnings
+    return lambda: (*fit.warnings, *review_rows(sample, fit.window_key, handled).warnings(confirmed))
 
 
 def fit_sample(
@@ -43,9 +44,9 @@ def fit_sample(
     return read_sample(connection, edition, fit.definition.assets, fit.first_key, last)
 
 
-def review_rows(sample: KeyedReturns, window_key: int) -> Review:
+def review_rows(sample: KeyedReturns, window_key: int, handled: Collection[str]) -> Review:
     window = sample.count_until(window_key)
-    review = Review.start(sample.returns.first(window), sample.keys[:window])
+    review = Review.start(sample.returns.first(window), sample.keys[:window], handled)
     return review_later_rows(review, sample, window)
 
 

@@ -14,6 +14,7 @@ from densecast.evaluation.statistics.scores import tail_thresholds
 from densecast.evaluation.statistics.shortfall import deeper_levels
 from densecast.forecasting import FilteredModel, fit_model
 from densecast.numerics.threads import one_blas_thread
+from densecast.tables.quality.calendar import date_keys
 from densecast.wording import quoted
 
 Progress = Callable[[float], None]
@@ -48,7 +49,9 @@ def _run(plan: BacktestPlan, chunk: Chunk, progress: Progress) -> Piece:
             live = _attempt(plan, chunk.spec, earlier, lambda _: report(1.0))[1]
         rows = plan.served_by(refit)
         try:
-            live = _Live(live.filtered.append(plan.sample.values[live.stop : rows.stop]), rows.stop)
+            new = slice(live.stop, rows.stop)
+            keys = date_keys(None if plan.sample.dates is None else plan.sample.dates[new])
+            live = _Live(live.filtered.append(plan.sample.values[new], keys), rows.stop)
             parts.append(_forecasts(plan, live.filtered, rows))
         except InputError as error:
             period = f"from {plan.label(rows[0])} to {plan.label(rows[-1])}"

@@ -48,7 +48,9 @@ def conditional_moments(
         return {entry: [inconclusive(_name(k), reason) for k in ks] for entry, ks in entries.items()}
     changes = {entry: np.empty((len(filtered), count)) for entry in entries}
     for direction, nudged in enumerate(_nudged(model, count)):
-        moved = forecast_paths(refiltered(nudged, filtered.returns, filtered.window), selection)
+        moved = forecast_paths(
+            refiltered(nudged, filtered.returns, filtered.window, filtered.keys), selection
+        )
         for entry, table in changes.items():
             table[:, direction] = moved.covariance(*entry) - paths.covariance(*entry)
     return {entry: list(_tests(paths, entry, numbers, changes[entry])) for entry, numbers in entries.items()}

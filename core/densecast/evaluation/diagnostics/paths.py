@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.errors import InputError
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.forecasting import FilteredModel
@@ -58,11 +58,11 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
         },
         first_carry=model.first_carry.take(columns, axis=1),
     )
-    return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window)
+    return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window, filtered.keys)
 
 
-def refiltered(model: Model, returns: Array, window: int) -> FilteredModel:
-    return FilteredModel.start(model, returns[:window]).append(returns[window:])
+def refiltered(model: Model, returns: Array, window: int, keys: Indices | None = None) -> FilteredModel:
+    return FilteredModel.through(model, returns, keys, window)
 
 
 def forecast_paths(filtered: FilteredModel, selection: Selection) -> ForecastPaths:

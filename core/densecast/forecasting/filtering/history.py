@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.forecasting.filtering.block import FilteredBlock
 from densecast.forecasting.filtering.standardised import Trace
 from densecast.forecasting.filtering.state import FilterState
@@ -29,19 +29,21 @@ class ReturnHistory:
     before: FilterState
     start: int = 0
     earlier: "tuple[ReturnHistory, ...]" = ()
+    keys: Indices | None = None  # of `values`, in every batch if the model has a profile, and else in none
 
     def __len__(self) -> int:
         return self.start + len(self.values)
 
-    def extend(self, values: Array, state: FilterState) -> "ReturnHistory":
+    def extend(self, values: Array, state: FilterState, keys: Indices | None = None) -> "ReturnHistory":
         """`state` is the filter after the rows so far."""
         # A filter holds a matrix, so with many assets one for every short batch would add up.
         short = max(_SHORT, values.shape[1])
         if self.earlier and len(self.values) < short and len(values) < short:
-            return replace(self, values=np.concatenate([self.values, values]))
+            keys = None if keys is None or self.keys is None else np.concatenate([self.keys, keys])
+            return replace(self, values=np.concatenate([self.values, values]), keys=keys)
         # The first batch stays the same object, which keeps its tiles.
         closed = replace(self, earlier=()) if self.earlier else self
-        return ReturnHistory(values, state, len(self), (*self.earlier, closed))
+        return ReturnHistory(values, state, len(self), (*self.earlier, closed), keys)
 
     def since(self, first: int) -> tuple["ReturnHistory", Array]:
         """The batch that holds row `first`, and all the rows from that batch's start on."""
@@ -52,6 +54,13 @@ class ReturnHistory:
             batch = older
             values.append(batch.values)
         return batch, values[0] if len(values) == 1 else np.concatenate(values[::-1])
+
+    def keys_since(self, first: int) -> Indices | None:
+        """Of the rows from `first` on."""
+        if self.keys is None:
+            return None
+        batches = (batch for batch in (*self.earlier, self) if len(batch) > first or batch is self)
+        return np.concatenate([b.keys[max(first - b.start, 0) :] for b in batches if b.keys is not None])
 
     def standardised(self, first: int, weights: Array) -> Array:
         """Each portfolio's standardised return in the rows from `first` on, as calibration takes it.
@@ -77,7 +86,7 @@ class ReturnHistory:
         """With few assets, running the filter again would be most of what new weights cost."""
         if not self.kept_bytes:
             return None
-        return list(self.before.traces(self.values))
+        return list(self.before.traces(self.values, self.keys))
 
     @property
     def kept_bytes(self) -> int:
@@ -86,12 +95,14 @@ class ReturnHistory:
         needed = 4 * rows * size * (size + 5)
         return needed if needed <= _MOST_KEPT_BYTES else 0
 
-    def resume(self, first: int) -> tuple[FilterState, Array]:
-        """The filter just before row `first`, and the rows from that one on."""
+    def resume(self, first: int) -> tuple[FilterState, Array, Indices | None]:
+        """The filter just before row `first`, and the rows from that one on, with their keys."""
         batch, values = self.since(first)
         skipped = first - batch.start
-        return batch.before.advance(values[:skipped]) if skipped else batch.before, values[skipped:]
+        keys = None if batch.keys is None else batch.keys[:skipped]
+        state = batch.before.advance(values[:skipped], keys) if skipped else batch.before
+        return state, values[skipped:], self.keys_since(first)
 
     def blocks(self, first: int) -> Iterator[FilteredBlock]:
-        state, values = self.resume(first)
-        return (block for _, block in state.blocks(values))
+        state, values, keys = self.resume(first)
+        return (block for _, block in state.blocks(values, keys))

@@ -1,7 +1,7 @@
 """The mean and covariance of a row several steps ahead."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -34,8 +34,15 @@ class LaterForecast:
 
 
 def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
-    """The covariance is that of the row's own shock, plus what the mean passes on of earlier ones."""
     check_horizon(horizon)
+    later = _unscaled_later(FilterState(state.inner), horizon)  # With no clock, nothing is scaled.
+    if (scales := state.scales_ahead(horizon)) is None:
+        return later
+    return replace(later, mean=later.mean * scales[-1], volatility=later.volatility * scales[-1])
+
+
+def _unscaled_later(state: FilterState, horizon: int) -> LaterForecast:
+    """The covariance is that of the row's own shock, plus what the mean passes on of earlier ones."""
     model, size = state.inner.model, len(state.inner.model.assets)
     of_shock, method = _shock_covariances(state, horizon)
     mean = model.margins.expected_mean(state.inner.margins, horizon - 1)

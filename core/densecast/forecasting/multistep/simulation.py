@@ -40,6 +40,9 @@ class SimulatedStep(NamedTuple):
     volatility: Array
     correlation: Covariance
 
+    def times(self, scale: float) -> "SimulatedStep":
+        return self._replace(returns=self.returns * scale, volatility=self.volatility * scale)
+
 
 class Simulation:
     """Monte Carlo paths from a filter's state, in batches that fit in memory."""
@@ -47,6 +50,7 @@ class Simulation:
     def __init__(self, state: FilterState, horizon: int, count: int) -> None:
         check_horizon(horizon)
         self._state, self._horizon, self._count = state.inner, horizon, count
+        self._scales = state.scales_ahead(horizon)
         model, dynamics = state.inner.model, state.inner.model.structure.dynamics
         size = len(model.assets)
         # The matrices are then the same on every path, and are factorised once a step.
@@ -72,7 +76,8 @@ class Simulation:
         rng, length = np.random.default_rng(seed), max(_CELLS_AT_ONCE // self._cells, 1)
         for start in range(0, self._count, length):
             paths = slice(start, min(start + length, self._count))
-            yield from self._run(paths, rng, adjust)
+            for step in self._run(paths, rng, adjust):
+                yield step if self._scales is None else step.times(self._scales[step.ahead])
 
     def _run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[SimulatedStep]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start

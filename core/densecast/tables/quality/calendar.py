@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from densecast.arrays import Array, Flags, Indices
+from densecast.tables.cells.dates import DATE_TYPE
 from densecast.tables.quality.moves import ROWS_AFTER, ROWS_BEFORE, TELLING_ROWS, Finding, Moves
+from densecast.tables.table import Dates
 from densecast.warnings import FitWarning
 from densecast.wording import counted, listed
 
@@ -17,6 +19,11 @@ _STRETCH, _SPARSER = ROWS_AFTER, 4
 _WEEKLY_DAYS, _SHORT, _SHORT_STEP_ROWS = 5, 0.75, 8
 _NIGHT_STEPS = 3
 _FILLED = 0.9
+
+
+def date_keys(dates: Dates | None) -> Indices | None:
+    """The dates in microseconds."""
+    return None if dates is None else dates.astype(DATE_TYPE, copy=False).view(np.int64)
 
 
 def usual_step(keys: Indices) -> float:

@@ -14,7 +14,7 @@ from densecast.tables.quality.suspects import distinct, find_suspects, prolong
 from densecast.tables.returns import LeftOut, Returns, row_keys
 from densecast.warnings import FitWarning
 
-RULES = 2  # Raise it with any change to the checks, so that stored reviews are made anew.
+RULES = 3  # Raise it with any change to the checks, so that stored reviews are made anew.
 
 # An asset, and the key of a row. Each is None for a warning that names none.
 Confirmation = tuple[str | None, int | None]
@@ -40,8 +40,8 @@ class Review:
     stale: FitWarning | None
 
     @staticmethod
-    def start(window: Returns, keys: Indices | None = None) -> "Review":
-        """`keys` name the rows, if not as their dates or positions do."""
+    def start(window: Returns, keys: Indices | None = None, handled: Collection[str] = ()) -> "Review":
+        """`keys` name the rows, if not as their dates or positions do. `handled` warnings are left out."""
         assets, keys = window.assets, row_keys(window.dates, window.positions) if keys is None else keys
         measure = Measure.of(window.kind, window.returns, window.unit, window.values)
         moves = Moves(assets, window.values, keys, window.dates is not None, measure)
@@ -49,9 +49,9 @@ class Review:
         paces = calendar.describe_paces(moves)
         found = (
             None if paces is None else FitWarning("suspect-data", paces),
-            calendar.overnight_gap(moves, step),
-            asynchronous(moves),
-            _many_assets(*window.values.shape),
+            None if "overnight-gap" in handled else calendar.overnight_gap(moves, step),
+            None if "asynchronous" in handled else asynchronous(moves),
+            None if "many-assets" in handled else _many_assets(*window.values.shape),
         )
         empty = Review(
             replace(nothing, start=0),

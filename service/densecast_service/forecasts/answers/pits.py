@@ -15,7 +15,7 @@ def describe_pits(source: FilteredSource, query: PitQuery, weights: Weights | No
     keyed, filtered = source.keyed, source.filtered
     vector = None if weights is None else weight_vector(weights, filtered.model.assets)
     span, returns = _span(keyed, query), filtered.returns
-    state = FilterState.start(filtered.model).advance(returns[: span.start])
+    state = FilterState.start(filtered.model).advance(returns[: span.start], keyed.keys[: span.start])
     window_key = keyed.keys[filtered.window - 1]
     _, rows = score_rows(state, keyed.layout, keyed.keys[span], returns[span], window_key, vector)
     if weights is None:

@@ -30,7 +30,7 @@ class KeyedModel:
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: KeyedReturns, window_key: int) -> "KeyedModel":
         window, values = sample.count_until(window_key), sample.returns.values
-        return cls(FilteredModel.start(model, values[:window]).append(values[window:]), sample.keys, layout)
+        return cls(FilteredModel.through(model, values, sample.keys, window), sample.keys, layout)
 
     @property
     def dates(self) -> Dates | None:
@@ -39,14 +39,14 @@ class KeyedModel:
     def extend(self, sample: KeyedReturns) -> "KeyedModel":
         """With those of the sample's rows that come after its own."""
         new = sample.keys > self.keys[-1]
-        filtered = self.filtered.append(sample.returns.values[new])
+        filtered = self.filtered.append(sample.returns.values[new], sample.keys[new])
         return replace(self, filtered=filtered, keys=np.concatenate([self.keys, sample.keys[new]]))
 
     def until(self, key: int) -> "KeyedModel":
         """As it was when the row of that key was the last."""
         count = self.keys.searchsorted(key, side="right")
         window, values = self.filtered.window, self.filtered.returns
-        filtered = FilteredModel.start(self.filtered.model, values[:window]).append(values[window:count])
+        filtered = FilteredModel.through(self.filtered.model, values[:count], self.keys[:count], window)
         return replace(self, filtered=filtered, keys=self.keys[:count])
 
 

@@ -47,7 +47,7 @@ def plan_forecast(connection: Connection, name: str, query: ReadQuery) -> Callab
         )
     else:
         sample = _read_used(connection, found)
-        state = partial(FilterState.start(frozen).advance, sample.returns.values)
+        state = partial(FilterState.start(frozen).advance, sample.returns.values, sample.keys)
         if serving and found.key == fit.last_key:
             state = partial(load_filter, frozen, get_state(connection, model.id))
         warnings = plan_replayed_warnings(connection, model, fit, sample)
