@@ -204,3 +204,44 @@ def test_bad_money_is_refused(asked, code, horizon):
 def test_money_needs_a_unit():
     with refused("unknown-unit", "unit=decimal"):
         densecast.fit(wild_returns(), "ccc", std_errors=False).risk(positions=[1, 0, 0])
+
+
+@cache
+def of_mixed_kinds():
+    spread = 3 * np.random.default_rng(1).standard_normal((800, 1)) + 20 * wild_returns()[:, :1]
+    source = {"assets": ["A", "B", "C", "OIL"], "values": np.hstack([wild_returns(), spread]).tolist()}
+    table = densecast.read_table(source, kind="returns", unit="decimal", returns="B:simple,OIL:difference")
+    return densecast.fit(table, {"density": "t", "calibrate": False}, std_errors=False)
+
+
+def mixed_gains(draws):
+    gains = np.expm1(draws.sum(axis=1))
+    gains[:, 1] = np.maximum(1 + draws[:, :, 1], 0).prod(axis=1) - 1
+    return gains
+
+
+def test_each_position_is_revalued_by_its_own_kind_over_one_row():
+    fit = of_mixed_kinds()
+    gains = mixed_gains(fit.scenarios(2_000_000, seed=1))
+    for positions in ([1, 1, 1, 0], [1, -1, 0, 0], [-1, 1.5, 0, 0], [0, -1, 0, 0]):
+        risk, (var, es) = fit.risk(positions=positions, levels=LEVELS), revalued(gains @ positions)
+        np.testing.assert_allclose(risk.var_loss, var, rtol=0.01)
+        np.testing.assert_allclose(risk.es_loss, es, rtol=0.02)
+
+
+@pytest.mark.parametrize("positions", [[5, -2, 1, 0], [0, 3, 0, 0]])
+def test_each_position_compounds_by_its_own_kind(positions):
+    fit = of_mixed_kinds()
+    gains = mixed_gains(fit.scenarios(4000, horizon=5, seed=2))
+    risk = fit.risk(positions=positions, levels=LEVELS, horizon=5, paths=4000, seed=2)
+    np.testing.assert_allclose([risk.var_loss, risk.es_loss], revalued(gains @ positions), rtol=1e-9)
+
+
+@pytest.mark.parametrize("horizon", [1, 2])
+def test_money_is_refused_only_where_a_difference_is_held(horizon):
+    fit = of_mixed_kinds()
+    with refused("unknown-unit", "'OIL'.*units held"):
+        fit.risk(positions={"A": 1, "OIL": 1}, horizon=horizon, paths=1000)
+    assert fit.risk({"A": 1, "OIL": 1}, horizon=horizon, paths=1000).var[0] > 5
+    risks = fit.forecast().portfolio_risks({"flat": [0, 0, 0, 0], "a": {"A": 1}}, value=1)
+    np.testing.assert_allclose(risks.var_loss, -np.expm1(-risks.var), rtol=1e-12)

@@ -11,9 +11,12 @@ from densecast.fitted.arguments import read_if_file
 from densecast.forecasting.inputs import return_rows
 from densecast.model import Model
 from densecast.risk.positions import ReturnUnits
-from densecast.tables import Dates, Returns, ReturnType, Table, Unit, date_texts, read_table, to_returns
+from densecast.tables import Dates, ReturnKinds, Returns, Table, Unit, date_texts, read_table, to_returns
 from densecast.tables.columns.roles import default_names
-from densecast.tables.returns import LeftOut
+from densecast.tables.quality.validation import check_prices
+from densecast.tables.return_kinds import InheritedKinds, column_kinds, is_relative, kinds_text
+from densecast.tables.returns import LeftOut, select_assets
+from densecast.tables.table import kinds_of, with_kinds
 
 # Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
 _PRICE_LIKE, _IMPLAUSIBLE = 50.0, 20.0
@@ -27,18 +30,19 @@ class SeenRows:
     dates: Dates | None  # unless some row has none
     latest: np.datetime64 | None  # the latest date that is known
     unit: Unit | None
-    from_prices: ReturnType | None  # how prices became returns, if they did
+    from_prices: bool
+    kinds: ReturnKinds | None  # how prices are to become returns, if the fit's table settles that
     units: ReturnUnits
 
     @staticmethod
     def start(source: Any, sample: Returns) -> "SeenRows":
         latest = None if sample.dates is None else sample.dates[-1]
         if not isinstance(source, Table):
-            return SeenRows(sample.dates, latest, None, None, ReturnUnits())
-        from_prices = source.returns if source.kind == "prices" else None
-        return SeenRows(
-            sample.dates, latest, source.unit, from_prices, ReturnUnits(source.unit, source.returns)
-        )
+            return SeenRows(sample.dates, latest, None, False, None, ReturnUnits())
+        kinds, from_prices = kinds_of(source), source.kind == "prices"
+        units = ReturnUnits(source.unit, kinds, sample.assets)
+        settled = kinds if from_prices or source.asset_returns else None
+        return SeenRows(sample.dates, latest, source.unit, from_prices, settled, units)
 
     def after(self, dates: Dates | None) -> "SeenRows":
         if dates is None:
@@ -57,7 +61,7 @@ class LaterRows(NamedTuple):
 
 def later_rows(source: Any, model: Model, seen: SeenRows) -> LaterRows:
     """The returns to take in."""
-    source = read_if_file(source)
+    source = read_if_file(source, returns=InheritedKinds.of(seen.kinds) if seen.kinds else "log")
     if isinstance(source, Table):
         return (_from_prices if source.kind == "prices" else _from_returns)(source, model, seen)
     if (frame := _as_frame(source, model.assets)) is None:
@@ -83,7 +87,14 @@ def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
 def _from_returns(table: Table, model: Model, seen: SeenRows) -> LaterRows:
     if table.unit and seen.unit and table.unit != seen.unit:
         raise _other_unit(f"The rows' unit is {table.unit}, and the fit's is {seen.unit}.")
-    sample = to_returns(_columns_for(table, model.assets), model.assets)
+    table = _columns_for(table, model.assets)
+    if seen.kinds and table.asset_returns:
+        stated, own = (column_kinds(kinds, model.assets) for kinds in (kinds_of(table), seen.kinds))
+        if (stated != own).any():
+            raise _other_unit(
+                f"The rows have returns={kinds_text(kinds_of(table))}, and the fit {kinds_text(seen.kinds)}."
+            )
+    sample = to_returns(table, model.assets)
     if len(sample.values) < len(table.values):
         raise InputError("invalid-rows", "A row to append has a gap. Give every asset a return in every row.")
     if seen.latest is not None and sample.dates is not None and sample.dates[0] <= seen.latest:
@@ -96,8 +107,11 @@ def _from_returns(table: Table, model: Model, seen: SeenRows) -> LaterRows:
 
 
 def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
-    table = replace(_columns_for(table, model.assets), returns=seen.from_prices or table.returns)
-    if seen.from_prices is None and table.returns != "difference":
+    table = _columns_for(table, model.assets)
+    if seen.kinds:
+        table = with_kinds(table, seen.kinds)
+        check_prices(select_assets(table, model.assets), appended=True)
+    if not seen.from_prices and is_relative(column_kinds(kinds_of(table), model.assets)).any():
         in_doubt = seen.unit is None and np.median(model.scales) > _MOST_DECIMAL
         if seen.unit == "percent" or in_doubt:
             raise _other_unit("Prices give returns in decimals, and the fit's do not seem to be.")
@@ -118,7 +132,11 @@ def _columns_for(table: Table, assets: tuple[str, ...]) -> Table:
     """Columns with no names go by position, and a lone asset with no name takes any one column."""
     unnamed = table.assets == tuple(default_names(len(assets)))
     lone = len(table.assets) == 1 and assets == tuple(default_names(1))
-    return replace(table, assets=assets) if unnamed or lone else table
+    if not (unnamed or lone):
+        return table
+    own = table.asset_returns
+    renamed = {new: own[old] for old, new in zip(table.assets, assets, strict=True) if old in own}
+    return replace(table, assets=assets, asset_returns={**own, **renamed})
 
 
 def _check_size(scaled: Array) -> None:

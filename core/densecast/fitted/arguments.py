@@ -9,6 +9,7 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.tables import Kind, Returns, Table, read_table, to_returns
 from densecast.tables.columns.roles import default_names
+from densecast.tables.options import ReturnsOption
 
 
 def as_sample(source: Any) -> Returns:
@@ -25,10 +26,10 @@ def as_sample(source: Any) -> Returns:
     return replace(sample, notes=(*table.notes, *sample.notes))
 
 
-def read_if_file(source: Any, kind: Kind | None = None) -> Any:
+def read_if_file(source: Any, kind: Kind | None = None, returns: ReturnsOption = "log") -> Any:
     """A file becomes a Table. Anything else stays as it is."""
     is_file = isinstance(source, str | bytes) or hasattr(source, "__fspath__") or hasattr(source, "read")
-    return read_table(source, kind=kind) if is_file else source
+    return read_table(source, kind=kind, returns=returns) if is_file else source
 
 
 def check_parallelism(option: str, count: object) -> None:

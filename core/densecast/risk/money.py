@@ -26,11 +26,12 @@ def in_money(
 ) -> Risks:
     """`risks` with its amounts and losses. `revalued` is for a value of 1; `rough` marks its estimates."""
     weights, value, scale = risks.weights, valuation.value, valuation.value * valuation.size
+    valuation.check_held(weights)
     # A flat portfolio was revalued as a stand-in.
     revalued = Losses(*(np.where(weights.any(axis=1), each.T, 0.0).T for each in revalued))
     short = (weights < 0.0).any(axis=1, keepdims=True)
     # Interpolation can carry a near-total loss just past the whole, and quadrature its ES just under its VaR.
-    bounded = ~short & (valuation.returns != "difference")
+    bounded = ~short & (valuation.kinds != "difference").any()
     worth = np.where(bounded, weights.sum(axis=1, keepdims=True), np.inf)
     var = np.minimum(revalued.var, worth)
     es = np.clip(revalued.es, var, worth)

@@ -29,10 +29,11 @@ def revalue(
     market: Market, served: Outcomes, risks: Risks, levels: Array, valuation: Valuation
 ) -> tuple[Losses, Flags]:
     """The losses for a value of 1; and those that needed scenarios, but could not be given enough."""
+    valuation.check_held(risks.weights)
     weights, tails = served.weights, 1.0 - levels
     added = np.zeros((2, *risks.var_contributions.shape))
     outermost, blur = np.zeros((2, *risks.var.shape))
-    if valuation.returns != "difference":
+    if (valuation.kinds != "difference").any():
         held = np.flatnonzero(weights.any(axis=0))
         given = _GivenOutcome(market, served, valuation, held)
         for k, tail in enumerate(tails):
@@ -60,7 +61,7 @@ def _in_full(
     shares = (exposures * market.correlation.times(exposures[None])[0])[assets]
     linear, full = (
         measure_weighted(weights[assets] * each, chances, tail, shares / shares.sum())
-        for each in (returns, gains(returns, valuation.returns))
+        for each in (returns, gains(returns, valuation.kinds_at(assets)))
     )
     added = np.zeros((2, len(weights)))
     added[0, assets] = full.var_contributions - linear.var_contributions
@@ -74,7 +75,7 @@ class _GivenOutcome:
     def __init__(self, market: Market, served: Outcomes, valuation: Valuation, held: Indices) -> None:
         self._served, self._held, self._valuation = served, held, valuation
         self._weights, self._correlation = served.weights[:, held], market.correlation.subset(held)
-        volatility = valuation.size * market.volatility
+        self._kinds, volatility = valuation.kinds_at(held), valuation.size * market.volatility
         self._mean, self._volatility = valuation.size * market.mean[held], volatility[held]
         with_assets = self._volatility * self._correlation.times(self._weights * self._volatility)
         self._deviation = np.sqrt(np.vecdot(self._weights, with_assets))[:, None]
@@ -96,10 +97,10 @@ class _GivenOutcome:
         for batch in np.array_split(np.arange(len(points)), batches):
             returns, widths = self._moments(points[batch])
             expected = returns
-            if self._valuation.returns == "log":
+            if (logs := self._kinds == "log").any():
                 # The variance counts to first order alone: under heavy tails the higher orders diverge.
-                expected = returns + np.log1p(0.5 * widths[..., None] * self._unexplained[:, None])
-            parts = self._weights[:, None] * gains(expected, self._valuation.returns)
+                expected = returns + np.log1p(0.5 * widths[..., None] * (logs * self._unexplained)[:, None])
+            parts = self._weights[:, None] * gains(expected, self._kinds)
             added = self._weights[:, None] * returns - parts
             to_es += masses[batch] @ added
             if batch[0] == 0:
@@ -126,9 +127,12 @@ class _GivenOutcome:
         volatility, correlation = self._volatility, self._correlation
         loss = np.maximum(np.abs(np.vecdot(weights, returns)), self._deviation[:, 0])
         spreads, width = np.sqrt(widths * self._unexplained), widths[:, 0]
-        if self._valuation.returns == "simple":
-            # Only the floor at -1 bends the profit.
-            return np.asarray(np.vecdot(np.abs(weights), spreads * (returns - 8.0 * spreads < -1.0)) / loss)
+        # Only the floor at -1 bends the profit of a simple return.
+        floored = (self._kinds == "simple") & (returns - 8.0 * spreads < -1.0)
+        of_floors: Array = np.vecdot(np.abs(weights), spreads * floored) / loss
+        if not (logs := self._kinds == "log").any():
+            return of_floors
+        weights = weights * logs
         # The variances of the terms of first and of second order in the unexplained moves.
         grown, tilted = weights * gains(returns, "log"), weights * slopes
         first = correlation.variance(grown * volatility) - np.vecdot(grown, slopes) ** 2
@@ -140,4 +144,4 @@ class _GivenOutcome:
             # The unexplained variances are then a guess, which will do only where they hardly count.
             guessed = 0.5 * np.vecdot(np.abs(weights), spreads**2) > _MOST_GUESSED * loss
             blur = np.maximum(blur, guessed * 1.01 * _MOST_BLUR)
-        return np.asarray(self._is_book[:, 0] * blur)
+        return np.asarray(self._is_book[:, 0] * blur + of_floors)

@@ -9,6 +9,7 @@ from densecast.tables.cells.dates import date_texts
 from densecast.tables.limits import Limits
 from densecast.tables.options import Hints
 from densecast.tables.reader import Source, read_table
+from densecast.tables.return_kinds import AssetReturnType, ReturnKinds, ReturnType
 from densecast.tables.returns import Returns, to_returns
 from densecast.tables.table import (
     Conventions,
@@ -16,7 +17,6 @@ from densecast.tables.table import (
     Dates,
     DecimalMark,
     Kind,
-    ReturnType,
     RowOrder,
     Table,
     Unit,
@@ -24,6 +24,7 @@ from densecast.tables.table import (
 )
 
 __all__ = [
+    "AssetReturnType",
     "Conventions",
     "DateOrder",
     "Dates",
@@ -31,6 +32,7 @@ __all__ = [
     "Hints",
     "Kind",
     "Limits",
+    "ReturnKinds",
     "ReturnType",
     "Returns",
     "RowOrder",

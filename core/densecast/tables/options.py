@@ -6,14 +6,16 @@ The keywords of `read_table` and of the client, the query parameters and the com
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Annotated, Any, Literal, TypedDict, Union, get_args, get_origin
 
 from densecast.errors import InputError
-from densecast.tables.table import DateOrder, DecimalMark, Kind, ReturnType, RowOrder, Unit, Weekends
+from densecast.tables.return_kinds import ReturnType, parse_kinds
+from densecast.tables.table import DateOrder, DecimalMark, Kind, RowOrder, Unit, Weekends
 from densecast.wording import quoted
 
 Names = Sequence[str]
+ReturnsOption = ReturnType | str | Mapping[str, str]
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Option:
     minimum: int | None = None
     accepts: Callable[[Any], bool] = lambda _: True
     refusal: str = ""
-    value_type: Any = None  # filled in from the annotation, without its None
+    parse: Callable[[Any], object] | None = None  # the whole check of one that takes more than its choices
+    value_type: Any = None  # filled in from the first type of the annotation
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -41,7 +44,9 @@ class Option:
     def check(self, name: str, value: Any) -> None:
         if value is None and self.default is None:
             return
-        if self.choices and value not in self.choices:
+        if self.parse:
+            self.parse(value)
+        elif self.choices and value not in self.choices:
             choices = " or ".join(self.choices)
             raise InputError("bad-option", f"{name} cannot be {quoted(value)}. Use {choices}.")
         if not self.accepts(value) or (self.minimum is not None and value < self.minimum):
@@ -92,7 +97,14 @@ class ReadOptions(Hints, total=False):
     kind: Annotated[Kind, Option("What the values are. By default, the values decide.")]
     unit: Annotated[Unit, Option("The unit of returns. Only money amounts need it.")]
     returns: Annotated[
-        ReturnType, Option("How prices become returns, or which kind the returns are.", default="log")
+        ReturnsOption,
+        Option(
+            "How prices become returns, or which kind the returns are: `log`, `simple` or `difference`. An "
+            "asset may have its own, or `level`, as in `log,WTI:difference,VIX:level`.",
+            "KINDS",
+            default="log",
+            parse=parse_kinds,
+        ),
     ]
 
 
@@ -101,7 +113,7 @@ def _declared(keywords: type) -> dict[str, Option]:
     for name, annotation in keywords.__annotations__.items():
         kind, option = get_args(annotation)
         if get_origin(kind) in (Union, UnionType):
-            [kind] = set(get_args(kind)) - {NoneType}
+            kind = get_args(kind)[0]
         options[name] = replace(option, value_type=kind)
     return options
 

@@ -23,11 +23,20 @@ from densecast.tables.formats.layout import find_table
 from densecast.tables.formats.objects import array_sheet, mapping_sheet
 from densecast.tables.formats.workbook import workbook_grid
 from densecast.tables.limits import Limits
-from densecast.tables.options import Hints, check_options
+from densecast.tables.options import Hints, ReturnsOption, check_options
 from densecast.tables.quality.notes import describe_suspects
 from densecast.tables.quality.validation import check_prices, empty_table, tidy, without_weekends
 from densecast.tables.reading import Reading, Sheet
-from densecast.tables.table import Conventions, Kind, ReturnType, Table, Unit
+from densecast.tables.return_kinds import (
+    InheritedKinds,
+    ReturnKinds,
+    column_kinds,
+    describe_own_units,
+    is_relative,
+    parse_kinds,
+    settle_kinds,
+)
+from densecast.tables.table import Conventions, Kind, Table, Unit, with_kinds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +54,7 @@ def read_table(
     *,
     kind: Kind | None = None,
     unit: Unit | None = None,
-    returns: ReturnType = "log",
+    returns: ReturnsOption = "log",
     conventions: Conventions | None = None,
     limits: Limits | None = None,
     **hints: Unpack[Hints],
@@ -56,29 +65,40 @@ def read_table(
     and `unit` whether returns came as decimals or in percent. Each guess stands in the table's `notes`, with
     the hint that overrides it; what cannot be read for sure raises `InputError`. To read rows that continue
     a table, pass that table's `conventions`.
+
+    An asset may have its own kind of return: `returns="log,WTI:difference,VIX:level"`, or a mapping with "*"
+    for the rest. A level is taken as it is.
     """
     check_options({"kind": kind, "unit": unit, "returns": returns, **hints})
-    reading = Reading(kind, hints, limits or Limits(), conventions)
+    reading = Reading(kind, hints, limits or Limits(), conventions, parse_kinds(returns))
     sheet = _read_sheet(source, reading)
     if not (sheet.columns and len(sheet.columns[0].cells)):
         raise empty_table()
     reading.limits.check(rows=len(sheet.columns[0].cells))
     columns = tidy(without_gap_codes(arrange(sheet, reading), sheet, reading), reading.notes)
     columns = without_weekends(columns, reading)
-    kind, notes = settle_kind(columns, kind, percent=bool(reading.found.get("percent")))
-    unit = _unit_from_prices(unit, returns) if kind == "prices" else _unit_of_returns(unit, reading)
-    table = Table(columns.dates, columns.assets, columns.values, kind, unit, returns, (), reading.found)
-    check_prices(table)
-    return replace(table, notes=(*reading.notes, *notes, *describe_suspects(table)))
+    inherited = isinstance(returns, InheritedKinds)
+    kinds = reading.returns if inherited else settle_kinds(reading.returns, columns.assets)
+    kind, notes = settle_kind(columns, kind, kinds, percent=bool(reading.found.get("percent")))
+    unit = (
+        _unit_from_prices(unit, kinds, columns.assets)
+        if kind == "prices"
+        else _unit_of_returns(unit, reading)
+    )
+    table = Table(columns.dates, columns.assets, columns.values, kind, unit, conventions=reading.found)
+    table = with_kinds(table, kinds)
+    check_prices(table, appended=inherited)
+    on_units = [] if inherited else describe_own_units(kinds, table.assets)
+    return replace(table, notes=(*reading.notes, *notes, *on_units, *describe_suspects(table)))
 
 
-def _unit_from_prices(unit: Unit | None, returns: ReturnType) -> Unit | None:
+def _unit_from_prices(unit: Unit | None, kinds: ReturnKinds, assets: Sequence[str]) -> Unit | None:
     if unit == "percent":
         raise InputError(
             "bad-option",
             "unit=percent describes returns, but the values are prices. Leave it out, or use kind=returns.",
         )
-    return None if returns == "difference" else "decimal"
+    return "decimal" if is_relative(column_kinds(kinds, assets)).any() else None
 
 
 def _unit_of_returns(unit: Unit | None, reading: Reading) -> Unit | None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from densecast.tables.limits import Limits
 from densecast.tables.options import Hints
+from densecast.tables.return_kinds import ReturnKinds
 from densecast.tables.table import Conventions, Kind
 
 # Names a row of the body in a message: 'line 7'.
@@ -28,6 +29,7 @@ class Reading:
     limits: Limits
     # Those of the table that these rows continue, if they continue one.
     inherited: Conventions | None
+    returns: ReturnKinds = "log"
     found: Conventions = field(default_factory=lambda: Conventions())
     notes: list[str] = field(default_factory=list)
 

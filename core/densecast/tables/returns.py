@@ -10,7 +10,8 @@ from densecast.arrays import Array, Flags, Indices
 from densecast.errors import InputError
 from densecast.tables.cells.dates import DATE_TYPE, row_name
 from densecast.tables.quality.validation import check_prices
-from densecast.tables.table import Dates, Kind, ReturnType, Table, Unit
+from densecast.tables.return_kinds import ColumnKinds, ReturnKinds, is_relative, kinds_among
+from densecast.tables.table import Dates, Kind, Table, Unit, kinds_of, table_kinds
 from densecast.wording import counted, listed, quoted
 
 _LONG_GAP = 10
@@ -46,7 +47,8 @@ class Returns:
     """Returns with no gaps, oldest first.
 
     `positions` holds the table row of each return. `log_prices` are those of the row before the first
-    return, and are known only for log returns made from prices. `kind`, `returns` and `unit` are the table's.
+    return, and are known only for log returns made from prices. `kind` and `unit` are the table's, and
+    `returns` holds its kinds of return.
     """
 
     dates: Dates | None
@@ -57,7 +59,7 @@ class Returns:
     log_prices: Array | None = None
     left_out: LeftOut | None = None
     kind: Kind = "returns"
-    returns: ReturnType = "log"
+    returns: ReturnKinds = "log"
     unit: Unit | None = None
 
     def first(self, count: int) -> "Returns":
@@ -91,7 +93,7 @@ def to_returns(table: Table, assets: Sequence[str] | None = None) -> Returns:
 
     Prices are aligned before they are differenced, so a move across a gap falls on the next whole row.
     """
-    table = table if assets is None else _select(table, assets)
+    table = table if assets is None else select_assets(table, assets)
     check_prices(table)
     present = ~np.isnan(table.values)
     positions = np.flatnonzero(present.all(axis=1))
@@ -99,21 +101,25 @@ def to_returns(table: Table, assets: Sequence[str] | None = None) -> Returns:
     values, log_prices = table.values[positions], None
     left_out = None if len(positions) == len(present) else _left_out(table, present, positions)
     if table.kind == "prices":
-        if table.returns == "log" and len(values):
+        if (table_kinds(table) == "log").all() and len(values):
             log_prices = np.log(values[0])
         values, positions = _finite_changes(table, values, positions), positions[1:]
     dates = None if table.dates is None else table.dates[positions]
     values = np.ascontiguousarray(values, np.float64)
-    meaning = table.kind, table.returns, table.unit
+    meaning = table.kind, kinds_among(kinds_of(table), table.assets), table.unit
     return Returns(dates, table.assets, values, positions, notes, log_prices, left_out, *meaning)
 
 
 @np.errstate(all="ignore")
-def price_changes(before: Array, after: Array, returns: ReturnType) -> Array:
+def price_changes(before: Array, after: Array, kinds: ColumnKinds) -> Array:
+    """Each column's return of its own kind. That of a level is its later value."""
     changes = after - before
-    if returns != "difference":
-        changes /= before
-    return np.log1p(changes, out=changes) if returns == "log" else changes
+    np.divide(changes, before, out=changes, where=is_relative(kinds))
+    if (logs := kinds == "log").all():
+        return np.log1p(changes, out=changes)
+    changes[..., logs] = np.log1p(changes[..., logs])
+    np.copyto(changes, after, where=kinds == "level")
+    return changes
 
 
 def row_keys(dates: Dates | None, positions: Indices) -> Indices:
@@ -126,12 +132,12 @@ def _left_out(table: Table, present: Flags, whole: Indices) -> LeftOut:
     before, values = whole.searchsorted(rows), table.values[rows]
     if table.kind == "prices" and len(whole):
         before = np.maximum(before - 1, 0)
-        values = price_changes(table.values[whole[before]], values, table.returns)
+        values = price_changes(table.values[whole[before]], values, table_kinds(table))
     keys = row_keys(None if table.dates is None else table.dates[rows], rows)
     return LeftOut(before, keys, values, ~present[rows])
 
 
-def _select(table: Table, assets: Sequence[str]) -> Table:
+def select_assets(table: Table, assets: Sequence[str]) -> Table:
     columns = {asset: column for column, asset in enumerate(table.assets)}
     if unknown := [asset for asset in assets if asset not in columns]:
         raise InputError(
@@ -145,7 +151,7 @@ def _select(table: Table, assets: Sequence[str]) -> Table:
 
 
 def _finite_changes(table: Table, prices: Array, positions: Indices) -> Array:
-    changes = price_changes(prices[:-1], prices[1:], table.returns)
+    changes = price_changes(prices[:-1], prices[1:], table_kinds(table))
     if (overflows := np.argwhere(~np.isfinite(changes))).size:
         row, column = overflows[0]
         raise InputError(

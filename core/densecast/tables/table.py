@@ -1,12 +1,22 @@
 """`Table`, the validated prices or returns that the reader gives, and the types that describe it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from densecast.arrays import Array
+from densecast.tables.return_kinds import (
+    AssetReturnType,
+    ColumnKinds,
+    ReturnKinds,
+    ReturnType,
+    column_kinds,
+    join_kinds,
+    split_kinds,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,7 +24,6 @@ if TYPE_CHECKING:
 Dates = NDArray[np.datetime64]
 Kind = Literal["prices", "returns"]
 Unit = Literal["decimal", "percent"]
-ReturnType = Literal["log", "simple", "difference"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal["point", "comma"]
 Weekends = Literal["keep", "drop"]
@@ -52,8 +61,9 @@ class UncheckedTable:
 class Table:
     """Prices or returns, oldest row first, one column an asset, with NaN for a gap.
 
-    `returns` says how prices become returns. `unit` is that of the returns, where it is known. `notes` lists
-    each guess that was made in reading, and each value that looks wrong.
+    `returns` says how prices become returns, but for the assets in `asset_returns`, which have their own
+    kind. `unit` is that of the returns, where it is known; among several kinds, of the log and simple ones.
+    `notes` lists each guess that was made in reading, and each value that looks wrong.
     """
 
     dates: Dates | None
@@ -64,9 +74,24 @@ class Table:
     returns: ReturnType = "log"
     notes: tuple[str, ...] = ()
     conventions: Conventions = field(default_factory=lambda: Conventions())
+    asset_returns: Mapping[str, AssetReturnType] = field(default_factory=dict)
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
         index = None if self.dates is None else pd.DatetimeIndex(self.dates, name="date")
         return pd.DataFrame(self.values, index=index, columns=list(self.assets), copy=True)
+
+
+def kinds_of(table: Table) -> ReturnKinds:
+    return join_kinds(table.returns, table.asset_returns)
+
+
+def table_kinds(table: Table) -> ColumnKinds:
+    """The kind of each column."""
+    return column_kinds(kinds_of(table), table.assets)
+
+
+def with_kinds(table: Table, kinds: ReturnKinds) -> Table:
+    rest, named = split_kinds(kinds)
+    return replace(table, returns=rest, asset_returns=named)

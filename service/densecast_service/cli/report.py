@@ -102,6 +102,10 @@ def _remarks(answer: dict[str, Any]) -> list[str]:
     by_severity = sorted(risk["warnings"], key=lambda warning: warning["severity"] == "warning")
     warnings = {warning["message"]: warning["severity"] for warning in by_severity}
     return [
-        *(f"Note: {note}" for note in notes if not any(note in message for message in warnings)),
+        *(
+            f"Note: {note}"
+            for note in dict.fromkeys(notes)
+            if not any(note in message for message in warnings)
+        ),
         *(f"{severity.capitalize()}: {message}" for message, severity in warnings.items()),
     ]

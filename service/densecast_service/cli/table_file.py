@@ -39,8 +39,9 @@ def reads_table(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _flag(name: str, declared: Option) -> inspect.Parameter:
-    placeholder = None if declared.choices else declared.placeholder
-    flag = typer.Option(metavar=placeholder, help=declared.description.replace("`", ""))
+    parser = str if declared.parse else None  # It takes more than its choices, and the reader checks it.
+    placeholder = None if declared.choices and not parser else declared.placeholder
+    flag = typer.Option(metavar=placeholder, parser=parser, help=declared.description.replace("`", ""))
     return inspect.Parameter(
         name,
         inspect.Parameter.POSITIONAL_OR_KEYWORD,

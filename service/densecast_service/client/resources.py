@@ -32,6 +32,7 @@ class Dataset(Result):
     """A stored table of prices or returns, without its values.
 
     `notes` holds each guess that was made in reading the table, and each value that looks wrong.
+    `asset_returns` names the assets whose kind of return is not `returns`, if there are any.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Dataset(Result):
     kind: str
     unit: str | None
     returns: str
+    asset_returns: dict[str, str] | None
     notes: list[str]
 
 

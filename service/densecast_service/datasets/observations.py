@@ -9,6 +9,8 @@ from sqlalchemy import Connection
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables import Table
+from densecast.tables.options import MEANINGS
+from densecast.tables.return_kinds import InheritedKinds, kinds_text, parse_kinds, settle_kinds
 from densecast.wording import listed, quoted
 from densecast_service.datasets.advancing import advance_models
 from densecast_service.datasets.schemas import AppendOptions
@@ -61,9 +63,13 @@ def append_rows(
 
 
 def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, settings: Settings) -> Table:
-    for option in ("kind", "unit", "returns"):
-        asked, stored = getattr(options, option), getattr(layout, option)
-        if asked not in (None, stored):
+    given = options.model_dump(include=set(MEANINGS))
+    own: dict[str, str | None] = {"kind": layout.kind, "unit": layout.unit}
+    if given["returns"] is not None:
+        given["returns"] = kinds_text(settle_kinds(parse_kinds(given["returns"]), layout.assets))
+        own["returns"] = kinds_text(settle_kinds(layout.returns, layout.assets))
+    for option, stored in own.items():
+        if given[option] not in (None, stored):
             raise InputError(
                 "bad-option",
                 f"The dataset's {option} is {stored or 'not set'}, and appended rows must follow it. "
@@ -74,7 +80,7 @@ def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, sett
         settings,
         kind=layout.kind,
         unit=layout.unit,
-        returns=layout.returns,
+        returns=InheritedKinds.of(layout.returns),
         conventions=layout.conventions,
     )
     if layout.dated and table.dates is None:

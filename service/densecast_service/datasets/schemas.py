@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, Field
 from pydantic.config import JsonDict
 
-from densecast.tables import Kind, ReturnType, Unit
+from densecast.tables import AssetReturnType, Kind, ReturnType, Unit
 from densecast.tables.options import MEANINGS
-from densecast_service.datasets.upload import FileOptions, TableOptions
+from densecast_service.datasets.upload import FileOptions, TableOptions, query_type
 from densecast_service.models.schemas import PIT_ROW, PROVENANCE, PitRow, WithProvenance
 from densecast_service.platform.http.derived_fields import with_fields
 from densecast_service.platform.http.schemas import Answer, Body, Page, RowLabel, example
@@ -69,7 +69,7 @@ class ConfirmationRequest(Body):
 
 @with_fields(
     {
-        name: (option.value_type | None, Field(None, description=_AS_STORED))
+        name: (query_type(option) | None, Field(None, description=_AS_STORED))
         for name, option in MEANINGS.items()
     }
 )
@@ -94,8 +94,15 @@ class Dataset(Answer):
     first_date: str | None
     last_date: str | None
     kind: Kind
-    unit: Unit | None = Field(description="The unit of the returns, where it is known.")
-    returns: ReturnType
+    unit: Unit | None = Field(
+        description="The unit of the returns, where known. Among several kinds, of the log and simple ones."
+    )
+    returns: ReturnType = Field(
+        description="The kind of return of every asset that is not in `asset_returns`."
+    )
+    asset_returns: dict[str, AssetReturnType] | None = Field(
+        None, description="The assets that have their own kind of return. Absent if none has."
+    )
     notes: list[str] = Field(description="Each guess that was made in reading the table.")
 
 

@@ -81,6 +81,6 @@ def describe_dataset(dataset: Dataset) -> dict[str, Any]:
         "last_date": layout.label(edition.last_key) if layout.dated else None,
         "kind": layout.kind,
         "unit": layout.unit,
-        "returns": layout.returns,
+        **layout.describe_returns(),
         "notes": edition.notes,
     }

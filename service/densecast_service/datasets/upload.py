@@ -5,9 +5,10 @@ from collections.abc import AsyncIterator
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
+from densecast.errors import InputError
 from densecast.tables import Limits, Table
 from densecast.tables.options import HINTS, MEANINGS, Option
 from densecast_service.datasets.forms import file_of_form, is_form
@@ -47,13 +48,29 @@ TABLE_BODY: dict[str, Any] = {
 }
 
 
+def query_type(option: Option) -> Any:
+    """An option's type in a query, widened to any text that it parses."""
+    if (parse := option.parse) is None:
+        return option.value_type
+
+    def checked(text: str) -> str:
+        try:
+            parse(text)
+        except InputError as error:
+            raise ValueError(str(error).removesuffix(".")) from None
+        return text
+
+    return Annotated[option.value_type | str, AfterValidator(checked)]
+
+
 def _query_field(option: Option) -> tuple[Any, Any]:
     bounds: dict[str, Any] = {}
     if option.value_type is int:
         bounds = {"ge": option.minimum, "lt": 2**31}
     elif option.value_type is float:
         bounds = {"allow_inf_nan": False}
-    return option.text_type, Field(option.default, description=option.description, **bounds)
+    kind = query_type(option) if option.parse else option.text_type
+    return kind, Field(option.default, description=option.description, **bounds)
 
 
 @with_fields({name: _query_field(option) for name, option in HINTS.items()})

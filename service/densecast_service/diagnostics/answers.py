@@ -40,7 +40,7 @@ def describe_hedge(source: FilteredSource, spot: str, futures: str) -> dict[str,
 
 
 def _answer(source: FilteredSource, found: object) -> dict[str, Any]:
-    return {**source.provenance.document, "unit": source.unit, **vars(found)}
+    return {**source.provenance.document, "unit": source.common_unit, **vars(found)}
 
 
 def _dates(source: FilteredSource, count: int) -> dict[str, Any]:

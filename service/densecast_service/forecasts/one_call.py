@@ -68,5 +68,6 @@ def plan_call(
     if weights is None and positions is None:
         weights = [1 / len(names)] * len(names)
     vector, value = weights_and_value(weights, value, positions, names)
-    Valuation.of(value, ReturnUnits(table.unit, table.returns))
+    if valuation := Valuation.of(value, ReturnUnits(table.unit, plan.layout.returns, names)):
+        valuation.check_held(vector[None])
     return plan, levels_of(levels).tolist(), vector.tolist(), value

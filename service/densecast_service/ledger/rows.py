@@ -12,9 +12,11 @@ import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.errors import InputError
-from densecast.tables import Conventions, Kind, Returns, ReturnType, Table, Unit, date_texts, to_returns
+from densecast.tables import Conventions, Kind, ReturnKinds, Returns, Table, Unit, date_texts, to_returns
 from densecast.tables.cells.dates import DATE_TYPE, parse_dates
 from densecast.tables.quality.moves import Moves
+from densecast.tables.return_kinds import join_kinds, split_kinds
+from densecast.tables.table import kinds_of, with_kinds
 from densecast.wording import listed
 
 Label = str | int
@@ -75,26 +77,34 @@ class Layout:
     assets: tuple[str, ...]
     kind: Kind
     unit: Unit | None
-    returns: ReturnType
+    returns: ReturnKinds
     dated: bool
     conventions: Conventions
 
     @classmethod
     def of(cls, table: Table) -> "Layout":
         return cls(
-            table.assets, table.kind, table.unit, table.returns, table.dates is not None, table.conventions
+            table.assets, table.kind, table.unit, kinds_of(table), table.dates is not None, table.conventions
         )
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Layout":
-        return cls(**{**stored, "assets": tuple(stored["assets"])})
+        fields = {**stored, "assets": tuple(stored["assets"])}
+        fields["returns"] = join_kinds(fields["returns"], fields.pop("asset_returns", {}))
+        return cls(**fields)
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return asdict(self) | self.describe_returns()
+
+    def describe_returns(self) -> dict[str, Any]:
+        """The field `returns` and, only if there are exceptions to it, `asset_returns`."""
+        rest, named = split_kinds(self.returns)
+        return {"returns": rest, "asset_returns": named} if named else {"returns": rest}
 
     def table(self, rows: KeyedRows, notes: Sequence[str] = ()) -> Table:
         dates = rows.keys.astype(DATE_TYPE) if self.dated else None
-        return Table(dates, self.assets, rows.values, self.kind, self.unit, self.returns, tuple(notes))
+        table = Table(dates, self.assets, rows.values, self.kind, self.unit, notes=tuple(notes))
+        return with_kinds(table, self.returns)
 
     def sample(
         self, rows: KeyedRows, assets: Sequence[str] | None, window: int | None = None

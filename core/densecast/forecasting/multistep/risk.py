@@ -50,14 +50,15 @@ def horizon_risks(
     def run(adjust: Adjust | None = None) -> tuple[Array, Array | None]:
         """Each asset's summed return on each path, and what a position of 1 in it gains."""
         sums = np.zeros((paths, weights.shape[1]))
-        grown = np.zeros(sums.shape) if valuation and valuation.returns == "simple" else None
+        compounded = np.zeros(sums.shape) if valuation and (valuation.kinds == "simple").any() else None
         for step in simulation.steps(seed, adjust):
             sums[step.paths] += step.returns
-            if valuation and grown is not None:
-                grown[step.paths] = compound(grown[step.paths], valuation.size * step.returns)
-        if valuation and grown is None:
-            grown = gains(valuation.size * sums, valuation.returns)
-        return sums, grown
+            if valuation and compounded is not None:
+                compounded[step.paths] = compound(compounded[step.paths], valuation.size * step.returns)
+        if valuation is None or (simple := valuation.kinds == "simple").all():
+            return sums, compounded
+        grown = gains(valuation.size * sums, valuation.kinds)
+        return sums, grown if compounded is None else np.where(simple, compounded, grown)
 
     shared, linear, revalued = run() if calibration is None else None, [], []
     for which, each in enumerate(weights):
@@ -78,7 +79,7 @@ def _calibrating(weights: Array, calibration_state: CalibrationState, window: in
 
 def _exact_for_one(revalued: Losses, linear: Losses, weights: Array, valuation: Valuation) -> Losses:
     """One position's VaR is its return's, revalued. A quantile of gains would interpolate otherwise."""
-    if valuation.returns != "log" or np.count_nonzero(weights) > 1:
+    if valuation.kinds_at(np.flatnonzero(weights)).tolist() != ["log"]:
         return revalued
     var = -weights.sum() * gains(-valuation.size * linear.var / weights.sum(), "log")
     return revalued._replace(var=var, var_contributions=np.outer(var, weights != 0.0))

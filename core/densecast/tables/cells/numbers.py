@@ -11,6 +11,7 @@ import orjson
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.tables.reading import Column, Reading, RowNamer, Sheet, cell_text
+from densecast.tables.return_kinds import in_own_units, split_kinds, with_differences
 from densecast.tables.table import DecimalMark
 from densecast.wording import quoted
 
@@ -255,13 +256,17 @@ def _settle_doubt(
 
 
 def _note_percent(parsed: list[_Parsed], reading: Reading) -> None:
+    # A yield that is named as a difference or a level has its own unit.
+    own = in_own_units(reading.returns, list(split_kinds(reading.returns)[1]))
+    parsed = [each for each in parsed if " ".join(each.column.name.split()) not in own]
     percent = [each.column.name for each in parsed if "%" in each.symbols]
     others = [each.column.name for each in parsed if "%" not in each.symbols and each.has_a_unit()]
     if percent and others:
         raise InputError(
             "mixed-units",
             f"Column {quoted(percent[0])} is in percent, but {quoted(others[0])} is not. Write all in one "
-            "unit, or name those to use with columns=.",
+            "unit, or name those to use with columns=. For yields among prices, use "
+            f"{with_differences(reading.returns, percent)}.",
         )
     if percent:
         reading.found["percent"] = True

@@ -1,9 +1,12 @@
 """Infer from the values whether a table holds prices or returns."""
 
+from itertools import compress
+
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.tables.return_kinds import ReturnKinds, column_kinds, is_relative
 from densecast.tables.table import Kind, UncheckedTable
 from densecast.wording import listed, quoted
 
@@ -13,11 +16,19 @@ _STEADY = 0.25
 
 
 def settle_kind(
-    columns: UncheckedTable, stated: Kind | None, *, percent: bool
+    columns: UncheckedTable, stated: Kind | None, kinds: ReturnKinds, *, percent: bool
 ) -> tuple[Kind, tuple[str, ...]]:
     """The stated kind, or else the one that the values show, with notes. `percent`: they had that sign."""
     if stated == "prices":
         return stated, ()
+    own = column_kinds(kinds, columns.assets)
+    if (levels := own == "level").any() and not levels.all():  # A level is the same in either kind of table.
+        columns = UncheckedTable(
+            columns.dates, tuple(compress(columns.assets, ~levels)), columns.values[:, ~levels]
+        )
+        own = own[~levels]
+    # Among several kinds, a price that is differenced may well be negative.
+    unsigned = columns.values if isinstance(kinds, str) else columns.values[:, is_relative(own)]
     series = [column[~np.isnan(column)] for column in columns.values.T]
     looks = dict(zip(columns.assets, map(_looks_like, series), strict=True))
     prices = [asset for asset, look in looks.items() if look == "prices"]
@@ -42,7 +53,7 @@ def settle_kind(
         raise _ambiguous("The values scatter around 1 like gross returns; if they are, subtract 1 from each.")
     if not prices and not returns and len(columns.values) >= _TELLING_ROWS and any(map(_varies, series)):
         raise _ambiguous("The values do not show whether they are prices or returns.")
-    if prices or not (returns or percent or (columns.values <= 0).any()):
+    if prices or not (returns or percent or (unsigned <= 0).any()):
         return "prices", ("The values were taken as prices. If they are returns, use kind=returns.",)
     return "returns", ("The values were taken as returns. If they are prices, use kind=prices.", *on_rates)
 

@@ -1,14 +1,16 @@
 """The input and output of the data checks: row-to-row moves, their usual size, and findings."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from densecast.arrays import Array, Indices
+from densecast.arrays import Array, Flags, Indices
 from densecast.tables.cells.dates import DATE_TYPE, date_texts
+from densecast.tables.return_kinds import REST, ColumnKinds, ReturnKinds, column_kinds, is_relative
 from densecast.tables.returns import price_changes, row_keys
-from densecast.tables.table import Kind, ReturnType, Table, Unit
+from densecast.tables.table import Kind, Table, Unit, kinds_of, table_kinds
 
 # A finding depends on no more than so many rows before its first row, and after it.
 ROWS_BEFORE, ROWS_AFTER = 60, 10
@@ -24,23 +26,36 @@ Cause = Literal["split", "tick", "jump", "stuck", "unit", "hole", "short-step", 
 
 
 class Measure(NamedTuple):
-    """The kind and unit of a move. `factor` turns it into a decimal return, and is None if nothing does."""
+    """The kind and unit of a move. `factor` turns it into a decimal return, and is None if nothing does.
+
+    Where the assets differ in their kind of return, `of_asset` gives each one's measure.
+    """
 
     kind: Kind
-    returns: ReturnType
+    returns: ReturnKinds
     factor: float | None
 
     @staticmethod
-    def of(kind: Kind, returns: ReturnType, unit: Unit | None, moves: Array) -> "Measure":
+    def of(kind: Kind, returns: ReturnKinds, unit: Unit | None, moves: Array) -> "Measure":
         if returns == "difference":
             return Measure(kind, returns, None)
         if kind == "prices" or unit is not None:
             return Measure(kind, returns, 0.01 if unit == "percent" else 1.0)
+        if not isinstance(returns, str):  # The sizes of moves in several units do not show one.
+            return Measure(kind, returns, None)
         sizes = np.abs(moves[: 5 * ROWS_BEFORE])
         size = max((np.median(own[own > 0]) for own in sizes.T if (own > 0).any()), default=np.nan)
         if _PERCENT_SIZES[0] < size < _PERCENT_SIZES[1]:
             return Measure(kind, returns, 0.01)
         return Measure(kind, returns, 1.0 if size < _DECIMAL_SIZE else None)
+
+    def of_asset(self, asset: str) -> "Measure":
+        if isinstance(self.returns, str):
+            return self
+        own = self.returns.get(asset, self.returns[REST])
+        if own == "level":  # It is given, as a difference in a table of returns is.
+            return Measure("returns", "difference", None)
+        return Measure(self.kind, own, None if own == "difference" else self.factor)
 
 
 @dataclass(frozen=True)
@@ -78,15 +93,25 @@ class Moves:
     @staticmethod
     def of(table: Table, keys: Indices | None = None) -> "Moves":
         """A price's move is taken from that asset's last price, across any gap."""
-        values = table.values if table.kind == "returns" else _price_moves(table.values, table.returns)
+        values = table.values if table.kind == "returns" else _price_moves(table.values, table_kinds(table))
         keys = row_keys(table.dates, np.arange(len(values))) if keys is None else keys
-        measure = Measure.of(table.kind, table.returns, table.unit, values)
+        measure = Measure.of(table.kind, kinds_of(table), table.unit, values)
         prices = table.values if table.kind == "prices" else None
         return Moves(table.assets, values, keys, table.dates is not None, measure, prices=prices)
 
     @property
     def end(self) -> int:
         return self.start + len(self.values)
+
+    @cached_property
+    def kinds(self) -> ColumnKinds:
+        return column_kinds(self.measure.returns, self.assets)
+
+    def peers(self, column: int) -> Flags:
+        """The other assets whose moves compare with this one's in size. A level has none."""
+        kinds = self.kinds
+        alike = is_relative(kinds) if kinds[column] in ("log", "simple") else kinds == "difference"
+        return np.asarray(alike & (kinds[column] != "level") & (np.arange(len(kinds)) != column))
 
     def last(self, count: int) -> "Moves":
         """A copy of the latest rows, without their prices."""
@@ -110,12 +135,12 @@ class Moves:
         return Finding(cause, asset, rows, keys, self.label(keys[0]), lasts, message)
 
 
-def _price_moves(prices: Array, returns: ReturnType) -> Array:
+def _price_moves(prices: Array, kinds: ColumnKinds) -> Array:
     before = np.vstack([np.full(prices.shape[1], np.nan), prices[:-1]])
     for column in np.flatnonzero(np.isnan(before[1:]).any(axis=0)):
         known = np.where(np.isnan(before[:, column]), 0, np.arange(len(before)))
         before[:, column] = before[np.maximum.accumulate(known), column]
-    return price_changes(before, prices, returns)
+    return price_changes(before, prices, kinds)
 
 
 def place_of(date: Label) -> str:

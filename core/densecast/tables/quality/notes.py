@@ -9,6 +9,7 @@ from densecast.tables.quality import calendar
 from densecast.tables.quality.moves import TELLING_ROWS, Finding, Moves
 from densecast.tables.quality.review import Confirmation
 from densecast.tables.quality.suspects import distinct, find_suspects
+from densecast.tables.return_kinds import is_relative
 from densecast.tables.table import Table
 from densecast.wording import listed, quoted
 
@@ -74,8 +75,11 @@ def describe_later_rows(moves: Moves, first: int, confirmed: Collection[Confirma
 
 
 def _mixed_units(moves: Moves) -> dict[tuple[str | None, ...], str]:
+    if moves.measure.kind != "returns":
+        return {}
+    in_unit = isinstance(moves.measure.returns, str) | is_relative(moves.kinds)
     # A series that is never negative is a rate, and may well be small.
-    if moves.measure.kind != "returns" or not len(signed := np.flatnonzero((moves.values < 0).any(axis=0))):
+    if not len(signed := np.flatnonzero(in_unit & (moves.values < 0).any(axis=0))):
         return {}
     sizes = np.array([np.nanmean(np.abs(moves.values[:, column])) for column in signed])
     if not sizes.max() > _UNIT_RATIO * sizes.min():

@@ -20,6 +20,7 @@ from densecast.tables.quality.moves import (
     place_of,
     usual_sizes,
 )
+from densecast.tables.return_kinds import is_relative
 from densecast.wording import quoted
 
 _CELLS_AT_ONCE = 1 << 18
@@ -62,7 +63,7 @@ def find_suspects(moves: Moves, first: int = 0) -> list[Finding]:
         values = moves.values[:, offset : offset + width]
         usual = usual_sizes(values)
         sizes = np.abs(values[first:])
-        decimals = sizes * (moves.measure.factor or 0.0)
+        decimals = sizes * ((moves.measure.factor or 0.0) * is_relative(moves.kinds[offset : offset + width]))
         sizes /= usual[first:]
         odd = (sizes > _ANY_SIZES) | ((sizes > _LARGE_SIZES) & (decimals > _LARGE)) | (decimals > 0.8)
         for row, column in (np.argwhere(odd) + np.array([first, 0])).tolist():
@@ -106,7 +107,7 @@ def prolong(found: Finding, moves: Moves) -> Finding:
 
 
 def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[Finding]:
-    own, measure = moves.values[:, column], moves.measure
+    own, measure = moves.values[:, column], moves.measure.of_asset(moves.assets[column])
     move, before = own[row], np.abs(own[max(row - _RECENT_ROWS, 0) : row])
     recent = max(usual, 1.25 * np.nansum(before) / max(len(before), 1))
     recent *= 1.0 if moves.periods is None else math.sqrt(moves.periods[row])
@@ -114,7 +115,7 @@ def _judge_move(moves: Moves, row: int, column: int, usual: float) -> Iterator[F
     simple = np.log1p(max(decimal, -1.0))
     log = simple if measure.returns == "simple" else decimal
     impossible = abs(log) > _IMPOSSIBLE and (measure.kind == "prices" or sizes > _NEAR_SPLIT_SIZES)
-    shares = np.delete(moves.values[row], column) / move
+    shares = moves.values[row, moves.peers(column)] / move
     of_market = 0 < np.count_nonzero(~np.isnan(shares)) <= 2 * np.count_nonzero(shares > _MARKET_SHARE)
     if of_market and not impossible and sizes < _WILD_SIZES:
         return
@@ -151,7 +152,8 @@ def _is_split(log: float, sizes: float) -> bool:
 
 def _undone_at(moves: Moves, row: int, column: int, left: float) -> int | None:
     """The row, among the next few, whose move takes this one back while those between do little."""
-    steps, measure = moves.values[row : row + 1 + _TICK_ROWS, column], moves.measure
+    steps = moves.values[row : row + 1 + _TICK_ROWS, column]
+    measure = moves.measure.of_asset(moves.assets[column])
     if measure.returns == "simple" and measure.factor is not None:
         steps = np.log1p(steps * measure.factor)
     shares = -steps[1:] / steps[0]
@@ -165,7 +167,7 @@ def _undone_at(moves: Moves, row: int, column: int, left: float) -> int | None:
 
 def _describe_move(moves: Moves, row: int, column: int, sizes: float) -> str:
     name, when, move = quoted(moves.assets[column]), moves.when(row), moves.values[row, column]
-    kind, returns, _ = moves.measure
+    kind, returns, _ = moves.measure.of_asset(moves.assets[column])
     if kind == "returns" or returns == "difference":
         return f"{name} moves by {move:g} {when}" + (f", {sizes:.0f} times its usual move." if sizes else ".")
     ratio = np.exp(move) if returns == "log" else 1.0 + move

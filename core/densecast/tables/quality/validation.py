@@ -8,7 +8,8 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.tables.cells.dates import date_texts, row_name
 from densecast.tables.reading import Reading
-from densecast.tables.table import Table, UncheckedTable
+from densecast.tables.return_kinds import is_relative, with_differences
+from densecast.tables.table import Table, UncheckedTable, kinds_of, table_kinds
 from densecast.wording import counted, listed, quoted
 
 
@@ -24,18 +25,29 @@ def tidy(columns: UncheckedTable, notes: list[str]) -> UncheckedTable:
     return _without_repeats(_oldest_first(columns, notes), notes)
 
 
-def check_prices(table: Table) -> None:
-    if table.kind != "prices" or table.returns == "difference":
+def check_prices(table: Table, *, appended: bool = False) -> None:
+    """Refuse a price that gives no return of its kind. Rows that are `appended` cannot change that kind."""
+    if table.kind != "prices" or not (bad := table.values <= 0).any():
         return
-    if (bad := np.argwhere(table.values <= 0)).size:
-        row, column = bad[0]
-        raise InputError(
-            "non-positive-price",
-            f"The price of {quoted(table.assets[column])} {row_name(table.dates, row)} is "
-            f"{table.values[row, column]:g}, and {table.returns} returns need prices above zero. Correct it, "
-            "leave it empty, or use returns=difference. If these are returns, use kind=returns."
-            + (" If 0 stands for a gap, use gap_code=0." if table.values[row, column] == 0 else ""),
-        )
+    kinds = table_kinds(table)
+    if not (bad := bad & is_relative(kinds)).any():
+        return
+    row, column = np.argwhere(bad)[0]
+    option = with_differences(kinds_of(table), [table.assets[k] for k in np.flatnonzero(bad.any(axis=0))])
+    if ":" in option and not table.asset_returns:
+        option += " (or returns=difference, for every asset)"
+    remedy = (
+        f"or start anew from the whole table, with {option}."
+        if appended
+        else f"or use {option}. If these are returns, use kind=returns."
+    )
+    raise InputError(
+        "non-positive-price",
+        f"The price of {quoted(table.assets[column])} {row_name(table.dates, row)} is "
+        f"{table.values[row, column]:g}, and {kinds[column]} returns need prices above zero. Correct it, "
+        f"leave it empty, {remedy}"
+        + (" If 0 stands for a gap, use gap_code=0." if table.values[row, column] == 0 else ""),
+    )
 
 
 def _check_names(assets: tuple[str, ...]) -> None:

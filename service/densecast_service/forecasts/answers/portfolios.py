@@ -16,6 +16,7 @@ from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import weights_and_value
 from densecast.risk.positions import ReturnUnits
 from densecast.risk.risks import known_uncalibrated
+from densecast.tables.return_kinds import kinds_among, kinds_text
 from densecast_service.forecasts.answers.assets import finite
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
 
@@ -121,7 +122,9 @@ def check_level_count(levels: Sequence[float]) -> None:
 def _measure(
     source: ForecastSource, portfolios: Mapping[str, Weights], options: RiskOptions, *, calibrated: bool
 ) -> Risks:
-    units = None if options.value is None else ReturnUnits(source.unit, source.returns)
+    units = (
+        None if options.value is None else ReturnUnits(source.unit, source.returns, source.forecast.assets)
+    )
     if isinstance(source, FilteredSource):
         filtered = source.filtered if calibrated else source.filtered.uncalibrated
         simulation = options.horizon, options.paths, options.seed
@@ -133,7 +136,10 @@ def _measure(
 
 def _risk_heading(source: ForecastSource, options: RiskOptions) -> dict[str, Any]:
     # A dataset of returns need not say which kind they are, so the answer does.
-    notes = [] if options.value is None else [f"Positions are revalued with `returns={source.returns}`."]
+    notes = []
+    if options.value is not None:
+        kinds = kinds_text(kinds_among(source.returns, source.subjects))
+        notes.append(f"Positions are revalued with `returns={kinds}`.")
     if options.horizon == 1:
         return source.heading(1, *notes) | source.calibration()
     note = (

@@ -9,8 +9,9 @@ import numpy as np
 from densecast.arrays import Indices
 from densecast.forecasting import FilteredModel, Forecast
 from densecast.model import Model
-from densecast.tables import Dates, ReturnType, Unit
+from densecast.tables import Dates, ReturnKinds, Unit
 from densecast.tables.cells.dates import DATE_TYPE
+from densecast.tables.return_kinds import describe_own_units, in_own_units
 from densecast.warnings import check_strictly
 from densecast_service.ledger.rows import KeyedReturns, Layout
 from densecast_service.models.provenance import Provenance, describe_warnings
@@ -57,7 +58,19 @@ class ForecastSource:
     forecast: Forecast
     provenance: Provenance
     unit: Unit | None
-    returns: ReturnType = field(default="log", kw_only=True)
+    returns: ReturnKinds = field(default="log", kw_only=True)
+    held: frozenset[str] | None = field(default=None, kw_only=True)  # once `holding` has had to look
+
+    @property
+    def subjects(self) -> Sequence[str]:
+        """The assets that an answer is about."""
+        assets = self.forecast.assets
+        return assets if self.held is None else [asset for asset in assets if asset in self.held]
+
+    @property
+    def common_unit(self) -> Unit | None:
+        """The dataset's unit, unless the answer is about an asset that has its own."""
+        return None if in_own_units(self.returns, self.subjects) else self.unit
 
     def about(self, *notes: str) -> dict[str, Any]:
         return {
@@ -67,11 +80,14 @@ class ForecastSource:
         }
 
     def heading(self, horizon: int = 1, *notes: str) -> dict[str, Any]:
-        return {**self.about(*notes), "horizon": horizon, "unit": self.unit}
+        on_units = describe_own_units(self.returns, self.subjects)
+        return {**self.about(*on_units, *notes), "horizon": horizon, "unit": self.common_unit}
 
     def holding(self, portfolios: Iterable[Sequence[float] | Mapping[str, float]]) -> Self:
-        """With the warnings as they bear on these portfolios."""
-        if all(warning.asset is None for warning in self.provenance.warnings):
+        """With the warnings, and the unit, as they bear on these portfolios."""
+        if isinstance(self.returns, str) and all(
+            warning.asset is None for warning in self.provenance.warnings
+        ):
             return self
         held: set[str] = set()
         for weights in portfolios:
@@ -81,7 +97,7 @@ class ForecastSource:
                 else zip(self.forecast.assets, weights, strict=False)
             )
             held.update(asset for asset, weight in named if weight)
-        return replace(self, provenance=self.provenance.for_holdings(held))
+        return replace(self, provenance=self.provenance.for_holdings(held), held=frozenset(held))
 
     def check_strictly(self) -> None:
         check_strictly(self.provenance.warnings, self.provenance.converged)

@@ -26,16 +26,22 @@ export const optionsNamedIn = (text) => Object.keys(OPTIONS).filter((name) => ne
 // The options in `first`, and those already given, stand in the open.
 export function readingForm({ given, first, onSubmit }) {
   const [controls, open, folded] = [new Map(), [], []];
+  // `returns` has two controls: the kind, and the assets that have their own.
+  const [, kind, exceptions] = /^(\w*),?(.*)$/.exec(given.returns ?? "");
+  const own = el("input", { value: exceptions, autocomplete: "off" });
   for (const [name, [label, help]] of Object.entries(OPTIONS)) {
     const isText = typeof help === "string";
     const control = isText
       ? el("input", { value: given[name] ?? "", autocomplete: "off" })
-      : select([["", "Tell from the file"], ...Object.entries(help)], given[name]);
+      : select([["", "Tell from the file"], ...Object.entries(help)], name === "returns" ? kind : given[name]);
     controls.set(name, control);
-    (first.includes(name) || name in given ? open : folded).push(field(label, control, [el("code", {}, `${name}=`), isText && ` ${help}`]));
+    const fields = first.includes(name) || name in given ? open : folded;
+    fields.push(field(label, control, [el("code", {}, `${name}=`), isText && ` ${help}`]));
+    if (name === "returns") fields.push(field("Assets with their own kind", own, "As in WTI:difference,VIX:level"));
   }
   const grid = (fields) => fields.length > 0 && el("div", { className: "fields" }, fields);
-  const chosen = () => [...controls].map(([name, control]) => [name, control.value.trim()]).filter(([, value]) => value);
+  const typed = (name) => [controls.get(name), name === "returns" && own].map((each) => each.value?.trim()).filter(Boolean).join(",");
+  const chosen = () => [...controls.keys()].map((name) => [name, typed(name)]).filter(([, value]) => value);
   return form(
     () => onSubmit(Object.fromEntries(chosen())),
     grid(open),

@@ -12,7 +12,7 @@ import { checkReadable, storeFile, uploads } from "../forms/upload.js";
 
 const MOST_NAMED = 40;
 const UNITS = { decimal: "Decimals: 0.01 is 1%", percent: "Percent: 1 is 1%" };
-const RETURNS = { log: "log returns", simple: "simple returns", difference: "differences" };
+const RETURNS = { log: "log returns", simple: "simple returns", difference: "differences", level: "levels" };
 
 export async function datasetPage({ name, body, signal, reload }) {
   const [dataset, presets, models] = await Promise.all([
@@ -47,6 +47,7 @@ function describe(dataset) {
       ["Rows", number(dataset.rows, 15)],
       ["Dates", first ? `${first} to ${last}` : "None: oldest row first"],
       ["Values", kind === "prices" ? `Prices, used as ${RETURNS[dataset.returns]}` : "Returns"],
+      ...Object.entries(dataset.asset_returns ?? {}).slice(0, MOST_NAMED).map(([asset, own]) => [assetName(asset), `Used as ${RETURNS[own]}`]),
       ["Unit of returns", UNITS[unit] ?? "The file's own"],
     ]),
     el("h3", {}, count(assets.length, "asset")),
