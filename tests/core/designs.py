@@ -1,5 +1,6 @@
 """True parameters to simulate from, and one spec for each registered part."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -24,6 +25,7 @@ TRUTH = {
     "constant": {"mu": 0.05},
     "ar1": {"mu": 0.05, "phi": 0.15},
     "ma1": {"mu": 0.05, "theta": -0.2},
+    "var1": {"mu": 0.05, "phi": np.array([[0.0, 0.0, 0.0], [0.0, 0.0, 0.0], [0.5, 0.0, -0.2]])},
     "garch": {"omega": 0.05, "alpha": 0.08, "beta": 0.87},
     "gjr": {"omega": 0.05, "alpha": 0.04, "gamma": 0.1, "beta": 0.86},
     "bl_garch": {"omega": 0.05, "alpha": 0.08, "gamma": -0.1, "beta": 0.87},
@@ -108,7 +110,12 @@ def market(rows=700):
 
 def sample_for(case):
     needed = MEANS[CASES[case].get("mean", "constant")].assets_needed
-    return to_returns(market(), list("ABC")[:needed])
+    sample = to_returns(market(), list("ABC")[:needed])
+    if CASES[case].get("mean") == "var1":
+        values = sample.values.copy()
+        values[1:, 2] += 0.4 * values[:-1, 0]
+        return replace(sample, values=values)
+    return sample
 
 
 @cache

@@ -22,8 +22,8 @@ def parameters_of(fit, field="value"):
             found.setdefault(p.name, np.full((n, n), np.nan))[i, j] = value
     for name in {"r", "rho"} & found.keys():
         found[name] = np.nan_to_num(np.fmax(found[name], found[name].T), nan=1.0)
-    if "c" in found:
-        found["c"] = np.nan_to_num(found["c"])
+    for name in {"c", "phi"} & found.keys():
+        found[name] = np.nan_to_num(found[name])
     if fit.spec.lags:
         slots = [f"{kind}{lag + 1}" for kind, count in zip("uh", fit.spec.lags) for lag in range(count)]  # noqa: B905
         form = np.full((n * len(slots), n * len(slots)), np.nan)
@@ -43,6 +43,8 @@ def moment(series):
 
 
 def next_mean(p, regressor, residual):
+    if np.ndim(p.get("phi")) == 2:
+        return p["mu"] + p["phi"] @ regressor
     return (
         p.get("mu", 0.0) + p.get("phi", p.get("vecm_alpha", 0.0)) * regressor + p.get("theta", 0.0) * residual
     )

@@ -10,7 +10,7 @@ from tests.core.designs import LEVEL, PARTS, full_spec, truth_of
 
 # Integrated recursions drift to a singular matrix, so their samples are short.
 ROWS = {"riskmetrics": 250, "igarch": 1500}
-CASES = {name: spec for name, spec in PARTS.items() if name != "vecm"} | {
+CASES = {name: spec for name, spec in PARTS.items() if name not in ("vecm", "var1")} | {
     "devolatilized": {"mean": "zero", "devolatilize": 13, "density": "t", "estimator": "joint"},
 }
 # Small standard errors are what give the comparison its power.

@@ -57,7 +57,7 @@ def estimate(
                 "nearly identical assets, or try the preset 'ccc'.",
             )
         uncertainty = measure_uncertainty(window, solution) if std_errors else None
-        count = window.structure.parameter_count
+        count = window.parameter_count
         summary = Summary(
             log_likelihood=value,
             aic=2.0 * count - 2.0 * value,

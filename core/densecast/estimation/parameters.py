@@ -20,14 +20,14 @@ def name_parameters(
 ) -> tuple[Parameter, ...]:
     structure = window.structure
     dynamics, density, first = structure.dynamics, structure.density, structure.margin_count
-    constants = zip(structure.margin.mean.constant_names, window.regression.constants.tolist(), strict=False)
+    constants = structure.margin.mean.report(window.regression.constants, structure.assets, window.scales)
 
     def report_dynamics(point: Array) -> Array:
         return dynamics.report(point, solution.targets, window.scales)
 
     return (
         *_of_margins(window, solution, uncertainty),
-        *(Parameter(name, None, value, None) for name, value in constants),
+        *(Parameter(*constant, None) for constant in constants),
         *_of_part(dynamics, report_dynamics, solution.point, first, uncertainty),
         *_of_part(density, density.report, solution.point, first + len(dynamics.space), uncertainty),
     )

@@ -41,6 +41,11 @@ class Window:
         lagged = sample.values / self.scales if mean.follows_prices else self.returns
         self.regressor = mean.regressor(self.regression.constants, self.regression.first, lagged)[:-1]
 
+    @property
+    def parameter_count(self) -> int:
+        """The structure's, and those that the mean found in these rows."""
+        return self.structure.parameter_count + self.structure.margin.mean.count(self.regression.constants)
+
     def choose(self, density: Density) -> None:
         """Go on with the orders that the second step picked."""
         if density.spec != self.structure.spec:

@@ -4,7 +4,7 @@ Outside this package, a `Margin` is what a fit searches over, and `FittedMargins
 else knows of their recursions or opens a `MarginState`.
 """
 
-from densecast.margins import garch, means, vecm
+from densecast.margins import garch, means, var1, vecm
 from densecast.margins.base import Volatility
 
 MEANS: dict[str, means.Mean] = {
@@ -12,6 +12,7 @@ MEANS: dict[str, means.Mean] = {
     "constant": means.Constant(),
     "ar1": means.Autoregressive(),
     "ma1": means.MovingAverage(),
+    "var1": var1.VectorAutoregressive(),
     "vecm": vecm.ErrorCorrection(),
 }
 

@@ -147,6 +147,11 @@ class FittedMargins:
         """So many copies, as further columns."""
         return replace(self, start=self.start.tile(count), _table=np.tile(self._table, count))
 
+    @property
+    def tied(self) -> bool:
+        """Whether the means need every asset, so that there is no `subset`."""
+        return self.margin.mean.ties_assets(self._mean_constants)
+
     def subset(self, columns: Sequence[int]) -> "FittedMargins":
         start = MarginState(*(each.take(columns, axis=-1) for each in vars(self.start).values()))
         return replace(self, start=start, _table=self._table.take(columns, axis=1))

@@ -1,5 +1,6 @@
 """Means: mu_t = mu + phi x_t + theta u_{t-1}, where x_t is a regressor known before row t."""
 
+from collections.abc import Iterator, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -12,6 +13,8 @@ from densecast.tables import Returns
 _MOST_ROOT = 0.999
 LEVEL = Space.box([-np.inf], [np.inf], size=1.0)
 _ROOT = Space.box([-_MOST_ROOT], [_MOST_ROOT], size=1.0)
+
+Reported = tuple[str, str | None, float]  # a name, an asset and a value
 
 
 class Regression(NamedTuple):
@@ -42,6 +45,19 @@ class Mean:
     def units(self, constants: Array, scales: Array) -> dict[str, Array]:
         """For each parameter that has a unit, the factors that take it back to the data's."""
         return {"mu": scales}
+
+    def ties_assets(self, constants: Array) -> bool:
+        """Whether an asset's regressor may need any of the others."""
+        return False
+
+    def count(self, constants: Array) -> int:
+        """How many parameters the constants add to those of `constant_names`."""
+        return 0
+
+    def report(self, constants: Array, assets: Sequence[str], scales: Array) -> Iterator[Reported]:
+        """The constants that are parameters, in the data's unit."""
+        for name, value in zip(self.constant_names, constants.tolist(), strict=False):
+            yield name, None, value
 
 
 class Zero(Mean):

@@ -40,7 +40,7 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
     # With one asset there would be no dynamics, and a mean may tie the first two together.
     kept = tuple(dict.fromkeys([*model.assets[:2], *assets]))
     dynamics = model.structure.dynamics
-    if len(kept) == len(model.assets) or not dynamics.splits_into_pairs:
+    if len(kept) == len(model.assets) or not dynamics.splits_into_pairs or model.margins.tied:
         return filtered
     spec = replace(model.spec, density="normal", orders=None, calibrate=False)
     if len(structure_for(spec, kept).dynamics.space) != len(dynamics.space):

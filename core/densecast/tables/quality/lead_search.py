@@ -11,10 +11,10 @@ import numpy as np
 
 from densecast.arrays import Array
 
-FEW_ASSETS = 30  # above this, the candidates are principal portfolios
+_FEW_ASSETS = 30  # above this, the candidates are principal portfolios
 _PORTFOLIOS, _SPARE, _ITERATIONS = 5, 5, 4
 
-_LEAST_T, _LEVEL = 4.5, 1e-3  # the level is for all the tests together
+LEAST_T, _LEVEL = 4.5, 1e-3  # the level is for all the tests together
 _LEAST_T_IF_PROVEN = 2.0
 # More rows than this would prove leads that explain under 1%, and those do not last. So an asset's first
 # candidate must be as strong as so many rows would need.
@@ -57,10 +57,10 @@ class Series(NamedTuple):
 def search_leads(returns: Array) -> tuple[Array, Array]:
     """The weights of the lagged candidates that some asset takes, and each asset's slopes on them."""
     rows, size = returns.shape
-    if rows <= _LEAST_T**2:  # no t could pass
+    if rows <= LEAST_T**2:  # no t could pass
         return np.empty((size, 0)), np.empty((size, 0))
     series = Series.of(returns)
-    if size <= FEW_ASSETS:
+    if size <= _FEW_ASSETS:
         weights, slopes = np.eye(size), _select(series, series.values, _thresholds(size, size))
     else:
         weights = _principal_portfolios(series.values)
@@ -74,7 +74,7 @@ def search_leads(returns: Array) -> tuple[Array, Array]:
 
 def _thresholds(size: int, candidates: int) -> Array:
     by_chance = -NormalDist().inv_cdf(_LEVEL / (size * candidates))
-    return np.full(candidates, max(_LEAST_T, by_chance))
+    return np.full(candidates, max(LEAST_T, by_chance))
 
 
 def _expected_variances(values: Array, present: Array) -> Array:

@@ -1,39 +1,48 @@
 """Lead-lag detection: one asset's moves show in another's a row later, as when closing hours differ."""
 
-from statistics import NormalDist
-
 import numpy as np
 
-from densecast.tables.quality.moves import Moves, usual_sizes
+from densecast.arrays import Array
+from densecast.tables.quality.lead_search import LEAST_T, Series, search_leads
+from densecast.tables.quality.moves import Moves
 from densecast.warnings import FitWarning
 from densecast.wording import quoted
 
-_LEAST_T, _LEVEL = 4.5, 1e-3  # the level is for all the pairs together
 _LEAST_LEAD = 0.15  # a correlation, beyond that of the other way round
-_MOST_ROWS, _MOST_SIZE = 2500, 4.0
+_MOST_FOLLOWERS = 30
 
 
 @np.errstate(all="ignore")
 def asynchronous(moves: Moves) -> FitWarning | None:
-    """From the heteroskedasticity-robust t of each asset's return on each other's last, in whole rows."""
-    values, size = moves.values[-_MOST_ROWS:], len(moves.assets)
-    if size < 2:
+    """Only an asset whose lead `var1` finds can raise it, so that the remedy works."""
+    if len(moves.assets) < 2:
         return None
-    sizes = np.clip(values / usual_sizes(values), -_MOST_SIZE, _MOST_SIZE)
-    sizes = np.nan_to_num((sizes - sizes.mean(axis=0)) / sizes.std(axis=0))
-    correlation = sizes[:-1].T @ sizes[1:] / (len(sizes) - 1)
-    leaders, followers = np.nonzero(np.minimum(correlation, correlation - correlation.T) > _LEAST_LEAD)
-    if not len(leaders):
+    slopes = search_leads(moves.values)[1]
+    if not slopes.size:
         return None
-    squares = sizes**2
-    t = (correlation * (len(sizes) - 1) / np.sqrt(squares[:-1].T @ squares[1:]))[leaders, followers]
-    if t.max() < max(_LEAST_T, -NormalDist().inv_cdf(_LEVEL / (size * (size - 1)))):
+    series = Series.of(moves.values)
+    led = np.linalg.norm(slopes, axis=1) / series.sizes
+    followers = np.argsort(-led)[: min(np.count_nonzero(led), _MOST_FOLLOWERS)]
+    shocks, present = series.values * np.sqrt(series.precisions), np.sign(series.precisions)
+
+    def correlations(own: slice, others: slice) -> Array:
+        """Of each follower with each asset, in the rows that have both."""
+        x, y = shocks[own][:, followers].T, shocks[others]
+        squares = (x**2 @ present[others]) * (present[own][:, followers].T @ y**2)
+        return np.asarray(np.nan_to_num(x @ y / np.sqrt(squares)))
+
+    later, earlier = slice(1, None), slice(-1)
+    behind, ahead = correlations(later, earlier), correlations(earlier, later)
+    t = behind * np.sqrt(present[later][:, followers].T @ present[earlier])
+    t[np.minimum(behind, behind - ahead) <= _LEAST_LEAD] = 0.0
+    if t.max() < LEAST_T:
         return None
-    leader, follower = leaders[t.argmax()], followers[t.argmax()]
+    which, leader = np.unravel_index(t.argmax(), t.shape)
+    follower = moves.assets[followers[which]]
     message = (
-        f"{quoted(moves.assets[follower])} follows {quoted(moves.assets[leader])} a row later, with a "
-        f"correlation of {correlation[leader, follower]:.2f}, as when markets close at different hours. The "
-        "model misses that, so their correlation and their risk over several rows are too low. Use prices "
-        "taken at one time of day, or weekly rows."
+        f"{quoted(follower)} follows {quoted(moves.assets[leader])} a row later, with a correlation of "
+        f"{behind[which, leader]:.2f}, as when markets close at different hours. The model misses that, so "
+        "their correlation and their risk over several rows are too low. Put 'mean: var1' in the spec, or "
+        "use prices taken at one time of day, or weekly rows."
     )
-    return FitWarning("asynchronous", message, asset=moves.assets[follower])
+    return FitWarning("asynchronous", message, asset=follower)
