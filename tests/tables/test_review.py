@@ -151,7 +151,6 @@ def test_only_a_suspect_value_can_be_confirmed():
     ("name", "code"),
     [
         ("near_square_100x120", "many-assets"),
-        ("intraday_overnight", "overnight-gap"),
         ("closes_not_synchronous", "asynchronous"),
         ("weekends_filled", "suspect-data"),
         ("weekly_extra_last_row", "suspect-data"),

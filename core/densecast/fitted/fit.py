@@ -183,7 +183,8 @@ class Fit:
     @cached_property
     def _forecast_warnings(self) -> tuple[FitWarning, ...]:
         """Those that a forecast or a risk carries. Other remarks on the estimates stay with the fit."""
-        grave = (each for each in self._summary.warnings if each.code in ("not-converged", "not-calibrated"))
+        codes = "not-converged", "not-calibrated", "overnight-gap"
+        grave = (each for each in self._summary.warnings if each.code in codes)
         return (*grave, *self._review.warnings)
 
     @cached_property

@@ -1,6 +1,8 @@
 """From a window of returns to a checked, filtered model, for the library, the service and backtests."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from densecast.errors import InputError
 from densecast.estimation import Summary, estimate
 from densecast.estimation.outliers import row_label
+from densecast.estimation.scaling import Scaling, scale_window
 from densecast.forecasting.filtered_model import FilteredModel
 from densecast.forecasting.filtering.state import FilterState
 from densecast.spec import SpecLike
@@ -40,7 +43,10 @@ def fit_model(
     progress: Callable[[float], None] | None = None,
 ) -> FittedModel:
     """Estimate, filter and check. Raises InputError unless that gives a finite forecast."""
-    model, summary = estimate(window, spec, std_errors=std_errors, threads=threads, progress=progress)
+    scaling = scale_window(window, spec)
+    model, summary = estimate(scaling.window, spec, std_errors=std_errors, threads=threads, progress=progress)
+    if scaling.profile is not None:
+        model, summary = replace(model, profile=scaling.profile), _of_real_rows(summary, scaling)
     filtered = FilteredModel.start(model, window.values, date_keys(window.dates))
     try:
         state = filtered.state
@@ -53,7 +59,21 @@ def fit_model(
         raise InputError(
             "fit-failed", "The fit gave no finite forecast. Look for wild values, or try a simpler spec."
         )
-    return FittedModel(filtered, summary)
+    return FittedModel(filtered, summary, scaling.notes)
+
+
+def _of_real_rows(summary: Summary, scaling: Scaling) -> Summary:
+    """So that fits with and without a profile compare."""
+    value = summary.log_likelihood + scaling.log_jacobian
+    count = summary.parameter_count + scaling.parameter_count
+    return replace(
+        summary,
+        log_likelihood=value,
+        aic=2.0 * count - 2.0 * value,
+        bic=count * math.log(summary.observations) - 2.0 * value,
+        parameter_count=count,
+        warnings=summary.warnings + scaling.warnings,
+    )
 
 
 def has_finite_forecast(state: FilterState) -> bool:

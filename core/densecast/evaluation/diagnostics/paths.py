@@ -61,6 +61,14 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
     return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window, filtered.keys)
 
 
+def on_scaled_rows(filtered: FilteredModel) -> FilteredModel:
+    """Without its profile, if it has one, and on the rows that its recursions see."""
+    if (profile := filtered.model.profile) is None or (keys := filtered.keys) is None:
+        return filtered
+    scales = profile.scales[profile.timetable.place(profile.start, keys).slots, None]
+    return refiltered(replace(filtered.model, profile=None), filtered.returns / scales, filtered.window)
+
+
 def refiltered(model: Model, returns: Array, window: int, keys: Indices | None = None) -> FilteredModel:
     return FilteredModel.through(model, returns, keys, window)
 

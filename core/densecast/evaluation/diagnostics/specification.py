@@ -16,7 +16,7 @@ from densecast.evaluation.diagnostics.distribution import (
     moments_of,
     quantile_plot,
 )
-from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed
+from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed, on_scaled_rows
 from densecast.evaluation.diagnostics.persistence import against_igarch, moment_conditions
 from densecast.evaluation.diagnostics.residuals import arch_lm, constant_correlation, jarque_bera, ljung_box
 from densecast.evaluation.diagnostics.results import AssetDiagnostics, Diagnostics, PairDiagnostics
@@ -36,6 +36,7 @@ def diagnose(
     pairs: Sequence[Sequence[str]] | None = None,
 ) -> Diagnostics:
     """Over every row seen, the appended ones too. `dates` only tell daily rows from slower ones."""
+    scaled, filtered = filtered.model.profile is not None, on_scaled_rows(filtered)
     model = filtered.model
     assert isinstance(model, DenseModel)
     selection = select(model.assets, assets, pairs, most=20)
@@ -72,6 +73,7 @@ def diagnose(
     ]
     constant = constant_correlation(np.column_stack([paths.shocks[a] for a in selection.involved]))
     notes = [*selection.notes, f"Returns are devolatilized over {length} rows."]
+    notes += ["All figures are of the bars divided by their scale for the time of day."] * scaled
     notes += [
         f"Scalar BEKK could not be fitted on {listed(pair.assets)}, so there is no distance from it."
         for pair in by_pair

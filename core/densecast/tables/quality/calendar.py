@@ -133,6 +133,6 @@ def overnight_gap(moves: Moves, usual: float) -> FitWarning | None:
     message = (
         f"The rows are bars within the day, and some span a {'night' if nightly else 'weekend'} as well. All "
         "count as alike, so the risk of a bar that spans a close is too low, and that of the others too "
-        "high. Use daily rows, or returns without each day's first."
+        "high. Use daily rows, or refit on bars that can be scaled by the time of day; see the fit's notes."
     )
     return FitWarning("overnight-gap", message, "warning" if nightly else "info")
