@@ -87,9 +87,12 @@ class Recursion:
             return np.divide(u, size, out=np.zeros(len(u)), where=size > 0)
         return e * np.sqrt(np.diag(self.q)) if self.name in ("cdcc", "deco") else e
 
-    def update(self, u, e):
+    def update(self, u, e, doubt=None):
+        """`doubt` is the covariance of an e that is known only in expectation."""
         x, p, s, q = self.driver(u, e), self.p, self.level, self.q
         a, b, news = p.get("a", 0.0), p.get("b", 0.0), np.outer(x, x)
+        if doubt is not None:
+            news += doubt * (np.sqrt(np.outer(*[np.diag(q)] * 2)) if self.name in ("cdcc", "deco") else 1.0)
         if self.name in ("gdcc", "scalar_bekk", "diagonal_bekk"):
             a, b = np.outer(a, a), np.outer(b, b)
         if self.name == "tse_tsui":
@@ -100,7 +103,11 @@ class Recursion:
             a = 1 - b
         self.q = (p["c"] @ p["c"].T if "c" in p else (1 - a - b) * s) + a * news + b * q
         if self.name == "adcc":
-            self.q += p["g"] * (np.outer(np.minimum(x, 0), np.minimum(x, 0)) - self.falls)
+            falls = np.outer(np.minimum(x, 0), np.minimum(x, 0))
+            if doubt is not None:  # exact where at most one asset is absent
+                fall, square = normal_falls(x, np.diag(doubt))
+                falls = np.outer(fall, fall) + np.diag(square - fall**2)
+            self.q += p["g"] * (falls - self.falls)
         if self.name == "mbl_garch":
             lags_u, lags_h = self.spec["lags"]
             lagged = [*([0 * u] * 3 + self.us[-3:])[: -lags_u - 1 : -1], *self.roots[: -lags_h - 1 : -1]]
@@ -112,6 +119,10 @@ class Recursion:
 
 def filter_window(spec, p, returns, log_prices=None, groups=None):
     """The mean and covariance of each row, and of the row after the last."""
+    return _run_window(spec, p, returns, log_prices, groups)[:2]
+
+
+def _run_window(spec, p, returns, log_prices=None, groups=None):
     rows, n = returns.shape
     regressors = np.vstack([returns.mean(axis=0), returns])
     if spec["mean"] == "vecm":
@@ -135,7 +146,8 @@ def filter_window(spec, p, returns, log_prices=None, groups=None):
     for t in range(rows):
         matrices.append(recursion.matrix())
         recursion.update(u[t], e[t])
-    return means, np.array([*matrices, recursion.matrix()]) * np.sqrt(h[:, :, None] * h[:, None, :])
+    covariances = np.array([*matrices, recursion.matrix()]) * np.sqrt(h[:, :, None] * h[:, None, :])
+    return means, covariances, recursion, h[-1]
 
 
 class Expansion:
@@ -218,3 +230,47 @@ def simulate(spec, p, level, rows, rng, groups=None):
         recursion.update(u, e)
         h = next_variance(volatility, p, u, h) if volatility else h
     return returns
+
+
+def normal_falls(mean, variance):
+    """E[min(x, 0)] and E[min(x, 0)^2], for each entry."""
+    z = np.linspace(-9, 9, 6001)
+    falls = np.minimum(mean[:, None] + np.sqrt(np.maximum(variance, 0))[:, None] * z, 0)
+    masses = np.exp(-0.5 * z**2) / np.exp(-0.5 * z**2).sum()
+    return falls @ masses, falls**2 @ masses
+
+
+def filter_ragged(spec, p, window, rows, spans):
+    """The mean and covariance of each of these rows, which follow a whole window. NaN is an absent asset."""
+    means, _, recursion, h = _run_window(spec, p, window)
+    mean, n, volatility, found = means[-1], window.shape[1], spec.get("volatility"), []
+    expected, unexplained, ages = np.zeros(n), np.zeros((n, n)), np.zeros(n)
+    for row in rows:
+        here, cov = ~np.isnan(row), recursion.matrix() * np.sqrt(np.outer(h, h))
+        found.append((mean + expected * here, cov + unexplained * np.outer(here, here)))
+        surprise, back = row - mean - expected, here & (ages > 0) & spans
+        plainly = here & ~back
+        inverse = np.linalg.inv(cov[plainly][:, plainly])
+        m, c = cov[:, plainly] @ inverse @ surprise[plainly], cov - cov[:, plainly] @ inverse @ cov[plainly]
+        if "nu" in p:
+            k = (p["nu"] - 2 + surprise[plainly] @ inverse @ surprise[plainly]) / (
+                p["nu"] - 2 + plainly.sum()
+            )
+            c = c * np.sqrt(np.outer(*[np.where(ages >= 20, 1.0, k)] * 2))
+        error, s = (surprise - m)[back], c + unexplained
+        of_span, of_row = (np.linalg.inv(each[back][:, back]) for each in (s, c))
+        resized = linalg.sqrtm(c[back][:, back] @ of_span).real @ error if back.any() else error
+        u = m + c[:, back] @ of_span @ error
+        news, doubt = m + c[:, back] @ of_row @ resized, c - c[:, back] @ of_row @ c[back]
+        if spans:
+            expected = (expected + mean + m + s[:, back] @ of_span @ error) * ~here
+            unexplained = (s - s[:, back] @ of_span @ s[back]) * np.outer(~here, ~here)
+        recursion.update(news, news / np.sqrt(h), doubt / np.sqrt(np.outer(h, h)))
+        blind = ~here & (ages >= 20)
+        news, doubt = np.where(blind, 0.0, news), np.where(blind, h, doubt.diagonal())
+        if volatility:
+            extra = normal_falls(news, doubt)[1] - news**2 * (news < 0) if volatility == "gjr" else 0.0
+            h = next_variance(volatility, p, news, h) + p.get("alpha", 1 - p["beta"]) * doubt
+            h = h + p.get("gamma", 0.0) * extra
+        mean, ages = next_mean(p, mean + u, u) + np.zeros(n), (ages + 1) * ~here
+    return tuple(map(np.array, zip(*found, strict=True)))

@@ -27,6 +27,10 @@ class Density(Part):
         """The law at these parameters, for each of the correlation matrices."""
         raise NotImplementedError
 
+    def conditional_scale(self, point: Array, distance: float, known: int) -> float:
+        """If elliptical: how `known` values with this e' R^-1 e scale the others' conditional covariance."""
+        raise NotImplementedError
+
     def report(self, point: Array) -> Array:
         """The parameters that `labels` names."""
         return point

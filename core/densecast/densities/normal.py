@@ -43,3 +43,6 @@ class Normal(Density):
 
     def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(NormalGenerator(), correlation)
+
+    def conditional_scale(self, point: Array, distance: float, known: int) -> float:
+        return 1.0

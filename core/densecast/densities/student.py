@@ -86,5 +86,9 @@ class Student(Density):
     def joint(self, point: Array, correlation: Covariance) -> Joint:
         return EllipticalJoint(StudentGenerator(float(1.0 / point[0])), correlation)
 
+    def conditional_scale(self, point: Array, distance: float, known: int) -> float:
+        spread = 1.0 / float(point[0]) - 2.0
+        return (spread + distance) / (spread + known)
+
     def report(self, point: Array) -> Array:
         return 1.0 / point

@@ -13,6 +13,7 @@ from densecast.dynamics.scalar import scalar_starts, scalar_weights
 from densecast.dynamics.scan import Recursion
 from densecast.dynamics.weights import MOST_SHARE, at_full_persistence, weights_space
 from densecast.numerics.autodiff import Value
+from densecast.numerics.falls import Falls
 from densecast.numerics.linalg.matrices import largest_ratio, second_moment
 from densecast.numerics.linalg.pairs import Pairs
 from densecast.numerics.optimise.space import Space
@@ -27,6 +28,7 @@ class ADCC(Devolatilizable):
     """
 
     narrower = DCC
+    takes_gaps = True
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED, "dcc": NestedAt.ON_BOUND}
     products = ((0, 0), (1, 1))
     space = Space.product(weights_space(), Space.box([0.0], [1.0], 0.1)).where([1, 0, 1], at_most=MOST_SHARE)
@@ -36,6 +38,17 @@ class ADCC(Devolatilizable):
     def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:
         (shocks,), carry = super().drivers(point, residuals, carry)
         return [shocks, np.minimum(shocks, 0.0)], carry
+
+    def expected_products(
+        self, point: Array, mean: Array, covariance: Array, carry: Array
+    ) -> tuple[list[Array], Array]:
+        """E[m m'] takes e as normal. Between two unknown shocks, what is not linear in rho goes as rho^2."""
+        variance = np.maximum(covariance.diagonal(), 0.0)
+        chance, fall, square = Falls.of(mean, variance)
+        curved = np.sqrt(np.maximum(square - fall * fall - chance * chance * variance, 0.0))
+        curved = np.divide(curved, variance, out=np.zeros(len(mean)), where=variance > 0.0)
+        spread = covariance * (chance[:, None] * chance + covariance * (curved[:, None] * curved))
+        return [mean[:, None] * mean + covariance, fall[:, None] * fall + spread], carry
 
     def targets(self, residuals: Residuals, drivers: Sequence[Value], moment: Moment) -> Targets:
         level, falls = super().targets(residuals, drivers, moment)["level"], second_moment(drivers[1])

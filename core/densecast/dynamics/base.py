@@ -35,6 +35,7 @@ class Dynamics(Part):
 
     models_covariance: ClassVar[bool] = False  # Q is the covariance, and there is no volatility
     drivers_move: ClassVar[bool] = False  # the drivers depend on the parameters
+    takes_gaps: ClassVar[bool] = False  # `expected_products` is right for its drivers
     narrower: ClassVar[type["Dynamics"] | None] = None  # a nested dynamics, fitted first to start from
     splits_into_pairs = True  # any two assets follow the same dynamics, as the composite likelihood needs
     products: Sequence[tuple[int, int]] = ((0, 0),)  # the drivers that each weight multiplies
@@ -60,6 +61,12 @@ class Dynamics(Part):
     def drivers(self, point: Value, residuals: Residuals, carry: Value) -> tuple[list[Value], Value]:
         """The series whose products drive Q, and what to remember for the rows that follow."""
         return [residuals.standardised], carry
+
+    def expected_products(
+        self, point: Array, mean: Array, covariance: Array, carry: Array
+    ) -> tuple[list[Array], Array]:
+        """In place of `drivers`, for one row of which only e's moments are known: a matrix a product."""
+        return [mean[:, None] * mean + covariance] * len(self.products), carry
 
     def targets(self, residuals: Residuals, drivers: Sequence[Value], moment: Moment) -> Targets:
         """`level` is Q for the first row."""

@@ -35,6 +35,7 @@ class _BEKK(Dynamics):
     """
 
     models_covariance = True
+    takes_gaps = True
     options = frozenset({"targeting"})
 
     def __init__(self, spec: Spec, assets: Sequence[str], owners: Sequence[str | None]) -> None:

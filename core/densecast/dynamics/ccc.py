@@ -21,6 +21,7 @@ class CCC(Dynamics):
     """
 
     products = ()
+    takes_gaps = True
 
     def __init__(self, spec: Spec, assets: Sequence[str]) -> None:
         super().__init__(spec, assets)

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from densecast.arrays import Array
 from densecast.dynamics.base import Moment, Residuals, Targets
 from densecast.dynamics.scalar import ScalarWeights, scalar_weights
 from densecast.numerics.autodiff import Value, plain
@@ -22,6 +23,7 @@ class CDCC(ScalarWeights):
     """
 
     drivers_move = True
+    takes_gaps = True
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}
 
     def first_carry(self, residuals: Residuals) -> Value:
@@ -32,6 +34,13 @@ class CDCC(ScalarWeights):
         shocks = residuals.standardised
         diagonal = linear_recursion(carry[0], rest, a * (shocks * shocks) + b)
         return [np.sqrt(diagonal[:-1]) * shocks], plain(diagonal)[-1:].copy()
+
+    def expected_products(
+        self, point: Array, mean: Array, covariance: Array, carry: Array
+    ) -> tuple[list[Array], Array]:
+        a, b, rest = scalar_weights(point)
+        products, root = mean[:, None] * mean + covariance, np.sqrt(carry[0])
+        return [products * (root[:, None] * root)], rest + (a * products.diagonal() + b) * carry
 
     def targets(self, residuals: Residuals, drivers: Sequence[Value], moment: Moment) -> Targets:
         return {"level": unit_diagonal(moment(drivers[0]))}

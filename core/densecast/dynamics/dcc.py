@@ -10,4 +10,5 @@ from densecast.parts import NestedAt, Nests
 class DCC(Devolatilizable, ScalarWeights):
     """Dynamic conditional correlation: Q = (1 - a - b) S + a e e' + b Q."""
 
+    takes_gaps = True
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED}

@@ -19,6 +19,7 @@ _SLOWEST = 1e-6
 class EWMA(Devolatilizable):
     """Exponentially weighted correlations: Q = (1 - b) e e' + b Q. The coordinate is 1 - b."""
 
+    takes_gaps = True
     space = Space.box([_SLOWEST], [0.5], size=0.001)
     labels = (ParameterLabel("b"),)
     resting_point = np.array([_SLOWEST])

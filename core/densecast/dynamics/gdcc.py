@@ -32,6 +32,7 @@ class GDCC(Devolatilizable):
     """
 
     narrower = DCC
+    takes_gaps = True
     nests: ClassVar[Nests] = {"ccc": NestedAt.UNIDENTIFIED, "dcc": NestedAt.INSIDE}
     splits_into_pairs = False
     most_assets = 50

@@ -11,6 +11,7 @@ class RiskMetrics(Dynamics):
     """RiskMetrics' covariance: H = 0.94 H + 0.06 u u'. Nothing is estimated."""
 
     models_covariance = True
+    takes_gaps = True
     most_assets = 200  # H remembers so few rows that beyond this it is singular to rounding error
 
     @property

@@ -79,6 +79,13 @@ class Scanner:
             following += weights * drivers.take(left, axis=1) * drivers.take(right, axis=1)
         return np.asarray(following)
 
+    def step_on(self, table: Array, state: Array, products: Sequence[Array]) -> Array:
+        """One row further, from the drivers' products themselves, packed."""
+        following = table[_INTERCEPT] + table[_DECAY] * state
+        for weights, product in zip(table[_WEIGHTS:], products, strict=True):
+            following += weights * product
+        return np.asarray(following)
+
     def skip(self, table: Array, first: Array, drivers: Array, rows: int, exact: bool = False) -> Array:
         """Only the Q after the last row."""
         last: Array = _scan(table, drivers, self.left, self.right, rows, first, False, exact)[1]

@@ -33,6 +33,8 @@ def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
         _look_up("estimator", spec.estimator, ESTIMATORS)
     spec = _settle_volatility(spec)
     _check_options(spec)
+    if spec.gaps == "advance":
+        _check_gaps(spec)
     if assets is not None:
         _check_size(spec, len(assets))
     spec = density.settle(dynamics.settle(spec, assets), assets)
@@ -75,6 +77,17 @@ def _check_options(spec: Spec) -> None:
                     repr(other) for other, part in registry.items() if option in part.options
                 )
                 _refuse(f"The {key} {name!r} takes no {option!r}. Leave it out, or use the {key} {takers}.")
+
+
+def _check_gaps(spec: Spec) -> None:
+    for unfit, part, remedy in (
+        (MEANS[spec.mean].follows_prices, f"The mean {spec.mean!r}", "use the mean 'constant'"),
+        (not DYNAMICS[spec.dynamics].takes_gaps, f"The dynamics {spec.dynamics!r}", "use the dynamics 'dcc'"),
+        (spec.devolatilize is not None, "A dynamics with 'devolatilize'", "leave 'devolatilize' out"),
+        (not DENSITIES[spec.density].elliptical, f"The density {spec.density!r}", "use the density 't'"),
+    ):
+        if unfit:
+            _refuse(f"{part} cannot advance through a row with a gap. Set 'gaps' to 'wait', or {remedy}.")
 
 
 def _check_size(spec: Spec, size: int) -> None:

@@ -5,15 +5,17 @@ That step serves the filter, simulated paths and later moments alike. All number
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.margins.base import MEAN_COEFFICIENTS
 from densecast.margins.margin import Margin, MarginPath
 from densecast.margins.means import Regression
 from densecast.margins.recursions import MU, conditional_means, filter_residuals
+from densecast.numerics.falls import two_points
 
 _NEGLIGIBLE = 1e-9  # a response to a shock, which enters squared
 
@@ -107,6 +109,27 @@ class FittedMargins:
         after = MarginState(regressors[-1].copy(), residuals[-1].copy(), variances[-1].copy(), memory)
         return MarginStep(residuals, variances, after, regressors)
 
+    def expected_step(
+        self, state: MarginState, residual: Array, news: Array, doubt: Array, held: Flags
+    ) -> MarginState:
+        """Take in one row, from E[u] and from the mean and variance of the `news` for the volatilities.
+
+        Each runs on two values of its news, which gives the GARCH family's expectation exactly. The
+        volatilities that are `held` stay as they are.
+        """
+        returns = (self.mean(state) + residual)[None]
+        regressor = self.margin.mean.regressor(self._mean_constants, state._regressor, returns)[-1]
+        fall, rise, chance = two_points(news, doubt)
+        twice = [np.concatenate([each, each], axis=-1) for each in (state._variance, state._memory)]
+        fed = np.concatenate([fall, rise])[None]
+        variances, memories = self.margin.volatility.run(self._table_twice, fed, *twice)
+        size = len(news)
+        variance, memory = (
+            np.where(held, before, chance * both[..., :size] + (1.0 - chance) * both[..., size:])
+            for before, both in ((state._variance, variances[-1]), (state._memory, memories))
+        )
+        return MarginState(regressor, residual, variance, memory)
+
     def means(self, before: MarginState, step: MarginStep) -> Array:
         """The mean that was forecast for each of a step's rows."""
         previous = np.concatenate([before._residual[None], step.residuals[:-1]])
@@ -164,6 +187,10 @@ class FittedMargins:
             moves = np.column_stack([moves, np.eye(len(moves))[self.margin.volatility.row("omega")]])
         shift = size * moves @ rng.random((moves.shape[1], self._table.shape[1]))
         return replace(self, _table=self._table + shift)
+
+    @cached_property
+    def _table_twice(self) -> Array:
+        return np.tile(self._table, 2)
 
     def _without_shock(self, state: MarginState) -> MarginState:
         mean = self.mean(state)[None]

@@ -43,7 +43,7 @@ class VectorAutoregressive(Mean):
         """`phi` of "A,B" multiplies A's last return in B's mean. A lagged portfolio is given in full."""
         for number, (weights, slopes) in enumerate(zip(*constants, strict=True), start=1):
             weights, slopes = weights / scales, slopes * scales
-            held, followers = np.flatnonzero(weights), np.flatnonzero(slopes)
+            held, followers = np.flatnonzero(weights).tolist(), np.flatnonzero(slopes).tolist()
             if len(held) == 1:
                 leader = held[0]
                 for i in followers:

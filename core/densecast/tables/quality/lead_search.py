@@ -121,9 +121,8 @@ def _select(series: Series, candidates: Array, thresholds: Array) -> Array:
     while (going := (t > thresholds).any(axis=1)).any():
         best = np.where(t > thresholds, t, 0.0).argmax(axis=1)
         taken |= identity[best] > 0.0
-        assets, precisions, weighted, grams, products, taken = (
-            each[going] for each in (assets, precisions, weighted, grams, products, taken)
-        )
+        assets, taken, grams = assets[going], taken[going], grams[going]
+        precisions, weighted, products = precisions[going], weighted[going], products[going]
         both = taken[:, :, None] & taken[:, None, :]
         inverses = np.linalg.inv(np.where(both, grams, identity)) * both
         slopes[assets] = np.einsum("ijk,ik->ij", inverses, products)
