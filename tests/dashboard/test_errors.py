@@ -37,6 +37,16 @@ def test_an_ambiguous_date_is_settled_by_the_option_that_the_error_names(tab):
     expect(tab.card("How it was read")).to_contain_text(f"{frame.index.min():%F} to {frame.index.max():%F}")
 
 
+def test_a_negative_price_goes_through_once_it_has_its_own_kind(tab):
+    page = tab.open()
+    tab.drop(f"{new_name()}.csv", csv(prices().assign(JPY=prices().JPY - 140)))
+    tab.alert("returns=log,JPY:difference")
+    page.get_by_label("Assets with their own kind").fill("JPY:difference")
+    tab.press("Read it again")
+    expect(tab.card("How it was read")).to_contain_text("Used as differences")
+    expect(page.get_by_label("Assets with their own kind")).to_have_value("JPY:difference")
+
+
 def test_a_file_of_a_taken_name_replaces_nothing_unasked(tab, model):
     page = tab.open()
     tab.drop(f"{model.name}.csv", csv(prices(0, 200)))

@@ -1,6 +1,7 @@
 """Each asset's own kind of return: reading it, checking by it, and appending under it."""
 
 import re
+import shlex
 from functools import cache
 
 import numpy as np
@@ -12,6 +13,7 @@ from densecast import InputError, read_table
 from densecast.storage import dump_review, load_review
 from densecast.tables import to_returns
 from densecast.tables.quality.review import Review
+from densecast_service.cli.output import with_flags
 from tests.refusals import refused
 
 MIXED = "log,BND:simple,WTI:difference,VIX:level"
@@ -86,12 +88,16 @@ def test_a_wrong_name_or_kind_is_refused(returns, code, words):
 
 
 def remedy(source, **options):
+    """The `returns` that a refusal names. A shell must read the same from a command's message."""
     with pytest.raises(InputError) as caught:
         read_table(source, **options)
-    return re.search(r"use returns=(.*?)( \(or |\. |\.$)", caught.value.message)[1]
+    end, message = r"(.*?)( \(or |\. |\.$)", caught.value.message
+    kinds = re.search(f"use returns={end}", message)[1]
+    assert shlex.split(re.search(f"use --returns {end}", with_flags(message))[1]) == [kinds]
+    return kinds
 
 
-@pytest.mark.parametrize("name", ["Brent", "ICE:B", "Oil, Brent"])
+@pytest.mark.parametrize("name", ["Brent", "ICE: B", "Oil, Brent"])
 @pytest.mark.parametrize(("given", "kept"), [("log", {}), ("simple,VIX:level", {"VIX": "level"})])
 def test_the_remedy_for_negative_prices_works_as_it_is_written(name, given, kept):
     frame = market().assign(**{name: market().WTI - 1})

@@ -1,6 +1,7 @@
 """Results, messages and exit codes. Messages go to standard error, so that a result can be piped."""
 
 import re
+import shlex
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -18,9 +19,11 @@ def with_flags(message: str) -> str:
     from densecast.tables.options import OPTIONS
 
     options = "|".join(["assets", *OPTIONS])
+    # Kinds of return hold assets' names, which a shell may need quoted.
+    by_asset = r'\{"\*":.*?"\}|\w+(?:,[^,]+?:(?:log|simple|difference|level)\b)+'
     return re.sub(
-        rf"(?<= )({options})=(\w*)",
-        lambda match: f"--{match[1].replace('_', '-')} {match[2]}".strip(),
+        rf"(?<= )({options})=({by_asset}|\w*)",
+        lambda match: f"--{match[1].replace('_', '-')} {match[2] and shlex.quote(match[2])}".strip(),
         message,
     )
 

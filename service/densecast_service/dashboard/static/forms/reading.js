@@ -27,7 +27,7 @@ export const optionsNamedIn = (text) => Object.keys(OPTIONS).filter((name) => ne
 export function readingForm({ given, first, onSubmit }) {
   const [controls, open, folded] = [new Map(), [], []];
   // `returns` has two controls: the kind, and the assets that have their own.
-  const [, kind, exceptions] = /^(\w*),?(.*)$/.exec(given.returns ?? "");
+  const [, kind, exceptions] = /^(?:(log|simple|difference)(?:,|$))?(.*)$/.exec(given.returns ?? "");
   const own = el("input", { value: exceptions, autocomplete: "off" });
   for (const [name, [label, help]] of Object.entries(OPTIONS)) {
     const isText = typeof help === "string";
