@@ -11,7 +11,7 @@ import densecast
 from densecast import storage
 from densecast.dynamics import DYNAMICS
 from densecast.estimation import resolve_spec
-from densecast.forecasting import FilterState
+from densecast.forecasting import FilteredModel, FilterState
 from tests.core import plain
 from tests.core.designs import LEVEL, full_spec, sample_for, truth_of
 
@@ -168,3 +168,13 @@ def test_a_wild_row_with_a_gap_is_refused():
 def test_a_part_that_cannot_advance_is_refused_with_a_remedy(spec, remedy):
     with pytest.raises(densecast.InputError, match=f"Set 'gaps' to 'wait', or .*{remedy}"):
         resolve_spec(spec | {"gaps": "advance"})
+
+
+def test_a_filtered_model_takes_a_ragged_window_and_stores_a_late_listing():
+    model, rows = state_of("default", True).model, ragged(True)
+    rows[:5, 2] = np.nan
+    early = FilterState.start(model).advance(rows[:3])
+    resumed = storage.load_filter(model, storage.dump_state(early)).advance(rows[3:])
+    filtered = FilteredModel.start(model, rows[:20]).append(rows[20:])
+    assert storage.dump_state(filtered.state) == storage.dump_state(resumed)
+    np.testing.assert_array_equal(np.isnan(filtered.scores().marginal), np.isnan(rows))
