@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from densecast.fitted import Fit as Fit
     from densecast.fitted import fit as fit
     from densecast.fitted.backtest import backtest as backtest
+    from densecast.forecasting import Factors as Factors
     from densecast.forecasting import Forecast as Forecast
     from densecast.forecasting import JointValues as JointValues
     from densecast.forecasting import LaterForecast as LaterForecast
@@ -43,7 +44,7 @@ _NAMES = {
     "evaluation.verdicts": ("Verdict",),
     "fitted": ("Fit", "fit"),
     "fitted.backtest": ("backtest",),
-    "forecasting": ("Forecast", "JointValues", "LaterForecast", "Portfolio", "Risks", "Scores"),
+    "forecasting": ("Factors", "Forecast", "JointValues", "LaterForecast", "Portfolio", "Risks", "Scores"),
     "spec": ("PRESETS", "Spec"),
     "tables": ("Limits", "Table", "read_table"),
 }

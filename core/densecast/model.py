@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from densecast.arrays import Array
+import numpy as np
+
+from densecast.arrays import Array, Flags
 from densecast.densities import DENSITIES
 from densecast.densities.base import Density
 from densecast.dynamics import DYNAMICS
@@ -71,6 +73,7 @@ class Model:
     scales: Array
     density_point: Array
     spans_gaps: bool = False  # A return after a gap covers the gap too, as one made from prices does.
+    levels: tuple[str, ...] = ()  # But not for these assets, whose values are taken as they are.
     profile: Profile | None = None  # Bars within the day are first divided by their slot's scale.
 
     @cached_property
@@ -81,6 +84,16 @@ class Model:
     def standardised_bound(self) -> float | None:
         """The largest standardised return that calibration takes at its full size. None if any is."""
         return None
+
+    @property
+    def floors_calibration(self) -> bool:
+        """Whether calibration may only raise a portfolio's volatility above the model's own."""
+        return False
+
+    @cached_property
+    def spanning(self) -> Flags:
+        """The assets whose return after a gap covers the gap."""
+        return np.array([self.spans_gaps and asset not in self.levels for asset in self.assets])
 
     @property
     def handled_warnings(self) -> frozenset[str]:

@@ -105,6 +105,13 @@ class Spec:
         "'wait' or 'advance'",
     )
 
+    factors: int | None = _key(
+        None,
+        "For `factor`: how many common factors. By default the data decide.",
+        _is_count,
+        "a count from 1",
+    )
+
     @property
     def advances(self) -> bool:
         """Whether its model takes rows with gaps."""
@@ -128,6 +135,10 @@ SpecLike = str | Mapping[str, Any] | Spec | None
 
 _PRESETS = {
     "default": Spec(volatility="gjr", density="t", calibrate=True),
+    **{
+        name: Spec(volatility="gjr", dynamics=name, density="t", calibrate=True)
+        for name in ("auto", "factor")
+    },
     **{name: Spec(volatility="garch", dynamics=name) for name in ("ccc", "dcc", "cdcc", "adcc", "deco")},
     "snp-dcc": Spec(mean="ar1", volatility="garch", density="snp"),
     "mme-deco": Spec(mean="ar1", volatility="garch", dynamics="deco", density="mme", orders=(4, 6)),

@@ -16,11 +16,13 @@ from typing import Any
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.factors.model import FactorModel
 from densecast.forecasting import FilterState, Forecast
 from densecast.intraday.profile import Profile
 from densecast.margins.fitted import FittedMargins
 from densecast.model import DenseModel, Model, structure_for
 from densecast.numerics.linalg.covariance import DenseCovariance
+from densecast.numerics.linalg.factor_covariance import FactorCovariance
 from densecast.spec import parse_spec
 from densecast.tables.quality.calendar import Stillness
 from densecast.tables.quality.moves import Finding, Measure, Moves
@@ -31,7 +33,7 @@ FORMAT_VERSION = 1
 
 _LENGTH = struct.Struct("<I")
 _TARGET = "targets."
-# The arrays that every model has, in their order. Stored names are written out, and never follow a field's.
+# Every dense model's arrays, in their order. Stored names are written out, and never follow a field's.
 _MODEL_ARRAYS = (
     "scales",
     "mean_constants",
@@ -45,6 +47,13 @@ _MODEL_ARRAYS = (
 
 
 def dump_model(model: Model) -> bytes:
+    facts: dict[str, Any] = {"spec": model.spec.to_dict(), "assets": model.assets}
+    facts |= {"spans_gaps": model.spans_gaps, "levels": model.levels}
+    arrays = model.to_arrays() if isinstance(model, FactorModel) else _dense_arrays(model)
+    return pack(facts, arrays | (model.profile.to_arrays() if model.profile else {}))
+
+
+def _dense_arrays(model: Model) -> dict[str, Array]:
     assert isinstance(model, DenseModel)
     arrays = {
         "scales": model.scales,
@@ -53,22 +62,19 @@ def dump_model(model: Model) -> bytes:
         "first_carry": model.first_carry,
         **model.margins.to_arrays(),
         **{_TARGET + name: target for name, target in model.targets.items()},
-        **(model.profile.to_arrays() if model.profile else {}),
     }
-    ordered = {name: arrays[name] for name in _MODEL_ARRAYS} | arrays
-    return pack(
-        {"spec": model.spec.to_dict(), "assets": model.assets, "spans_gaps": model.spans_gaps}, ordered
-    )
+    return {name: arrays[name] for name in _MODEL_ARRAYS} | arrays
 
 
 def load_model(data: bytes) -> Model:
     header, arrays = unpack(data)
     spec, assets = parse_spec(header["spec"]), tuple(header["assets"])
+    shared: dict[str, Any] = {"spec": spec, "assets": assets, "profile": Profile.from_arrays(arrays)}
+    shared |= {"spans_gaps": header.get("spans_gaps", False), "levels": tuple(header.get("levels", ()))}
+    if spec.dynamics == "factor":
+        return FactorModel.from_arrays(arrays, **shared)
     return DenseModel(
-        spec=spec,
-        assets=assets,
-        spans_gaps=header.get("spans_gaps", False),
-        profile=Profile.from_arrays(arrays),
+        **shared,
         scales=arrays["scales"],
         margins=FittedMargins.from_arrays(structure_for(spec, assets).margin, arrays),
         dynamics_point=arrays["dynamics_point"],
@@ -89,18 +95,23 @@ def load_filter(model: Model, data: bytes) -> FilterState:
 
 def dump_forecast(forecast: Forecast) -> bytes:
     """The model's own law. Calibration needs the rows, which a `FilteredModel` holds."""
-    arrays = {
-        "mean": forecast.mean,
-        "volatility": forecast.volatility,
-        "correlation": forecast.correlation,
-        "_density_point": forecast._density_point,
-    }
+    arrays = {"mean": forecast.mean, "volatility": forecast.volatility}
+    if isinstance(own := forecast._correlation, FactorCovariance):
+        arrays |= {"loadings": own.loadings, "factors": own.factors, "specific": own.specific}
+    else:
+        arrays["correlation"] = forecast.correlation
+    arrays["_density_point"] = forecast._density_point
     return pack({"spec": forecast._spec.to_dict(), "assets": forecast.assets}, arrays)
 
 
 def load_forecast(data: bytes) -> Forecast:
     header, arrays = unpack(data)
-    moments = arrays["mean"], arrays["volatility"], DenseCovariance(arrays["correlation"][None])
+    correlation = (
+        DenseCovariance(arrays["correlation"][None])
+        if "correlation" in arrays
+        else FactorCovariance(arrays["loadings"], arrays["factors"], arrays["specific"])
+    )
+    moments = arrays["mean"], arrays["volatility"], correlation
     return Forecast(tuple(header["assets"]), *moments, parse_spec(header["spec"]), arrays["_density_point"])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.factor import check_factors
 from densecast.estimation.resolving import resolve_spec
 from densecast.model import structure_for
 from densecast.spec import Spec, SpecLike
@@ -35,6 +36,9 @@ def check_sample(sample: Returns, spec: SpecLike) -> Spec:
                 ]
             ),
         )
+    if resolved.dynamics == "factor":
+        check_factors(sample, resolved)
+        return resolved
     columns = np.ascontiguousarray(sample.values.T)
     centred = columns - columns.mean(axis=1, keepdims=True)
     with np.errstate(all="ignore"):

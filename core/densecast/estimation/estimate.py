@@ -11,6 +11,7 @@ from densecast.dynamics.base import Residuals
 from densecast.errors import InputError
 from densecast.estimation.checks import check_sample
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.factor import estimate_factors
 from densecast.estimation.fit_warnings import fit_warnings
 from densecast.estimation.likelihood import Likelihood
 from densecast.estimation.outliers import EXTREME
@@ -21,7 +22,7 @@ from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.margins.fitted import FittedMargins
-from densecast.model import STANDARDISED_BOUND, DenseModel, structure_for
+from densecast.model import STANDARDISED_BOUND, DenseModel, Model, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
@@ -30,7 +31,7 @@ from densecast.tables import Returns
 class Estimate(NamedTuple):
     """An estimated model, and its summary."""
 
-    model: DenseModel
+    model: Model
     summary: Summary
 
 
@@ -46,6 +47,8 @@ def estimate(
     # Out of bounds, a likelihood is NaN by design.
     with one_blas_thread(), np.errstate(all="ignore"):
         settled = check_sample(sample, spec)
+        if settled.dynamics == "factor":
+            return Estimate(*estimate_factors(sample, settled, Work(threads, progress), std_errors))
         window = Window(structure_for(settled, sample.assets), sample, Work(threads, progress))
         solution = ESTIMATORS[str(settled.estimator)].solve(window)
         model = _freeze(window, solution)

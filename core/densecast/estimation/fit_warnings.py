@@ -66,13 +66,17 @@ def fit_warnings(window: Window, solution: Solution, uncertainty: Uncertainty | 
         )
 
 
-def _of_size(rows: int, assets: int) -> Iterator[FitWarning]:
+def few_rows(rows: int) -> Iterator[FitWarning]:
     if rows < _AMPLE_ROWS:
         yield FitWarning.of(
             "few-rows",
             f"The fit rests on {rows} rows, so its parameters and tails are poorly determined. Use "
             f"{_AMPLE_ROWS} or more.",
         )
+
+
+def _of_size(rows: int, assets: int) -> Iterator[FitWarning]:
+    yield from few_rows(rows)
     if rows <= assets:
         yield FitWarning.of(
             "fewer-rows-than-assets",

@@ -11,10 +11,17 @@ from densecast.errors import InputError
 from densecast.estimation.estimators import ESTIMATORS
 from densecast.margins import MEANS, VOLATILITIES
 from densecast.model import Structure, structure_for
-from densecast.spec import Spec, SpecLike, advise, parse_spec
+from densecast.spec import KEYS, Spec, SpecLike, advise, parse_spec
 
 Entry = TypeVar("Entry")
 
+DYNAMICS_NAMES = (*DYNAMICS, "factor", "auto")
+_OF_FACTOR = {
+    "mean": ("constant", "zero", "var1"),
+    "volatility": ("gjr", "garch"),
+    "density": ("t", "normal"),
+    "gaps": (None, "advance"),
+}
 _MANY_ASSETS = 100  # above this, the usual estimator is the composite
 _MOST_SEARCHED = 500  # parameters in one search; its cost grows as their cube
 
@@ -27,7 +34,14 @@ def resolve_spec(spec: SpecLike = None, assets: Sequence[str] | None = None) -> 
 @lru_cache(maxsize=256)
 def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
     _look_up("mean", spec.mean, MEANS)
-    dynamics = _look_up("dynamics", spec.dynamics, DYNAMICS)
+    _look_up("dynamics", spec.dynamics, dict.fromkeys(DYNAMICS_NAMES))
+    if spec.dynamics not in DYNAMICS:
+        return _settle_factor(spec)
+    if spec.factors is not None:
+        _refuse(
+            f"The dynamics {spec.dynamics!r} takes no 'factors'. Leave it out, or use the dynamics 'factor'."
+        )
+    dynamics = DYNAMICS[spec.dynamics]
     density = _look_up("density", spec.density, DENSITIES)
     if spec.estimator is not None:
         _look_up("estimator", spec.estimator, ESTIMATORS)
@@ -49,6 +63,19 @@ def _look_up(key: str, name: str, registry: Mapping[str, Entry]) -> Entry:
 
 def _refuse(message: str) -> NoReturn:
     raise InputError("invalid-spec", message)
+
+
+def _settle_factor(spec: Spec) -> Spec:
+    """For `factor`, and for `auto`, which may become it."""
+    spec, name = replace(spec, volatility=spec.volatility or "gjr"), repr(spec.dynamics)
+    for key, allowed in _OF_FACTOR.items():
+        if (value := getattr(spec, key)) not in allowed:
+            choices = " or ".join(repr(each) for each in allowed if each)
+            _refuse(f"The dynamics {name} takes the {key} {choices}, not {value!r:.60}. Or use 'dcc'.")
+    for key in KEYS:
+        if getattr(spec, key) and key not in (*_OF_FACTOR, "dynamics", "calibrate", "factors"):
+            _refuse(f"The dynamics {name} takes no {key!r}. Leave it out, or use the dynamics 'dcc'.")
+    return spec
 
 
 def _settle_volatility(spec: Spec) -> Spec:

@@ -6,12 +6,14 @@ from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.fitting import FittedModel, fit_model
 from densecast.forecasting.forecast import Forecast, JointValues
 from densecast.forecasting.inputs import weight_vector
+from densecast.forecasting.moments import Factors
 from densecast.forecasting.multistep.moments import LaterForecast
 from densecast.forecasting.portfolio import Portfolio
 from densecast.risk.risks import Record, Risks
 
 __all__ = [
     "DEFAULT_PATHS",
+    "Factors",
     "FilterState",
     "FilteredBlock",
     "FilteredModel",

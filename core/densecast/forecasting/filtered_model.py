@@ -16,6 +16,7 @@ from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.forecasting.filtering.state import FilterState, checked_rows, keys_or_undated
 from densecast.forecasting.forecast import Forecast, with_units
 from densecast.forecasting.inputs import Weights, levels_of, weight_matrix, weight_vector
+from densecast.forecasting.moments import cells_of
 from densecast.forecasting.multistep.moments import LaterForecast, forecast_later
 from densecast.forecasting.multistep.risk import horizon_risks
 from densecast.forecasting.multistep.simulation import check_horizon, scenarios
@@ -100,7 +101,7 @@ class FilteredModel:
         """About the memory that it takes, which grows as it remembers portfolios."""
         size = len(self.model.assets)
         calibration = self._cache.nbytes + self._rows.kept_bytes if self._cache else 0
-        return 8 * (2 * len(self) * size + 12 * size**2) + calibration
+        return 8 * (2 * len(self) * size + 12 * cells_of(self._forecast)) + calibration
 
     def append(self, rows: ArrayLike, keys: Indices | None = None) -> "FilteredModel":
         values = checked_rows(rows, self.model)

@@ -13,6 +13,7 @@ from densecast.estimation.outliers import row_label
 from densecast.estimation.scaling import Scaling, scale_window
 from densecast.forecasting.filtered_model import FilteredModel
 from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.moments import is_finite
 from densecast.spec import SpecLike
 from densecast.tables import Returns
 from densecast.tables.quality.calendar import date_keys
@@ -52,7 +53,7 @@ def fit_model(
         state = filtered.state
     except InputError as error:
         # The estimator shrank the wild value, and the filter cannot take it in full.
-        row, column = divmod(int(np.abs(window.values / model.scales).argmax()), len(window.assets))
+        row, column = divmod(int(np.nanargmax(np.abs(window.values / model.scales))), len(window.assets))
         place = f"{quoted(window.assets[column])} {place_of(row_label(window, row))}"
         raise InputError(error.code, f"{error} The largest move is that of {place}.") from None
     if not has_finite_forecast(state):
@@ -77,5 +78,4 @@ def _of_real_rows(summary: Summary, scaling: Scaling) -> Summary:
 
 
 def has_finite_forecast(state: FilterState) -> bool:
-    forecast = state.forecast()
-    return bool(np.isfinite(forecast.mean).all() and np.isfinite(forecast.covariance).all())
+    return is_finite(state.forecast())

@@ -14,9 +14,9 @@ from densecast.densities.laws import Joint
 from densecast.errors import InputError
 from densecast.estimation import FitWarning
 from densecast.forecasting.inputs import Weights, levels_of, return_rows, weight_matrix, weight_vector
+from densecast.forecasting.moments import Moments
 from densecast.forecasting.portfolio import ModelPortfolios, Portfolio, Portfolios
 from densecast.model import density_for
-from densecast.numerics.linalg.covariance import Covariance
 from densecast.risk.market import Market
 from densecast.risk.money import in_money
 from densecast.risk.positions import ReturnUnits, Valuation
@@ -38,17 +38,13 @@ class JointValues:
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Forecast(Moments):
     """The joint law of the next row's returns, in the data's unit and in the order of `assets`.
 
     `covariance` is that of the joint density. If it is `calibrated`, a portfolio's law is corrected by its
     own record. All else is the model's.
     """
 
-    assets: tuple[str, ...]
-    mean: Array
-    volatility: Array
-    _correlation: Covariance = field(repr=False)
     _spec: Spec = field(repr=False)
     _density_point: Array = field(repr=False)
     _calibrate: Callable[[ModelPortfolios], Portfolios] | None = field(default=None, repr=False)
@@ -58,16 +54,6 @@ class Forecast:
     def __post_init__(self) -> None:
         for array in (self.mean, self.volatility):
             array.flags.writeable = False
-
-    @cached_property
-    def correlation(self) -> Array:
-        matrix: Array = self._correlation.dense()[0]
-        matrix.flags.writeable = False
-        return matrix
-
-    @property
-    def covariance(self) -> Array:
-        return self.correlation * np.outer(self.volatility, self.volatility)
 
     @property
     def density(self) -> dict[str, Any]:

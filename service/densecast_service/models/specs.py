@@ -9,8 +9,8 @@ from pydantic.config import JsonDict
 
 from densecast import spec
 from densecast.densities import DENSITIES
-from densecast.dynamics import DYNAMICS
 from densecast.estimation.estimators import ESTIMATORS
+from densecast.estimation.resolving import DYNAMICS_NAMES
 from densecast.margins import MEANS, VOLATILITIES
 from densecast_service.platform.http.derived_fields import with_fields
 
@@ -21,7 +21,7 @@ SPEC: JsonDict = {"mean": "constant", "volatility": "gjr", "dynamics": "dcc", "d
 _REGISTRIES: dict[str, Iterable[str]] = {
     "mean": MEANS,
     "volatility": VOLATILITIES,
-    "dynamics": DYNAMICS,
+    "dynamics": DYNAMICS_NAMES,
     "density": DENSITIES,
     "estimator": ESTIMATORS,
 }

@@ -10,7 +10,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
-from densecast.forecasting.multistep.simulation import Shocks
+from densecast.forecasting.multistep.steps import Shocks
 from densecast.numerics.linalg.covariance import Covariance
 
 _FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step

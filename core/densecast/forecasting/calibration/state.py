@@ -9,7 +9,9 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.forecasting.calibration.semiparametric import fit_shapes
 from densecast.forecasting.filtering.history import ReturnHistory
+from densecast.model import Model
 from densecast.numerics.kernels import kernel
+from densecast.numerics.linalg.covariance import DenseCovariance
 
 LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
 _MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
@@ -21,13 +23,18 @@ _MOST_NEWS = 16.0  # times v: one wild row moves the scale no more than a move o
 
 @kernel
 def track_scale(standardised: Array, first: Array) -> Array:
-    """v_{t+1} = 0.01 + 0.97 v_t + 0.02 min(z_t^2, 16 v_t), along each row and one step beyond."""
+    """v_{t+1} = 0.01 + 0.97 v_t + 0.02 min(z_t^2, 16 v_t), along each row and one step beyond.
+
+    Where z is NaN, v stays.
+    """
     variances = np.empty((len(standardised), standardised.shape[1] + 1))
     for which in range(len(standardised)):
         v = variances[which, 0] = first[which]
         for row in range(standardised.shape[1]):
-            news = min(standardised[which, row] ** 2, _MOST_NEWS * v)
-            v = variances[which, row + 1] = (1.0 - _MEMORY - _NEWS) + _MEMORY * v + _NEWS * news
+            z = standardised[which, row]
+            if not np.isnan(z):
+                v = (1.0 - _MEMORY - _NEWS) + _MEMORY * v + _NEWS * min(z**2, _MOST_NEWS * v)
+            variances[which, row + 1] = v
     return variances
 
 
@@ -36,20 +43,42 @@ class CalibrationState(NamedTuple):
 
     deviations: Array  # s: the root of the window's mean of z^2
     shapes: Array
-    variances: Array  # v for the next row
+    tracked: Array  # v for the next row, before the floor
+    floors: Array  # the least v that is served
     recent: Array  # z / sqrt(v) for the latest rows
+
+    @property
+    def variances(self) -> Array:
+        return np.maximum(self.tracked, self.floors)
 
 
 def calibrate(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
     """One pass over all the rows. Also returns v for each of them."""
-    standardised = rows.standardised(0, directions)
-    deviations = np.sqrt((standardised[:, :window] ** 2).mean(axis=1))
-    variances = track_scale(standardised / deviations[:, None], np.ones(len(directions)))
-    adjusted = standardised / np.sqrt(variances[:, :-1])
-    state = CalibrationState(
-        deviations, fit_shapes(adjusted[:, :window]), variances[:, -1], adjusted[:, -LEAST_ROWS:]
-    )
-    return state, variances[:, :-1]
+    standardised, model = rows.standardised(0, directions), rows.before.model
+    deviations = np.sqrt((_filled(standardised[:, :window], model) ** 2).mean(axis=1))
+    tracked = track_scale(standardised / deviations[:, None], np.ones(len(directions)))
+    samples = _filled(standardised[:, :window] / np.sqrt(tracked[:, :window]), model)
+    floors = np.zeros(len(directions))
+    if model.floors_calibration:
+        # Weights that were chosen on these rows look calm in them, so a calm record is not believed.
+        sizes = np.sqrt((samples**2).mean(axis=1))
+        samples, floors = samples / np.minimum(sizes, 1.0)[:, None], np.maximum(sizes, 1.0) ** -2
+    served = np.maximum(tracked[:, :-1], floors[:, None])
+    recent = (standardised / np.sqrt(served))[:, -LEAST_ROWS:]
+    return CalibrationState(deviations, fit_shapes(samples), tracked[:, -1], floors, recent), served
+
+
+def _filled(samples: Array, model: Model) -> Array:
+    """Evenly spread quantiles of the model's own law stand in for the rows that a portfolio lacks."""
+    if not model.spec.advances or not (absent := np.isnan(samples)).any():
+        return samples
+    law = model.density.joint(model.density_point, DenseCovariance(np.ones((1, 1, 1)))).marginals()
+    samples, counts = samples.copy(), absent.sum(axis=1)
+    for which in np.flatnonzero(counts):
+        samples[which, absent[which]] = law.quantile((np.arange(counts[which])[None] + 0.5) / counts[which])[
+            0
+        ]
+    return samples
 
 
 def batches(count: int, rows: int) -> list[slice]:
@@ -127,9 +156,10 @@ class CalibrationCache:
 
 
 def _advance(before: CalibrationState, standardised: Array) -> CalibrationState:
-    variances = track_scale(standardised / before.deviations[:, None], before.variances)
-    recent = np.hstack([before.recent, standardised / np.sqrt(variances[:, :-1])])[:, -LEAST_ROWS:]
-    return before._replace(variances=variances[:, -1], recent=recent)
+    tracked = track_scale(standardised / before.deviations[:, None], before.tracked)
+    served = np.maximum(tracked[:, :-1], before.floors[:, None])
+    recent = np.hstack([before.recent, standardised / np.sqrt(served)])[:, -LEAST_ROWS:]
+    return before._replace(tracked=tracked[:, -1], recent=recent)
 
 
 def _one_of(state: CalibrationState, place: int) -> CalibrationState:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from densecast.arrays import Array, Indices
+from densecast.factors.model import FactorModel
 from densecast.forecasting.filtering.block import FilteredBlock
 from densecast.forecasting.filtering.standardised import Trace
 from densecast.forecasting.filtering.state import FilterState
@@ -37,7 +38,7 @@ class ReturnHistory:
     def extend(self, values: Array, state: FilterState, keys: Indices | None = None) -> "ReturnHistory":
         """`state` is the filter after the rows so far."""
         # A filter holds a matrix, so with many assets one for every short batch would add up.
-        short = max(_SHORT, values.shape[1])
+        short = _SHORT // 2 if self._keeps_all else max(_SHORT, values.shape[1])
         if self.earlier and len(self.values) < short and len(values) < short:
             keys = None if keys is None or self.keys is None else np.concatenate([self.keys, keys])
             return replace(self, values=np.concatenate([self.values, values]), keys=keys)
@@ -69,8 +70,11 @@ class ReturnHistory:
         Unbounded, it would decide the calibrated tail for as long as it is in the window.
         """
         parts = []
-        if first == 0 and (kept := self._window._kept) is not None:
-            parts, first = [tiles.standardised(weights) for tiles in kept], len(self._window)
+        for batch in (*self.earlier, self) if self._keeps_all else (self._window,):
+            if first < len(batch) and (self._keeps_all or not first) and (kept := batch._kept) is not None:
+                whole = np.hstack([trace.standardised(weights) for trace in kept])
+                parts.append(whole[:, first - batch.start :])
+                first = len(batch)
         if first < len(self):
             parts += [trace.standardised(weights) for trace in FilterState.traces(*self.resume(first))]
         standardised, bound = np.hstack(parts), self.before.model.standardised_bound
@@ -81,16 +85,24 @@ class ReturnHistory:
         """The first batch."""
         return self.earlier[0] if self.earlier else self
 
+    @property
+    def _keeps_all(self) -> bool:
+        """The factor model's traces grow no faster than its rows, so every batch keeps its own."""
+        return isinstance(self.before.model, FactorModel)
+
     @cached_property
     def _kept(self) -> list[Trace] | None:
-        """With few assets, running the filter again would be most of what new weights cost."""
+        """Running the filter again would be most of what new weights cost."""
         if not self.kept_bytes:
             return None
         return list(self.before.traces(self.values, self.keys))
 
     @property
     def kept_bytes(self) -> int:
-        """What the window's tiles take once they are made. 0 if they would be too large to keep."""
+        """What the traces take once they are made. 0 if they would be too large to keep."""
+        if isinstance(model := self.before.model, FactorModel):
+            size, count = len(model.assets), len(model.prior) - 1
+            return 8 * len(self) * (3 * size + count * count // 2) + 8 * size * count * len(self.earlier)
         rows, size = self._window.values.shape
         needed = 4 * rows * size * (size + 5)
         return needed if needed <= _MOST_KEPT_BYTES else 0

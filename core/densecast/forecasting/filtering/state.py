@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 from densecast.arrays import Array, Indices
 from densecast.forecasting.filtering.block import FilteredBlock, Scores, join_scores
 from densecast.forecasting.filtering.dense import DenseState
+from densecast.forecasting.filtering.factor import FactorState
 from densecast.forecasting.filtering.standardised import Trace
 from densecast.forecasting.forecast import Forecast
 from densecast.forecasting.inputs import Weights, return_rows, weight_vector
@@ -27,20 +29,18 @@ class FilterState:
     that are expected. `inner` sees only rows that were divided by their slots' scales.
     """
 
-    inner: DenseState  # the recursions of this kind of model
+    inner: DenseState | FactorState  # the recursions of this kind of model
     clock: Clock | None = None  # if the model has a profile
 
     @staticmethod
     def start(model: Model) -> "FilterState":
         """Before the first row of the fit's window."""
-        assert isinstance(model, DenseModel)
-        return FilterState(DenseState.start(model), model.profile.start if model.profile else None)
+        return FilterState(_kind_of(model).start(model), model.profile.start if model.profile else None)
 
     @staticmethod
     def from_arrays(model: Model, arrays: Mapping[str, Array]) -> "FilterState":
-        assert isinstance(model, DenseModel)
         clock = Clock(*map(int, arrays["clock"])) if model.profile else None
-        return FilterState(DenseState.from_arrays(model, arrays), clock)
+        return FilterState(_kind_of(model).from_arrays(model, arrays), clock)
 
     def to_arrays(self) -> dict[str, Array]:
         """By the names under which they are stored."""
@@ -111,6 +111,10 @@ class FilterState:
             return rows, None, self.clock
         slots, expected, clock = profile.timetable.place(self.clock, keys_or_undated(keys, len(rows)))
         return rows / profile.scales[slots, None], profile.scales[expected, None], clock
+
+
+def _kind_of(model: Model) -> Any:
+    return DenseState if isinstance(model, DenseModel) else FactorState
 
 
 def keys_or_undated(keys: Indices | None, count: int) -> Indices:

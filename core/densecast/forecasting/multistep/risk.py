@@ -12,7 +12,8 @@ from densecast.forecasting.calibration.shocks import calibrate_shocks
 from densecast.forecasting.calibration.state import CalibrationState
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count
-from densecast.forecasting.multistep.simulation import Adjust, Simulation
+from densecast.forecasting.multistep.simulation import Simulation
+from densecast.forecasting.multistep.steps import Adjust
 from densecast.risk.measures import Losses, SampleRisk, measure_sample, variance_shares
 from densecast.risk.positions import Valuation, compound, gains
 from densecast.risk.risks import Risks
