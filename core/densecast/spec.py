@@ -157,7 +157,7 @@ PRESETS: Mapping[str, Spec] = MappingProxyType(_PRESETS)
 def parse_spec(given: SpecLike) -> Spec:
     """A Spec from a preset's name or the JSON form. This checks the types alone."""
     if given is None or isinstance(given, str):
-        name = "default" if given is None else given
+        name = "auto" if given is None else given
         if name not in PRESETS:
             raise InputError("unknown-preset", f"There is no preset {name[:60]!r}. {advise(name, PRESETS)}")
         return PRESETS[name]

@@ -25,6 +25,7 @@ from densecast.numerics.linalg.covariance import DenseCovariance
 from densecast.numerics.linalg.factor_covariance import FactorCovariance
 from densecast.spec import parse_spec
 from densecast.tables.quality.calendar import Stillness
+from densecast.tables.quality.listings import Listings
 from densecast.tables.quality.moves import Finding, Measure, Moves
 from densecast.tables.quality.review import RULES, Review
 from densecast.warnings import FitWarning
@@ -126,6 +127,7 @@ def dump_review(review: Review) -> bytes:
         "stale": review.stale and asdict(review.stale),
     }
     arrays = {"moves": latest.values, "stillness": review.stillness.counts, "absences": review.absences}
+    arrays["listings"] = np.array(astuple(review.listings))
     return pack(facts, arrays if latest.periods is None else {**arrays, "periods": latest.periods})
 
 
@@ -150,6 +152,7 @@ def load_review(data: bytes) -> Review | None:
             for cause, asset, rows, ends, *rest in facts["findings"]
         ),
         Stillness(arrays["stillness"]),
+        Listings(*arrays["listings"]),
         arrays["absences"],
         facts["usual_step"],
         tuple(map(FitWarning.from_dict, facts["of_window"])),

@@ -47,12 +47,16 @@ class FitWarning:
 
 
 def for_holdings(warnings: Iterable[FitWarning], held: Container[str]) -> tuple[FitWarning, ...]:
-    """As a portfolio's answer carries them: a suspect value of an asset that is not `held` is only "info"."""
+    """As a portfolio's answer carries them.
+
+    Of an asset that is not `held`, a suspect value is only "info", and youth or absence is left out.
+    """
     return tuple(
         replace(warning, severity="info")
         if warning.code == "suspect-data" and warning.asset is not None and warning.asset not in held
         else warning
         for warning in warnings
+        if warning.code not in ("young-asset", "absent-asset") or warning.asset in held
     )
 
 

@@ -6,15 +6,14 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.estimation.choosing import LEAST_ROWS, settle_auto
 from densecast.estimation.estimators import ESTIMATORS
 from densecast.estimation.factor import check_factors
-from densecast.estimation.resolving import resolve_spec
 from densecast.model import structure_for
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates, Returns
 from densecast.wording import counted, listed
 
-LEAST_ROWS = 100
 _SCALES = 1e-60, 1e60  # within these, fourth powers stay finite
 _DEPENDENT = 1e-10  # an eigenvalue of the correlation matrix
 _BY_NAMING = "by naming the others with columns= or assets=."
@@ -22,7 +21,8 @@ _BY_NAMING = "by naming the others with columns= or assets=."
 
 def check_sample(sample: Returns, spec: SpecLike) -> Spec:
     """The spec, with all that depends on the data settled. Raises InputError if it cannot be fitted here."""
-    resolved = resolve_spec(spec, sample.assets)
+    resolved = settle_auto(sample, spec)[0]
+    sample = sample if resolved.dynamics == "factor" else sample.whole()
     rows = len(sample.values)
     if rows < LEAST_ROWS:
         raise InputError(
@@ -37,6 +37,7 @@ def check_sample(sample: Returns, spec: SpecLike) -> Spec:
             ),
         )
     if resolved.dynamics == "factor":
+        _check_own_rows(sample)
         check_factors(sample, resolved)
         return resolved
     columns = np.ascontiguousarray(sample.values.T)
@@ -46,16 +47,31 @@ def check_sample(sample: Returns, spec: SpecLike) -> Spec:
     _check_spreads(sample, columns, spreads)
     centred /= spreads[:, None]
     if columns.min() > 0.0 and np.vecdot(centred[:, 1:], centred[:, :-1]).min() > 0.8 * rows:
-        raise InputError(
-            "prices-as-returns",
-            "These returns are all positive and each is close to the last, so they look like prices. "
-            "Send them with kind=prices, or turn them into returns.",
-        )
+        raise _prices_as_returns()
     _check_dependence(sample, centred @ centred.T / rows, ESTIMATORS[str(resolved.estimator)].pairwise)
     structure_for(resolved, sample.assets).margin.mean.check(sample)
     if resolved.devolatilize == "auto":
         return replace(resolved, devolatilize=usual_devolatilizing_rows(sample.dates))
     return resolved
+
+
+@np.errstate(all="ignore")
+def _check_own_rows(sample: Returns) -> None:
+    """The checks that hold where each asset has rows of its own. One that is still may move again."""
+    values = sample.values
+    largest, least = np.fmax.reduce(values), np.fmin.reduce(values)
+    sizes = np.nan_to_num(np.maximum(largest, -least))
+    _check_spreads(sample, np.zeros((len(sizes), 1)), np.where(sizes > 0.0, sizes, 1.0))
+    if not (least <= 0.0).any() and np.nanmedian(np.abs(np.diff(values, axis=0)) / (largest - least)) < 0.05:
+        raise _prices_as_returns()
+
+
+def _prices_as_returns() -> InputError:
+    return InputError(
+        "prices-as-returns",
+        "These returns are all positive and each is close to the last, so they look like prices. "
+        "Send them with kind=prices, or turn them into returns.",
+    )
 
 
 def _check_spreads(sample: Returns, columns: Array, spreads: Array) -> None:

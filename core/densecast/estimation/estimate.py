@@ -21,11 +21,13 @@ from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.summary import Summary
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
+from densecast.factors.recursion import State
 from densecast.margins.fitted import FittedMargins
 from densecast.model import STANDARDISED_BOUND, DenseModel, Model, structure_for
 from densecast.numerics.threads import one_blas_thread
 from densecast.spec import SpecLike
 from densecast.tables import Returns
+from densecast.tables.return_kinds import level_assets
 
 
 class Estimate(NamedTuple):
@@ -33,6 +35,7 @@ class Estimate(NamedTuple):
 
     model: Model
     summary: Summary
+    last: State | None = None  # the recursions after the window, where the estimation has run them
 
 
 def estimate(
@@ -49,7 +52,7 @@ def estimate(
         settled = check_sample(sample, spec)
         if settled.dynamics == "factor":
             return Estimate(*estimate_factors(sample, settled, Work(threads, progress), std_errors))
-        window = Window(structure_for(settled, sample.assets), sample, Work(threads, progress))
+        window = Window(structure_for(settled, sample.assets), sample.whole(), Work(threads, progress))
         solution = ESTIMATORS[str(settled.estimator)].solve(window)
         model = _freeze(window, solution)
         value = _log_likelihood(window, solution, model)
@@ -107,6 +110,7 @@ def _freeze(window: Window, solution: Solution) -> DenseModel:
         dynamics_point=dynamics_point.copy(),
         density_point=density_point.copy(),
         spans_gaps=structure.spec.advances and window.sample.kind == "prices",
+        levels=level_assets(window.sample.returns, structure.assets),
         targets=targets,
         first_carry=structure.dynamics.first_carry(residuals),
     )

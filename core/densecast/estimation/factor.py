@@ -22,6 +22,7 @@ from densecast.spec import Spec
 from densecast.tables import Returns
 from densecast.tables.quality.listings import seasoned_rows
 from densecast.tables.quality.moves import place_of
+from densecast.tables.return_kinds import level_assets
 from densecast.wording import counted, quoted
 
 _LEAST_SEASONED_ROWS = 50
@@ -50,7 +51,7 @@ def check_factors(sample: Returns, spec: Spec) -> None:
 
 def estimate_factors(
     sample: Returns, spec: Spec, work: Work, std_errors: bool
-) -> tuple[FactorModel, Summary]:
+) -> tuple[FactorModel, Summary, recursion.State]:
     work.phase(0.9, ticks=4)
     work.tick()
     model, analysis, mean_errors = _analysed(sample, spec)
@@ -71,8 +72,8 @@ def estimate_factors(
         deviances = student_deviance(nu, distances, present)
     value, count = -0.5 * float((deviances + log_dets).sum()), _parameter_count(model, analysis)
     of_dynamics = (Parameter(name, None, getattr(model.weights, name), None) for name in ("a", "b"))
-    parameters = (*_of_assets(model, last, mean_errors), *of_dynamics, *of_density)
-    return model, Summary(
+    parameters = (*asset_parameters(model, last.own[recursion.PSI], mean_errors), *of_dynamics, *of_density)
+    summary = Summary(
         log_likelihood=value,
         aic=2.0 * count - 2.0 * value,
         bic=count * math.log(len(present)) - 2.0 * value,
@@ -82,6 +83,7 @@ def estimate_factors(
         warnings=tuple(few_rows(len(present))),
         parameters=parameters if std_errors else tuple(replace(each, std_error=None) for each in parameters),
     )
+    return model, summary, last
 
 
 def _analysed(sample: Returns, spec: Spec) -> tuple[FactorModel, Analysis, dict[str, float]]:
@@ -105,6 +107,7 @@ def _analysed(sample: Returns, spec: Spec) -> tuple[FactorModel, Analysis, dict[
         scales=analysis.scales,
         density_point=np.empty(0),
         spans_gaps=sample.kind == "prices",
+        levels=level_assets(sample.returns, sample.assets),
         mean=mean,
         loadings=analysis.loadings,
         specific=analysis.specific,
@@ -179,10 +182,9 @@ def _parameter_count(model: FactorModel, analysis: Analysis) -> int:
     return int(of_factors + size + of_means + len(model.density_point))
 
 
-def _of_assets(
-    model: FactorModel, last: recursion.State, mean_errors: dict[str, float]
-) -> Iterator[Parameter]:
-    weights, omegas = model.weights, last.own[recursion.PSI] * (1.0 - model.weights.persistence)
+def asset_parameters(model: FactorModel, levels: Array, mean_errors: dict[str, float]) -> Iterator[Parameter]:
+    """Each asset's mean, and the slow GJR of its specific variance, which returns to its `levels`."""
+    weights, omegas = model.weights, levels * (1.0 - model.weights.persistence)
     for asset, mean, omega in zip(model.assets, model.mean.tolist(), omegas.tolist(), strict=True):
         if model.spec.mean != "zero":
             yield Parameter("mu", asset, mean, mean_errors.get(asset))

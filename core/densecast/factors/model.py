@@ -88,7 +88,7 @@ class FactorModel(Model):
         values |= {"weights": Weights(*values["weights"].tolist()), "window": int(values["window"])}
         return FactorModel(**values, **shared)
 
-    def with_young(self, assets: Sequence[str], returns: Array) -> "FactorModel":
+    def with_young(self, assets: Sequence[str], returns: Array, levels: Sequence[str] = ()) -> "FactorModel":
         """With these further assets. Of their `returns`, which may be few or none, it takes only the size."""
         usual = np.sqrt(np.square(self.prior[:-1]).sum() + self.prior[-1])
         seen = np.isfinite(returns).sum(axis=0)
@@ -108,7 +108,7 @@ class FactorModel(Model):
         joined: dict[str, Any] = {
             name: np.concatenate([getattr(self, name), added[name]]) for name in _BY_ASSET
         }
-        return replace(self, assets=(*self.assets, *assets), **joined)
+        return replace(self, assets=(*self.assets, *assets), levels=(*self.levels, *levels), **joined)
 
     def in_order(self, assets: Sequence[str]) -> "FactorModel":
         places = {asset: column for column, asset in enumerate(self.assets)}

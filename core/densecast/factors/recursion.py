@@ -177,7 +177,8 @@ def _run(
         _write_factors(state, now, path.factors, t)
         if len(path.distance):
             _measure(state, now, path.distance[t])
-            _write_factors(state, now, path.factors, t)
+        else:
+            _add_information(state.loadings, now, len(state.variances))
         _infer(state, now)
         common = _cap(weights, state, now)
         drift = weights.drift if shared[ROWS] >= window else 0.0
@@ -235,23 +236,28 @@ def _fit_factors(loadings: Array, now: _Row, count: int, returns: Array) -> None
 
 @subroutine
 def _measure(state: State, now: _Row, result: Array) -> None:
-    """The terms of the row's density. Here the young assets count too."""
+    """The terms of the row's density, in which young assets count too. It then does `_add_information`."""
+    count, young = len(state.variances), False
     for i in range(len(now.residuals)):
         now.sorted[i] = now.precisions[i]
         now.precisions[i] = 1.0 / now.specific[i] if now.residuals[i] == now.residuals[i] else 0.0
-    result[1] = _add_information(state.loadings, now, len(state.variances))
-    _fit_factors(state.loadings, now, len(state.variances), now.residuals)
+        young |= now.precisions[i] != now.sorted[i]
+    result[1] = _add_information(state.loadings, now, count)
+    _fit_factors(state.loadings, now, count, now.residuals)
     for i in range(len(now.residuals)):
         if now.precisions[i] > 0.0:
             result[0] += now.residuals[i] * now.errors[i] * now.precisions[i]
             result[1] += np.log(now.specific[i])
         now.precisions[i] = now.sorted[i]
+    if young:
+        _write_factors(state, now, now.matrix[:0], 0)
+        _add_information(state.loadings, now, count)
 
 
 @subroutine
 def _infer(state: State, now: _Row) -> None:
+    """The posterior's mean and covariance, and what they leave of each asset's residual."""
     count = len(state.variances)
-    _add_information(state.loadings, now, count)
     _fit_factors(state.loadings, now, count, now.residuals)
     for a in range(count):
         for b in range(a + 1):

@@ -8,14 +8,15 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.fitted.arguments import read_if_file
-from densecast.forecasting.inputs import return_rows
+from densecast.forecasting.filtering.state import checked_rows
 from densecast.model import Model
 from densecast.risk.positions import ReturnUnits
 from densecast.tables import Dates, ReturnKinds, Returns, Table, Unit, date_texts, read_table, to_returns
 from densecast.tables.columns.roles import default_names
 from densecast.tables.quality.validation import check_prices
+from densecast.tables.ragged import RaggedReturns, all_returns
 from densecast.tables.return_kinds import InheritedKinds, column_kinds, is_relative, kinds_text
-from densecast.tables.returns import LeftOut, select_assets
+from densecast.tables.returns import LeftOut, last_prices, select_assets
 from densecast.tables.table import kinds_of, with_kinds
 
 # Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
@@ -33,6 +34,7 @@ class SeenRows:
     from_prices: bool
     kinds: ReturnKinds | None  # how prices are to become returns, if the fit's table settles that
     units: ReturnUnits
+    prices: Array | None = None  # each asset's latest, where that is known
 
     @staticmethod
     def start(source: Any, sample: Returns) -> "SeenRows":
@@ -42,13 +44,20 @@ class SeenRows:
         kinds, from_prices = kinds_of(source), source.kind == "prices"
         units = ReturnUnits(source.unit, kinds, sample.assets)
         settled = kinds if from_prices or source.asset_returns else None
-        return SeenRows(sample.dates, latest, source.unit, from_prices, settled, units)
+        prices = None
+        if from_prices:
+            known = sample.source.values if isinstance(sample, RaggedReturns) else source.values[-1:]
+            prices = last_prices(known)[-1] if known.shape[1] == len(sample.assets) else None
+        return SeenRows(sample.dates, latest, source.unit, from_prices, settled, units, prices)
 
-    def after(self, dates: Dates | None) -> "SeenRows":
+    def after(self, rows: "LaterRows") -> "SeenRows":
+        dates, prices = rows.dates, rows.prices
+        if prices is None and self.prices is not None:
+            prices = np.where(np.isnan(rows.values).all(axis=0), self.prices, np.nan)
         if dates is None:
-            return self if self.dates is None else replace(self, dates=None)
+            return replace(self, dates=None, prices=prices)
         joined = None if self.dates is None else np.concatenate([self.dates, dates])
-        return replace(self, dates=joined, latest=dates[-1])
+        return replace(self, dates=joined, latest=dates[-1], prices=prices)
 
 
 class LaterRows(NamedTuple):
@@ -57,19 +66,28 @@ class LaterRows(NamedTuple):
     values: Array
     dates: Dates | None = None
     left_out: LeftOut | None = None
+    prices: Array | None = None  # each asset's latest
+
+
+def read_later(source: Any, seen: SeenRows) -> Any:
+    """A file becomes a Table, with the fit's kinds of return."""
+    return read_if_file(source, returns=InheritedKinds.of(seen.kinds) if seen.kinds else "log")
 
 
 def later_rows(source: Any, model: Model, seen: SeenRows) -> LaterRows:
     """The returns to take in."""
-    source = read_if_file(source, returns=InheritedKinds.of(seen.kinds) if seen.kinds else "log")
+    source = read_later(source, seen)
     if isinstance(source, Table):
+        if not len(source.values):
+            return LaterRows(np.empty((0, len(model.assets))))
         return (_from_prices if source.kind == "prices" else _from_returns)(source, model, seen)
     if (frame := _as_frame(source, model.assets)) is None:
-        rows = LaterRows(return_rows(source, model.assets, "rows"))
+        rows = LaterRows(checked_rows(source, model))
     else:
         rows = _from_returns(read_table(frame, kind="returns"), model, seen)
     if len(rows.values):
-        _check_size(rows.values / model.scales)
+        scaled = rows.values / (model.scales * (model.profile.scales.max() if model.profile else 1.0))
+        _check_size(scaled[~np.isnan(scaled)], several=len(scaled) > 2)
     return rows
 
 
@@ -87,15 +105,17 @@ def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
 def _from_returns(table: Table, model: Model, seen: SeenRows) -> LaterRows:
     if table.unit and seen.unit and table.unit != seen.unit:
         raise _other_unit(f"The rows' unit is {table.unit}, and the fit's is {seen.unit}.")
-    table = _columns_for(table, model.assets)
+    table = _columns_for(table, model)
     if seen.kinds and table.asset_returns:
         stated, own = (column_kinds(kinds, model.assets) for kinds in (kinds_of(table), seen.kinds))
         if (stated != own).any():
             raise _other_unit(
                 f"The rows have returns={kinds_text(kinds_of(table))}, and the fit {kinds_text(seen.kinds)}."
             )
-    sample = to_returns(table, model.assets)
+    sample = (all_returns if model.spec.advances else to_returns)(table, model.assets)
     if len(sample.values) < len(table.values):
+        if model.spec.advances:
+            raise InputError("invalid-rows", "A row to append has no return for any asset. Leave it out.")
         raise InputError("invalid-rows", "A row to append has a gap. Give every asset a return in every row.")
     if seen.latest is not None and sample.dates is not None and sample.dates[0] <= seen.latest:
         first, latest = date_texts(np.array([sample.dates[0], seen.latest]))
@@ -107,7 +127,7 @@ def _from_returns(table: Table, model: Model, seen: SeenRows) -> LaterRows:
 
 
 def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
-    table = _columns_for(table, model.assets)
+    table = _columns_for(table, model)
     if seen.kinds:
         table = with_kinds(table, seen.kinds)
         check_prices(select_assets(table, model.assets), appended=True)
@@ -115,8 +135,12 @@ def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
         in_doubt = seen.unit is None and np.median(model.scales) > _MOST_DECIMAL
         if seen.unit == "percent" or in_doubt:
             raise _other_unit("Prices give returns in decimals, and the fit's do not seem to be.")
-    sample = to_returns(table, model.assets)
-    if seen.dates is not None and table.dates is not None and sample.dates is not None:
+    if model.spec.advances:
+        if seen.dates is not None and table.dates is not None and seen.latest in table.dates:
+            return _across_gaps(select_assets(table, model.assets), seen)
+    elif seen.dates is not None and table.dates is not None:
+        sample = to_returns(table, model.assets)
+        assert sample.dates is not None
         columns = [table.assets.index(asset) for asset in model.assets]
         if seen.latest in table.dates[~np.isnan(table.values[:, columns]).any(axis=1)]:
             later = sample.last(int((sample.dates > seen.dates[-1]).sum()))
@@ -128,20 +152,40 @@ def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
     )
 
 
-def _columns_for(table: Table, assets: tuple[str, ...]) -> Table:
-    """Columns with no names go by position, and a lone asset with no name takes any one column."""
+def _across_gaps(table: Table, seen: SeenRows) -> LaterRows:
+    """Each move runs from the asset's last price: the table's in the fit's last row, or else the fit's."""
+    assert table.dates is not None
+    first = int(np.argmax(table.dates == seen.latest))
+    prices = table.values[first:].copy()
+    earlier = last_prices(table.values[: first + 1])[-1]
+    # The table's own earlier price comes first, for its history may have been adjusted since the fit.
+    prices[0] = earlier if seen.prices is None else np.where(np.isnan(earlier), seen.prices, earlier)
+    later = all_returns(replace(table, dates=table.dates[first:], values=prices))
+    return LaterRows(later.values, later.dates, later.left_out, last_prices(prices)[-1])
+
+
+def _columns_for(table: Table, model: Model) -> Table:
+    """Columns with no names go by position, and a lone asset with no name takes any one column.
+
+    If the model advances, an asset that has no column is absent.
+    """
+    assets = model.assets
     unnamed = table.assets == tuple(default_names(len(assets)))
     lone = len(table.assets) == 1 and assets == tuple(default_names(1))
     if not (unnamed or lone):
-        return table
+        known = set(table.assets)
+        missing = tuple(asset for asset in assets if asset not in known)
+        if not (model.spec.advances and 0 < len(missing) < len(assets)):
+            return table
+        blanks = np.full((len(table.values), len(missing)), np.nan)
+        return replace(table, assets=(*table.assets, *missing), values=np.hstack([table.values, blanks]))
     own = table.asset_returns
     renamed = {new: own[old] for old, new in zip(table.assets, assets, strict=True) if old in own}
     return replace(table, assets=assets, asset_returns={**own, **renamed})
 
 
-def _check_size(scaled: Array) -> None:
+def _check_size(scaled: Array, several: bool) -> None:
     """One row may be a crash, so only what no market does is refused."""
-    several = len(scaled) > 2
     if not (several or scaled.min() > 0.0):
         return
     sizes, bound = np.abs(scaled), _IMPLAUSIBLE if several else _PRICE_LIKE

@@ -1,18 +1,19 @@
 """Convert and check the arguments of the library's `fit` and `backtest`: the data, and the options."""
 
-from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables import Kind, Returns, Table, read_table, to_returns
+from densecast.tables import Kind, Returns, Table, read_table
 from densecast.tables.columns.roles import default_names
 from densecast.tables.options import ReturnsOption
+from densecast.tables.ragged import sample_of
 
 
 def as_sample(source: Any) -> Returns:
+    """Each asset's returns on its own rows."""
     if isinstance(source, Returns):
         return source
     # A clean array needs no reading, which would take longer than a small fit.
@@ -22,8 +23,8 @@ def as_sample(source: Any) -> Returns:
         return Returns(None, names, np.array(source, order="C"), np.arange(len(source)))
     source = read_if_file(source)
     table = source if isinstance(source, Table) else read_table(source, kind="returns")
-    sample = to_returns(table)
-    return replace(sample, notes=(*table.notes, *sample.notes))
+    # Columns with no names go by position, so none of them may be left out.
+    return sample_of(table, table.assets if table.assets == tuple(default_names(len(table.assets))) else None)
 
 
 def read_if_file(source: Any, kind: Kind | None = None, returns: ReturnsOption = "log") -> Any:

@@ -18,7 +18,7 @@ from densecast.fitted.arguments import (
 
 def backtest(
     returns: Any,
-    specs: Specs = "default",
+    specs: Specs = None,
     *,
     window: int,
     refit_every: int | None = None,
@@ -33,6 +33,7 @@ def backtest(
     """Forecast each row from the rows before it, as a live model would have, and test the forecasts.
 
     `returns` is what `fit` takes. `specs` is a preset's name, a list of them, or a dict of specs by label.
+    By default it is `auto`, under the label "default".
     Each is fitted on the `window` rows before the first forecast, and then every `refit_every` rows.
     `portfolios` maps labels to weights, or to dated tables of them. `start` and `end` are the first and last
     rows to forecast. `workers` changes no result. `progress` is told the share done, and may raise to cancel.

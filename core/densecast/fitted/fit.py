@@ -3,14 +3,18 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.estimation import FitWarning, Parameter, Summary
-from densecast.fitted.appending import SeenRows, later_rows
+from densecast.estimation.choosing import choose
+from densecast.estimation.factor import asset_parameters
+from densecast.factors.model import FactorModel
+from densecast.fitted.appending import SeenRows, later_rows, read_later
 from densecast.fitted.arguments import (
     as_sample,
     check_parallelism,
@@ -20,6 +24,7 @@ from densecast.fitted.arguments import (
 )
 from densecast.fitted.printing import describe
 from densecast.fitted.reviewing import LazyReview, LazyWindow
+from densecast.fitted.widening import widen
 from densecast.forecasting import (
     DEFAULT_PATHS,
     FilteredModel,
@@ -33,7 +38,7 @@ from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.risk.risks import first_of, with_warnings
 from densecast.spec import Spec, SpecLike
-from densecast.tables import Dates
+from densecast.tables import Dates, Kind, Returns
 from densecast.tables.quality.calendar import date_keys
 from densecast.warnings import check_strictly
 from densecast.wording import counted, listed, quoted
@@ -132,14 +137,26 @@ class Fit:
         """Joint draws of returns, with the axes scenario, step and asset."""
         return self._filtered.scenarios(count, horizon, seed)
 
-    def append(self, rows: Any) -> "Fit":
-        """Take in one later row or several, with no refit. Only a Table or a file may hold prices."""
+    def append(self, rows: Any, *, new_assets: bool = False) -> "Fit":
+        """Take in one later row or several, with no refit. Only a Table or a file may hold prices.
+
+        With `new_assets`, a factor model also takes the columns that it lacks, with their earlier rows.
+        """
+        check_switch("new_assets", new_assets)
+        if new_assets:
+            filtered, seen, rows = widen(self._filtered, self._seen, read_later(rows, self._seen))
+            return (self if filtered is self._filtered else self._widened(filtered, seen)).append(rows)
         later = later_rows(rows, self._filtered.model, self._seen)
         if not len(later.values):
-            return self if later.left_out is None else replace(self, _review=self._review.append(later))
+            seen = self._seen if later.prices is None else replace(self._seen, prices=later.prices)
+            return (
+                self
+                if later.left_out is None
+                else replace(self, _seen=seen, _review=self._review.append(later))
+            )
         filtered, seen = (
             self._filtered.append(later.values, date_keys(later.dates)),
-            self._seen.after(later.dates),
+            self._seen.after(later),
         )
         return replace(self, _filtered=filtered, _seen=seen, _review=self._review.append(later))
 
@@ -180,6 +197,27 @@ class Fit:
 
         return hedge(self._filtered, spot, futures, self._seen.dates)
 
+    def _widened(self, filtered: FilteredModel, seen: SeenRows) -> "Fit":
+        model, kind = filtered.model, "prices" if seen.from_prices else "returns"
+        assert isinstance(model, FactorModel)
+        rows = Returns(
+            seen.dates, model.assets, filtered.returns, np.arange(len(filtered)) + seen.from_prices
+        )
+        rows = replace(rows, kind=cast(Kind, kind), returns=seen.units.returns, unit=seen.unit)
+        added = (
+            each for each in asset_parameters(model, model.specific, {}) if each.asset not in self.assets
+        )
+        parameters = (*self.parameters, *added)
+        return replace(
+            self,
+            assets=model.assets,
+            parameters=parameters,
+            _summary=replace(self._summary, parameters=parameters),
+            _filtered=filtered,
+            _seen=seen,
+            _review=LazyReview(LazyWindow(rows, model.handled_warnings), (), self._review.confirmed),
+        )
+
     @cached_property
     def _forecast_warnings(self) -> tuple[FitWarning, ...]:
         """Those that a forecast or a risk carries. Other remarks on the estimates stay with the fit."""
@@ -204,7 +242,7 @@ class Fit:
 
 def fit(
     returns: Any,
-    spec: SpecLike = "default",
+    spec: SpecLike = "auto",
     *,
     std_errors: bool = True,
     threads: int = 1,
@@ -213,13 +251,14 @@ def fit(
     """Fit a model to returns, oldest row first and one column an asset.
 
     `returns` is an array or a DataFrame; or a file or a Table, which may hold prices. `spec` is a preset's
-    name, a dict or a Spec. Rows with a gap are left out. Input that cannot be used raises `InputError`.
+    name, a dict or a Spec. A spec that does not advance leaves out the rows with a gap. Input that cannot
+    be used raises `InputError`.
     """
     check_switch("std_errors", std_errors)
     check_parallelism("threads", threads)
     check_progress(progress)
     source = read_if_file(returns)
-    sample = as_sample(source)
+    sample, spec = choose(as_sample(source), spec)
     fitted = fit_model(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
     filtered, summary = fitted.filtered, replace(fitted.summary, warnings=fitted.warnings)
     return Fit(

@@ -48,12 +48,19 @@ class FilteredModel:
         self._rows, self._cache, self._known_state = rows, cache, state
 
     @staticmethod
-    def start(model: Model, window_rows: ArrayLike, keys: Indices | None = None) -> "FilteredModel":
-        """`keys` are the rows' times in microseconds. Only a model with a profile takes note of them."""
+    def start(
+        model: Model, window_rows: ArrayLike, keys: Indices | None = None, after: FilterState | None = None
+    ) -> "FilteredModel":
+        """`keys` are the rows' times in microseconds. Only a model with a profile takes note of them.
+
+        `after` spares a pass, if the state after these rows is known.
+        """
         values = checked_rows(window_rows, model)
         cache = CalibrationCache(len(values)) if model.spec.calibrate and len(values) >= LEAST_ROWS else None
         keys = keys_or_undated(keys, len(values)) if model.profile else None
-        return FilteredModel(ReturnHistory(values, FilterState.start(model), keys=keys), len(values), cache)
+        return FilteredModel(
+            ReturnHistory(values, FilterState.start(model), keys=keys), len(values), cache, after
+        )
 
     @staticmethod
     def through(model: Model, rows: Array, keys: Indices | None, window: int) -> "FilteredModel":

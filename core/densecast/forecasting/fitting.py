@@ -9,9 +9,12 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.estimation import Summary, estimate
+from densecast.estimation.choosing import settle_auto
 from densecast.estimation.outliers import row_label
 from densecast.estimation.scaling import Scaling, scale_window
+from densecast.factors.model import FactorModel
 from densecast.forecasting.filtered_model import FilteredModel
+from densecast.forecasting.filtering.factor import FactorState
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.moments import is_finite
 from densecast.spec import SpecLike
@@ -44,11 +47,17 @@ def fit_model(
     progress: Callable[[float], None] | None = None,
 ) -> FittedModel:
     """Estimate, filter and check. Raises InputError unless that gives a finite forecast."""
-    scaling = scale_window(window, spec)
-    model, summary = estimate(scaling.window, spec, std_errors=std_errors, threads=threads, progress=progress)
+    spec = settle_auto(window, spec)[0]
+    scaling = scale_window(window if spec.dynamics == "factor" else window.whole(), spec)
+    model, summary, last = estimate(
+        scaling.window, spec, std_errors=std_errors, threads=threads, progress=progress
+    )
+    known = None
     if scaling.profile is not None:
         model, summary = replace(model, profile=scaling.profile), _of_real_rows(summary, scaling)
-    filtered = FilteredModel.start(model, window.values, date_keys(window.dates))
+    elif isinstance(model, FactorModel) and last is not None:
+        known = FilterState(FactorState(model, last))
+    filtered = FilteredModel.start(model, window.values, date_keys(window.dates), known)
     try:
         state = filtered.state
     except InputError as error:

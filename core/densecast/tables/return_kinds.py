@@ -129,6 +129,10 @@ def column_kinds(kinds: ReturnKinds, assets: Sequence[str]) -> ColumnKinds:
     return np.array([kinds.get(asset, kinds[REST]) for asset in assets])
 
 
+def level_assets(kinds: ReturnKinds, assets: Sequence[str]) -> tuple[str, ...]:
+    return () if isinstance(kinds, str) else tuple(asset for asset in assets if kinds.get(asset) == "level")
+
+
 def is_relative(kinds: ColumnKinds) -> Flags:
     """Whether each is a change in proportion to the price. The others are in their column's own unit."""
     return np.asarray((kinds == "log") | (kinds == "simple"))

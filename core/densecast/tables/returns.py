@@ -62,6 +62,10 @@ class Returns:
     returns: ReturnKinds = "log"
     unit: Unit | None = None
 
+    def whole(self) -> "Returns":
+        """The returns between the rows in which every asset has a value."""
+        return self
+
     def first(self, count: int) -> "Returns":
         """The earliest `count` rows."""
         return replace(
@@ -122,6 +126,14 @@ def price_changes(before: Array, after: Array, kinds: ColumnKinds) -> Array:
     return changes
 
 
+def last_prices(prices: Array) -> Array:
+    """At each row, each asset's latest price so far."""
+    if not np.isnan(prices).any():
+        return prices
+    rows = np.where(np.isnan(prices), 0, np.arange(len(prices))[:, None])
+    return np.take_along_axis(prices, np.maximum.accumulate(rows), axis=0)
+
+
 def row_keys(dates: Dates | None, positions: Indices) -> Indices:
     """The dates in microseconds or, with none, the rows' numbers counted from 1."""
     return positions + 1 if dates is None else dates.astype(DATE_TYPE).astype(np.int64)
@@ -154,13 +166,17 @@ def _finite_changes(table: Table, prices: Array, positions: Indices) -> Array:
     changes = price_changes(prices[:-1], prices[1:], table_kinds(table))
     if (overflows := np.argwhere(~np.isfinite(changes))).size:
         row, column = overflows[0]
-        raise InputError(
-            "not-finite",
-            f"The price of {quoted(table.assets[column])} moves from {prices[row, column]:g} to "
-            f"{prices[row + 1, column]:g} {row_name(table.dates, positions[row + 1])}, which is too far to "
-            "give a return. Correct it, or leave it empty.",
-        )
+        raise too_far(table, positions[row + 1], column, prices[row, column])
     return changes
+
+
+def too_far(table: Table, row: int, column: int, before: float) -> InputError:
+    return InputError(
+        "not-finite",
+        f"The price of {quoted(table.assets[column])} moves from {before:g} to "
+        f"{table.values[row, column]:g} {row_name(table.dates, row)}, which is too far to give a return. "
+        "Correct it, or leave it empty.",
+    )
 
 
 def _describe_gaps(table: Table, present: Flags, whole: Indices) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from densecast.errors import InputError
 from densecast.evaluation.backtests import BacktestPlan, Chunk, plan_backtest
 from densecast.tables.quality.notes import describe_suspects
+from densecast.tables.ragged import sample_of
 from densecast_service.ledger.editions import Edition, read_rows
 
 # Enough chunks to keep several workers busy to the end, and few enough that queueing them costs little.
@@ -20,7 +21,7 @@ _MOST_NUMBERS = 40_000_000
 def make_plan(connection: Connection, edition: Edition, request: dict[str, Any]) -> BacktestPlan:
     options = {key: value for key, value in request.items() if key not in ("dataset", "assets")}
     layout, rows = edition.layout, read_rows(connection, edition)
-    returns = layout.sample(rows, request["assets"]).returns
+    returns = sample_of(layout.table(rows), request["assets"])
     used = replace(
         layout.table(rows), assets=returns.assets, values=rows.values[:, layout.columns(returns.assets)]
     )

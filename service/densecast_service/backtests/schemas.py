@@ -60,7 +60,7 @@ class BacktestRequest(Body):
     dataset: Name
     assets: list[str] | None = Field(None, description="By default, all of the dataset's.")
     specs: SkipValidation[dict[str, str | Spec] | list[str] | None] = Field(
-        None, description="Label to spec, or a list of presets. By default, `default`."
+        None, description="Label to spec, or a list of presets. By default `auto`, labelled `default`."
     )
     portfolios: dict[str, Holdings] | None = Field(
         None, description="Label to weights, or to a dated table of them. By default, `equal`."

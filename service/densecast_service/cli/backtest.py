@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,8 @@ import typer
 
 import densecast
 from densecast.errors import InputError
-from densecast.tables import Table, read_table, to_returns
+from densecast.tables import Table, read_table
+from densecast.tables.ragged import sample_of
 from densecast.wording import quoted
 from densecast_service.cli.output import fail, print_json, printable, say, with_flags
 from densecast_service.cli.table_file import Assets, Levels, option, reads_table
@@ -46,20 +46,22 @@ def backtest(
     workers: Annotated[int | None, option("COUNT", "Fits at once.  [default: one a core]", min=1)] = None,
 ) -> None:
     """Test models out of sample on a file, with no server."""
-    from densecast.estimation.checks import LEAST_ROWS
+    from densecast.estimation.choosing import LEAST_ROWS
     from densecast_service.cli.progress import showing_progress
     from densecast_service.platform.options import parse_assets, parse_levels, parse_weights
 
     if report is not None:
         _check_writable(report)
-    sample = to_returns(table, parse_assets(assets))
+    sample = sample_of(table, parse_assets(assets))
     portfolios = {_label(text): parse_weights(text) for text in weights or ()}
     tables = {_label(path): read_table(path, kind="returns") for path in weights_file or ()}
     with showing_progress("Backtesting") as progress:
         result = densecast.backtest(
-            replace(sample, notes=(*table.notes, *sample.notes)),
-            _specs(spec or ["default"]),
-            window=max(min(_USUAL_WINDOW, len(sample.values) // 2), LEAST_ROWS) if window is None else window,
+            sample,
+            _specs(spec) if spec else None,
+            window=max(min(_USUAL_WINDOW, len(sample.whole().values) // 2), LEAST_ROWS)
+            if window is None
+            else window,
             refit_every=refit_every or None,
             expanding=expanding,
             portfolios=portfolios | tables or None,

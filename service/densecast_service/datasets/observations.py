@@ -8,9 +8,19 @@ from sqlalchemy import Connection
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.tables import Table
+from densecast.tables import Limits, Table
 from densecast.tables.options import MEANINGS
-from densecast.tables.return_kinds import InheritedKinds, kinds_text, parse_kinds, settle_kinds
+from densecast.tables.ragged import check_values
+from densecast.tables.return_kinds import (
+    InheritedKinds,
+    join_kinds,
+    kinds_text,
+    parse_kinds,
+    settle_kinds,
+    split_kinds,
+)
+from densecast.tables.returns import select_assets
+from densecast.tables.table import table_kinds
 from densecast.wording import listed, quoted
 from densecast_service.datasets.advancing import advance_models
 from densecast_service.datasets.schemas import AppendOptions
@@ -18,8 +28,9 @@ from densecast_service.datasets.screening import screen_rows
 from densecast_service.datasets.store import describe_dataset
 from densecast_service.ledger.catalogue import get_dataset
 from densecast_service.ledger.confirmations import lapse_confirmations
-from densecast_service.ledger.editions import Edition, read_rows, write_rows
+from densecast_service.ledger.editions import Edition, add_assets, read_rows, write_rows
 from densecast_service.ledger.rows import KeyedRows, Layout
+from densecast_service.models.widening import widen_models
 from densecast_service.platform.problems import Problem
 from densecast_service.platform.settings import Settings
 
@@ -40,6 +51,10 @@ def append_rows(
     dataset = get_dataset(connection, name, lock=True)
     edition = dataset.edition
     table = _read_as_stored(content, edition.layout, options, settings)
+    known = set(edition.layout.assets)
+    if new := [asset for asset in table.assets if options.new_assets and asset not in known]:
+        edition = add_assets(connection, edition, _widened(edition, table, new, settings))
+        dataset = replace(dataset, edition=edition)
     sent = KeyedRows(KeyedRows.of(table, edition.last_key).keys, _in_stored_columns(table, edition.layout))
     changes, suspicions = _find_changes(connection, edition, sent, options.overwrite), []
     if len(changes.rows):
@@ -50,11 +65,11 @@ def append_rows(
         dataset = replace(dataset, edition=write_rows(connection, edition, changes.rows))
         if changes.rows.keys[0] <= edition.last_key:
             lapse_confirmations(connection, dataset, int(changes.rows.keys[0]))
+    of_models = widen_models(connection, dataset, new) if new else []
+    notes = *table.notes, *suspicions, *_describe_gaps(edition.layout, changes.rows), *of_models
     return {
         **describe_dataset(dataset),
-        "notes": list(
-            dict.fromkeys([*table.notes, *suspicions, *_describe_gaps(edition.layout, changes.rows)])
-        ),
+        "notes": list(dict.fromkeys(notes)),
         "added": len(changes.rows) - changes.corrected,
         "corrected": changes.corrected,
         "unchanged": len(sent) - len(changes.rows),
@@ -65,9 +80,16 @@ def append_rows(
 def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, settings: Settings) -> Table:
     given = options.model_dump(include=set(MEANINGS))
     own: dict[str, str | None] = {"kind": layout.kind, "unit": layout.unit}
+    kinds = layout.returns
     if given["returns"] is not None:
-        given["returns"] = kinds_text(settle_kinds(parse_kinds(given["returns"]), layout.assets))
-        own["returns"] = kinds_text(settle_kinds(layout.returns, layout.assets))
+        rest, named = split_kinds(parse_kinds(given["returns"]))
+        # A new asset may have a kind of its own.
+        new = {
+            name: named.pop(name) for name in list(named) if options.new_assets and name not in layout.assets
+        }
+        given["returns"] = kinds_text(settle_kinds(join_kinds(rest, named), layout.assets))
+        own["returns"] = kinds_text(settle_kinds(kinds, layout.assets))
+        kinds = join_kinds(split_kinds(kinds)[0], split_kinds(kinds)[1] | new)
     for option, stored in own.items():
         if given[option] not in (None, stored):
             raise InputError(
@@ -80,7 +102,7 @@ def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, sett
         settings,
         kind=layout.kind,
         unit=layout.unit,
-        returns=InheritedKinds.of(layout.returns),
+        returns=InheritedKinds.of(kinds),
         conventions=layout.conventions,
     )
     if layout.dated and table.dates is None:
@@ -92,13 +114,25 @@ def _read_as_stored(content: bytes, layout: Layout, options: AppendOptions, sett
     return table
 
 
+def _widened(edition: Edition, table: Table, new: list[str], settings: Settings) -> Layout:
+    layout, own = edition.layout, select_assets(table, new)
+    check_values(own)
+    assets = (*layout.assets, *new)
+    Limits(settings.max_body_bytes, settings.max_rows, settings.max_assets, settings.max_cells).check(
+        assets=len(assets)
+    )
+    rest, named = split_kinds(layout.returns)
+    named |= {name: kind for name, kind in zip(new, table_kinds(own).tolist(), strict=True) if kind != rest}
+    return replace(layout, assets=assets, returns=join_kinds(rest, named))
+
+
 def _in_stored_columns(table: Table, layout: Layout) -> Array:
     columns = {asset: column for column, asset in enumerate(layout.assets)}
     if unknown := [asset for asset in table.assets if asset not in columns]:
         raise InputError(
             "unknown-asset",
             f"The dataset has no asset {listed(unknown)}. Name the columns from {listed(layout.assets)}, "
-            "or replace the dataset to add an asset.",
+            "or add it with new_assets=true.",
         )
     values = np.full((len(table.values), len(layout.assets)), np.nan)
     values[:, [columns[asset] for asset in table.assets]] = table.values
@@ -140,5 +174,6 @@ def _describe_gaps(layout: Layout, rows: KeyedRows) -> list[str]:
     if not gaps:
         return []
     return [
-        f"Some rows have no value for {listed(gaps)}. A model that needs one waits for its next whole row."
+        f"Some rows have no value for {listed(gaps)}. A model that needs one waits for its next whole row, "
+        "unless it advances through gaps."
     ]

@@ -80,6 +80,7 @@ class AppendOptions(FileOptions):
     on_suspect: Literal["warn", "reject"] = Field(
         "warn", description="Store a suspect row and warn on every read, or refuse the append."
     )
+    new_assets: bool = Field(False, description="Take columns that the dataset lacks, with their history.")
     overwrite: bool = Field(False, description="Correct or insert earlier rows, and replay the models.")
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from densecast.estimation import resolve_spec
 from densecast.tables import Table
 from densecast_service.forecasts.one_call import one_call, plan_call
 from densecast_service.jobs.running import JobRun
@@ -16,10 +17,10 @@ def prepare_job(
     """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
     plan, levels, weights, value = plan_call(table, value=value, **choices)
     call = {
-        "spec": plan.spec.to_dict(),
+        "spec": resolve_spec(choices["spec"]).to_dict(),
         "levels": levels,
         "weights": weights,
-        "assets": plan.sample.returns.assets,
+        "assets": choices["assets"],
         "horizon": horizon,
         "value": value,
         "strict": strict,

@@ -14,6 +14,7 @@ from sqlalchemy import ColumnElement, Connection, delete, exists, func, insert, 
 
 from densecast.arrays import Indices
 from densecast.tables import Table
+from densecast.tables.returns import last_prices
 from densecast_service.ledger.rows import KeyedReturns, KeyedRows, Layout
 from densecast_service.platform.postgres.database import AnyRow
 from densecast_service.platform.postgres.schema import (
@@ -27,6 +28,7 @@ from densecast_service.platform.postgres.schema import (
 
 # Large enough to load a table in few pieces, small enough that reading its tail costs little.
 _CHUNK_ROWS = 256
+_FIRST_LOOK = 16  # rows, in which to look for the price before a gap
 _KEY_BYTES, _BEYOND = 8, 2**62
 
 
@@ -96,10 +98,34 @@ def read_last_rows(connection: Connection, edition: Edition, last: int, count: i
 
 
 def read_sample(
-    connection: Connection, edition: Edition, assets: Sequence[str], first: int, last: int | None = None
+    connection: Connection,
+    edition: Edition,
+    assets: Sequence[str],
+    gaps: bool,
+    first: int,
+    last: int | None = None,
+    earliest: int | None = None,
 ) -> KeyedReturns:
-    """These assets' returns, from the rows whose keys lie from `first` to `last`."""
-    return edition.layout.sample(read_rows(connection, edition, first, last), assets)
+    """These assets' returns, from the rows whose keys lie from `first` to `last`.
+
+    With `gaps`, a price that is missing at `first` is taken from the rows before it, back to `earliest`.
+    """
+    layout, rows = edition.layout, read_rows(connection, edition, first, last)
+    if gaps and earliest is not None and layout.kind == "prices" and len(rows):
+        columns, count = np.array(layout.columns(assets)), _FIRST_LOOK
+        wanted = columns[np.isnan(rows.values[0, columns]) & np.isfinite(rows.values[:, columns]).any(axis=0)]
+        while len(wanted):
+            before = read_last_rows(connection, edition, first, count)
+            before = before[before.keys >= earliest]
+            rows.values[0, wanted] = last_prices(before.values[:, wanted])[-1]
+            wanted, count = wanted[np.isnan(rows.values[0, wanted]) & (len(before) == count)], 16 * count
+    return layout.sample(rows, assets, gaps)
+
+
+def add_assets(connection: Connection, edition: Edition, layout: Layout) -> Edition:
+    """Give the edition a layout with further assets at its end. The stored rows stay as they are."""
+    connection.execute(update(editions).where(editions.c.id == edition.id).values(layout=layout.to_dict()))
+    return replace(edition, layout=layout)
 
 
 def write_rows(

@@ -15,6 +15,7 @@ from densecast.errors import InputError
 from densecast.tables import Conventions, Kind, ReturnKinds, Returns, Table, Unit, date_texts, to_returns
 from densecast.tables.cells.dates import DATE_TYPE, parse_dates
 from densecast.tables.quality.moves import Moves
+from densecast.tables.ragged import all_returns
 from densecast.tables.return_kinds import join_kinds, split_kinds
 from densecast.tables.table import kinds_of, with_kinds
 from densecast.wording import listed
@@ -46,6 +47,9 @@ class KeyedRows:
 
     @classmethod
     def unpack(cls, pieces: Sequence[Sequence[bytes]], width: int) -> "KeyedRows":
+        """A piece from before some assets were added is narrower, and they are absent from it."""
+        if any(len(cells) != width * len(keys) for keys, cells in pieces):
+            pieces = [(keys, _padded(cells, len(keys) // 8, width)) for keys, cells in pieces]
         keys = np.frombuffer(bytearray().join(piece[0] for piece in pieces), "<i8")
         values = np.frombuffer(bytearray().join(piece[1] for piece in pieces), "<f8")
         return cls(keys, values.reshape(len(keys), width))
@@ -55,6 +59,11 @@ class KeyedRows:
         if table.dates is None:
             return cls(np.arange(1, len(table.values) + 1, dtype=np.int64) + rows_before, table.values)
         return cls(table.dates.astype(DATE_TYPE).astype(np.int64), table.values)
+
+
+def _padded(cells: bytes, rows: int, width: int) -> bytes:
+    values = np.frombuffer(cells, "<f8").reshape(rows, -1)
+    return np.pad(values, ((0, 0), (0, width - values.shape[1])), constant_values=np.nan).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,25 +115,25 @@ class Layout:
         table = Table(dates, self.assets, rows.values, self.kind, self.unit, notes=tuple(notes))
         return with_kinds(table, self.returns)
 
-    def sample(
-        self, rows: KeyedRows, assets: Sequence[str] | None, window: int | None = None
-    ) -> KeyedReturns:
-        """The returns on the rows where all of `assets` have a value, or the last `window` of them."""
-        returns = to_returns(self.table(rows), assets)
-        keys = rows.keys[returns.positions]
+    def sample(self, rows: KeyedRows, assets: Sequence[str], gaps: bool) -> KeyedReturns:
+        """These assets' returns: with `gaps` on their own rows, and else on those where all have a value."""
+        return self.keyed(rows, (all_returns if gaps else to_returns)(self.table(rows), assets))
+
+    def keyed(self, rows: KeyedRows, returns: Returns, window: int | None = None) -> KeyedReturns:
+        """The `returns` that were made from these rows, or the last `window` of them."""
+        count, first = len(returns.values), 0
+        if window is not None and window > count:
+            raise InputError(
+                "window-too-long",
+                f"window is {window}, but there are only {count} whole rows of returns. "
+                "Shorten it, or leave it out to use them all.",
+            )
+        if window is not None and window < count:
+            first, returns = returns.positions[-window - (self.kind == "prices")], returns.last(window)
         if returns.left_out is not None and not self.dated:
             left_out = replace(returns.left_out, keys=rows.keys[returns.left_out.keys - 1])
             returns = replace(returns, left_out=left_out)
-        if window is not None and window > len(keys):
-            raise InputError(
-                "window-too-long",
-                f"window is {window}, but there are only {len(keys)} whole rows of returns. "
-                "Shorten it, or leave it out to use them all.",
-            )
-        if window is None or window == len(keys):
-            return KeyedReturns(returns, keys, int(rows.keys[0]) if len(rows) else 0)
-        rows_needed = window + 1 if self.kind == "prices" else window
-        return KeyedReturns(returns.last(window), keys[-window:], int(keys[-rows_needed]))
+        return KeyedReturns(returns, rows.keys[returns.positions], int(rows.keys[first]) if len(rows) else 0)
 
     def moves(self, rows: KeyedRows) -> Moves:
         return Moves.of(self.table(rows), rows.keys)

@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from densecast.estimation import check_sample, resolve_spec
+from densecast.estimation import check_sample
+from densecast.estimation.choosing import choose
 from densecast.forecasting import FilterState, fit_model
 from densecast.model import Model
 from densecast.spec import Spec
 from densecast.tables.quality.review import Review
+from densecast.tables.ragged import sample_of
 from densecast_service.ledger.rows import KeyedReturns, KeyedRows, Layout
 
 SpecChoice = str | Mapping[str, Any] | Spec | None
@@ -34,10 +36,15 @@ class FitOutcome:
 
 
 def plan_fit(
-    layout: Layout, rows: KeyedRows, spec: SpecChoice, assets: Sequence[str] | None, window: int | None
+    layout: Layout,
+    rows: KeyedRows,
+    spec: SpecChoice,
+    assets: Sequence[str] | None,
+    window: int | None,
+    notes: Sequence[str] = (),
 ) -> FitPlan:
-    sample = layout.sample(rows, assets, window)
-    resolved = resolve_spec(spec, sample.returns.assets)
+    returns, resolved = choose(sample_of(layout.table(rows, notes), assets), spec, window)
+    sample = layout.keyed(rows, returns, window)
     check_sample(sample.returns, resolved)
     return FitPlan(layout, sample, resolved)
 

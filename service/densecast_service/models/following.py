@@ -4,13 +4,13 @@ The caller holds the dataset's lock.
 """
 
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sqlalchemy import Connection, exists, select, update
 
 from densecast.errors import InputError
-from densecast.estimation.checks import LEAST_ROWS
+from densecast.estimation.choosing import LEAST_ROWS
 from densecast.forecasting import FilterState
 from densecast.forecasting.fitting import has_finite_forecast
 from densecast.storage import dump_review, dump_state, load_filter, load_review
@@ -18,14 +18,14 @@ from densecast.tables.quality.review import Review
 from densecast.warnings import FitWarning
 from densecast_service.jobs.store import UNFINISHED
 from densecast_service.ledger.confirmations import confirmed_now
-from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition, read_sample
+from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition
 from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.lifecycle import queue_fit
 from densecast_service.models.provenance import describe_warnings
 from densecast_service.models.scores import score_rows, too_extreme
 from densecast_service.models.store import FIT_COLUMNS, add_fit, change_model, get_fit, get_state, this_fit
 from densecast_service.models.stored import LoadableFit, StoredFit, StoredModel
-from densecast_service.models.warnings import fit_sample, review_later_rows, review_rows
+from densecast_service.models.warnings import fit_sample, later_sample, review_later_rows, review_rows
 from densecast_service.platform.postgres.schema import fits, jobs, models
 
 _WINDOW_CORRECTED = FitWarning(
@@ -50,7 +50,7 @@ def follow_rows(connection: Connection, model: StoredModel, edition: Edition) ->
         None if corrected is not None and corrected <= fit.last_key else _stored_review(connection, model)
     )
     if review is not None:
-        sample = read_sample(connection, edition, fit.definition.assets, fit.last_key)
+        sample = later_sample(connection, fit, edition, fit.last_key)
         review = review_later_rows(review, sample, sample.count_until(fit.last_key))
     else:
         sample = fit_sample(connection, fit, edition)
@@ -87,18 +87,28 @@ def _store_review(
         connection.execute(update(models).where(models.c.id == model.id).values(**values))
 
 
-def _first_change(connection: Connection, fit: StoredFit, edition: Edition, now: KeyedReturns) -> int | None:
-    """The key of the first return that is not as the fit used it: another, a new one, or one that is gone."""
+class _Change(NamedTuple):
+    """The key of the first return that is not as a fit used it: another, a new one, or one that is gone."""
+
+    key: int
+    of_new_assets: bool = False  # Only assets that had no rows have changed, and no estimate rests on those.
+
+
+def _first_change(
+    connection: Connection, fit: StoredFit, edition: Edition, now: KeyedReturns
+) -> _Change | None:
     if edition.corrected_revision <= fit.revision:
         return None
     used = fit_sample(connection, fit, replace(edition, revision=fit.revision), last=fit.last_key)
     count = min(len(used.keys), len(now.keys))
-    differs = (now.returns.values[:count] != used.returns.values[:count]).any(axis=1)
-    differs |= now.keys[:count] != used.keys[:count]
+    before, after = used.returns.values[:count], now.returns.values[:count]
+    cells = (before != after) & ~(np.isnan(before) & np.isnan(after))
+    differs = cells.any(axis=1) | (now.keys[:count] != used.keys[:count])
     if differs.any():
-        return int(np.minimum(now.keys[:count], used.keys[:count])[differs.argmax()])
+        key = int(np.minimum(now.keys[:count], used.keys[:count])[differs.argmax()])
+        return _Change(key, bool(cells.any() and np.isnan(before[:, cells.any(axis=0)]).all()))
     # The same returns from other prices change the return that comes next, but nothing used so far.
-    return int(used.keys[count]) if count < len(used.keys) else None
+    return _Change(int(used.keys[count])) if count < len(used.keys) else None
 
 
 def _refilter(
@@ -107,13 +117,13 @@ def _refilter(
     fit: LoadableFit,
     edition: Edition,
     sample: KeyedReturns,
-    changed: int,
+    changed: _Change,
 ) -> tuple[StoredFit, PitRows]:
     """Run the same parameters over corrected rows.
 
     The result is a fit with a version of its own, so that a version and a date always name one forecast.
     """
-    window, kept = sample.count_until(fit.window_key), sample.count_until(changed - 1)
+    window, kept = sample.count_until(fit.window_key), sample.count_until(changed.key - 1)
     if window < LEAST_ROWS:
         raise InputError(
             "too-few-rows",
@@ -122,7 +132,8 @@ def _refilter(
         )
     columns = connection.execute(select(fits).where(this_fit(model.id, fit.version))).one()._asdict()
     del columns["created_at"]
-    if changed <= fit.window_key and all(each.code != _WINDOW_CORRECTED.code for each in fit.warnings):
+    in_window = changed.key <= fit.window_key and not changed.of_new_assets
+    if in_window and all(each.code != _WINDOW_CORRECTED.code for each in fit.warnings):
         columns["warnings"] = [*columns["warnings"], asdict(_WINDOW_CORRECTED)]
     window_key = int(sample.keys[window - 1])
     columns |= {"corrects": fit.version, "window_key": window_key, "appended": max(kept - window, 0)}

@@ -6,6 +6,9 @@ from typing import cast
 from sqlalchemy import Connection, delete, insert, update
 
 from densecast.errors import InputError
+from densecast.estimation import resolve_spec
+from densecast.tables.ragged import moving_assets
+from densecast.wording import listed
 from densecast_service.jobs.store import JobState, cancel_jobs, check_room, create_job, get_job
 from densecast_service.ledger.catalogue import Dataset, get_dataset
 from densecast_service.ledger.editions import drop_unused_editions, get_edition, read_rows
@@ -29,7 +32,7 @@ def define_model(
     spec = cast(SpecChoice, request.spec)  # Still as it was sent.
     plan = plan_fit(dataset.edition.layout, rows, spec, request.assets, request.window)
     definition = ModelDefinition(
-        spec=plan.spec.to_dict(),
+        spec=resolve_spec(spec).to_dict(),
         assets=tuple(plan.sample.returns.assets),
         all_assets=request.assets is None,
         window=request.window,
@@ -41,7 +44,7 @@ def define_model(
         columns = {"name": name, "dataset_id": dataset.id, "definition": definition.to_dict()}
         connection.execute(insert(models), {**columns, "stamp": new_stamp()})
     elif (existing[0].dataset_id, existing[0].definition) != (dataset.id, definition):
-        _redefine(connection, existing[0], dataset, definition, "The model was defined anew.")
+        redefine(connection, existing[0], dataset, definition, "The model was defined anew.")
     return get_job(connection, queue_fit(connection, get_model(connection, name))), not existing
 
 
@@ -62,8 +65,9 @@ def refit_on_new_table(connection: Connection, dataset: Dataset, rows: KeyedRows
     for model in lock_models(connection, models.c.dataset_id == dataset.id):
         definition = model.definition
         # The same assets in another order keep the old one, in which callers send lists of weights.
-        if definition.all_assets and set(definition.assets) != set(dataset.edition.layout.assets):
-            definition = replace(definition, assets=dataset.edition.layout.assets)
+        assets = moving_assets(dataset.edition.layout.table(rows))[0]
+        if definition.all_assets and set(definition.assets) != set(assets):
+            definition = replace(definition, assets=assets)
         try:
             _plan(definition, dataset.edition.layout, rows)
         except InputError as error:
@@ -71,7 +75,7 @@ def refit_on_new_table(connection: Connection, dataset: Dataset, rows: KeyedRows
                 f"Model {model.name!r} could not use the new table, so the old one stays. {error.message}"
             )
             raise InputError(error.code, detail) from error
-        _redefine(connection, model, dataset, definition, "The dataset was replaced.")
+        redefine(connection, model, dataset, definition, "The dataset was replaced.")
         queued[model.name] = queue_fit(connection, model)
     return queued
 
@@ -93,10 +97,17 @@ def delete_model(connection: Connection, name: str) -> None:
 
 
 def _plan(definition: ModelDefinition, layout: Layout, rows: KeyedRows) -> FitPlan:
-    return plan_fit(layout, rows, definition.spec, definition.assets, definition.window)
+    notes: tuple[str, ...] = ()
+    if definition.all_assets and (others := sorted(set(layout.assets) - set(definition.assets))):
+        moving, notes = moving_assets(layout.table(rows))
+        if others := [asset for asset in others if asset in moving]:
+            notes += (
+                f"The model was defined without {listed(others)}. Define it anew to take in every asset.",
+            )
+    return plan_fit(layout, rows, definition.spec, definition.assets, definition.window, notes)
 
 
-def _redefine(
+def redefine(
     connection: Connection, model: StoredModel, dataset: Dataset, definition: ModelDefinition, reason: str
 ) -> None:
     cancel_jobs(connection, jobs.c.model_id == model.id, f"{reason} A new job fits it.")

@@ -62,9 +62,9 @@ class ModelRequest(Body):
 
     dataset: Name
     spec: SkipValidation[str | Spec | None] = Field(
-        None, description="A preset's name or an object; see `/v1/presets`. By default, `default`."
+        None, description="A preset's name or an object; see `/v1/presets`. By default, `auto`."
     )
-    assets: list[str] | None = Field(None, description="By default, all of the dataset's.")
+    assets: list[str] | None = Field(None, description="By default, all of the dataset's that move.")
     window: RowCount | None = Field(None, description="Fit on this many of the latest returns, not on all.")
     refit_every: RowCount | None = Field(None, description="Refit after this many appended rows.")
 
@@ -94,7 +94,9 @@ class Fit(Answer):
     model_config = example(FIT)
 
     version: int
-    corrects: int | None = Field(description="The fit whose parameters this one runs over corrected rows.")
+    corrects: int | None = Field(
+        description="The fit whose parameters this one runs over corrected rows, or further assets."
+    )
     spec: Spec
     assets: list[str]
     first_date: RowLabel
@@ -177,8 +179,8 @@ class PitRow(Answer):
 
     date: RowLabel
     out_of_sample: bool = Field(description="True for a row that came after the fit's window.")
-    marginal: list[float] = Field(description="Each asset's PIT.")
-    conditional: list[float] = Field(description="Each asset's PIT, given the assets before it.")
+    marginal: list[float | None] = Field(description="Each asset's PIT. Null for one that is absent.")
+    conditional: list[float | None] = Field(description="Each asset's PIT, given the assets before it.")
     log_score: float = Field(description="The joint log density of the row.")
     portfolio: float | None = Field(None, description="The portfolio's PIT, if weights were sent.")
     uncalibrated: OwnPit | None = Field(None, description="The model's own, if `portfolio` is calibrated.")

@@ -29,14 +29,19 @@ def score_rows(
     numbers = {"marginal": scores.marginal, "conditional": scores.conditional, "log_score": scores.log_score}
     if scores.portfolio is not None:
         numbers["portfolio"] = scores.portfolio
+    absent = np.isnan(returns)
+    for name in ("marginal", "conditional") if absent.any() else ():
+        numbers[name] = np.where(absent, 0.0, numbers[name])
     finite = np.isfinite(np.column_stack(list(numbers.values()))).all(axis=1)
     if not finite.all():
         raise too_extreme(layout, keys[finite.argmin()])
-    columns = {
+    columns: dict[str, Any] = {
         "date": layout.labels(keys),
         "out_of_sample": (keys > window_key).tolist(),
         **{name: column.tolist() for name, column in numbers.items()},
     }
+    for row, column in np.argwhere(absent).tolist():
+        columns["marginal"][row][column] = columns["conditional"][row][column] = None
     return state, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

@@ -1,7 +1,7 @@
 """Typed rows of the tables `models` and `fits`, and the JSON that their columns hold."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any, Self
 
@@ -20,18 +20,19 @@ class FitDefinition:
     spec: dict[str, Any]
     assets: tuple[str, ...]
     window: int | None
+    advances: bool = field(default=False, compare=False)  # What the spec resolved to takes rows with gaps.
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
-        return cls(stored["spec"], tuple(stored["assets"]), stored["window"])
+        return cls(stored["spec"], tuple(stored["assets"]), stored["window"], stored.get("advances", False))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {key: value for key, value in asdict(self).items() if value is not False}
 
 
 @dataclass(frozen=True)
 class ModelDefinition:
-    """What a caller asked of a model, with defaults filled in. Its fields are the stored keys, in order."""
+    """What a caller asked of a model; each fit resolves its spec. The fields are stored in this order."""
 
     spec: dict[str, Any]
     assets: tuple[str, ...]

@@ -1,5 +1,7 @@
 """A stored model's fit, in a worker."""
 
+from dataclasses import replace
+
 from sqlalchemy import Connection
 
 from densecast.storage import FORMAT_VERSION, dump_model, dump_review, dump_state
@@ -57,7 +59,7 @@ def _install(
     fit = add_fit(
         connection,
         model,
-        definition=model.definition.for_fit().to_dict(),
+        definition=replace(model.definition.for_fit(), advances=plan.spec.advances).to_dict(),
         summary=outcome.summary,
         warnings=outcome.summary["warnings"],
         converged=outcome.summary["converged"],

@@ -41,7 +41,17 @@ def fit_sample(
     connection: Connection, fit: StoredFit, edition: Edition, last: int | None = None
 ) -> KeyedReturns:
     """The returns of a fit's assets, from the start of its window."""
-    return read_sample(connection, edition, fit.definition.assets, fit.first_key, last)
+    return read_sample(
+        connection, edition, fit.definition.assets, fit.definition.advances, fit.first_key, last
+    )
+
+
+def later_sample(
+    connection: Connection, fit: StoredFit, edition: Edition, first: int, last: int | None = None
+) -> KeyedReturns:
+    """The same returns as far as they come after the key `first`, without reading the rows before it."""
+    assets, gaps = fit.definition.assets, fit.definition.advances
+    return read_sample(connection, edition, assets, gaps, first, last, earliest=fit.first_key)
 
 
 def review_rows(sample: KeyedReturns, window_key: int, handled: Collection[str]) -> Review:

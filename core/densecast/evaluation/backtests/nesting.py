@@ -45,6 +45,8 @@ def likelihood_ratios(specs: Mapping[str, Spec], runs: Mapping[str, Piece]) -> I
 
 
 def _place(small: Spec, large: Spec) -> NestedAt | None:
+    if large.estimator is None:  # The factor model maximises no likelihood.
+        return None
     alike = replace(
         small,
         dynamics=large.dynamics,

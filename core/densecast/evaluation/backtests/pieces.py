@@ -76,3 +76,7 @@ class BacktestRuns:
     def held(self, portfolio: int) -> Flags:
         """The rows in which it is not flat. The others forecast nothing, so no test or score counts them."""
         return next(iter(self.by_spec.values())).columns["volatility"][:, portfolio] > 0.0
+
+    def present(self, asset: int) -> Flags:
+        """The rows in which it has a return."""
+        return np.asarray(~np.isnan(next(iter(self.by_spec.values())).columns["shocks"][:, asset]))

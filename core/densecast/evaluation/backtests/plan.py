@@ -11,15 +11,16 @@ from numpy.typing import ArrayLike
 
 from densecast.arrays import Array
 from densecast.errors import InputError
-from densecast.estimation import check_sample, resolve_spec
-from densecast.estimation.checks import LEAST_ROWS
+from densecast.estimation import check_sample
+from densecast.estimation.choosing import LEAST_ROWS, check_listed, settle_auto
 from densecast.evaluation.backtests.holdings import holdings
 from densecast.evaluation.backtests.periods import forecast_rows, row_labels
 from densecast.evaluation.backtests.summary import Label
 from densecast.forecasting.inputs import levels_of
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Returns
-from densecast.wording import counted, quoted
+from densecast.tables.ragged import describe_gaps
+from densecast.wording import counted, listed, quoted
 
 Specs = Mapping[str, SpecLike] | Sequence[str] | SpecLike
 
@@ -71,13 +72,8 @@ class BacktestPlan:
         return self.rows[refit * self._step : (refit + 1) * self._step]
 
     def window_of(self, refit: int) -> Returns:
-        stop, sample = self.served_by(refit).start, self.sample
-        earlier = replace(
-            sample,
-            dates=None if sample.dates is None else sample.dates[:stop],
-            values=sample.values[:stop],
-            positions=sample.positions[:stop],
-        )
+        stop = self.served_by(refit).start
+        earlier = self.sample.first(stop)
         return earlier.last(self.window + (stop - self.rows.start if self.expanding else 0))
 
     def label(self, row: int) -> Label:
@@ -104,13 +100,8 @@ def plan_backtest(
     _check_count("window", window, LEAST_ROWS, "A fit needs that many rows.")
     if refit_every is not None:
         _check_count("refit_every", refit_every, 1, "To fit only once, give it no value.")
+    sample, resolved = _settled(sample, _labelled(specs), int(window))
     rows = forecast_rows(sample, int(window), start, end)
-    resolved = {}
-    for label, spec in _labelled(specs).items():
-        try:
-            resolved[label] = resolve_spec(spec, sample.assets)
-        except InputError as error:
-            raise InputError(error.code, f"Spec {quoted(label)}: {error.message}") from None
     if portfolios is None:
         portfolios = {"equal": np.full(len(sample.assets), 1.0 / len(sample.assets))}
     _check_labels("portfolios", portfolios, _MOST_PORTFOLIOS)
@@ -132,6 +123,23 @@ def plan_backtest(
     return plan
 
 
+def _settled(sample: Returns, specs: Mapping[str, SpecLike], window: int) -> tuple[Returns, dict[str, Spec]]:
+    """The rows that all the specs are scored on, and each spec in full. `auto` chooses once, for them all."""
+    check_listed(sample)
+    resolved, notes = {}, list[str]()
+    for label, spec in specs.items():
+        try:
+            resolved[label], why = settle_auto(sample, spec, window, backtest=True)
+        except InputError as error:
+            raise InputError(error.code, f"Spec {quoted(label)}: {error.message}") from None
+        notes += [f"Spec {quoted(label)}: {note}" for note in why if resolved[label].dynamics == "factor"]
+    if waiting := [label for label, spec in resolved.items() if not spec.advances]:
+        if len(waiting) < len(resolved) and describe_gaps(sample):
+            notes.append(f"Every spec gets only the whole rows, so that it compares with {listed(waiting)}.")
+        sample = sample.whole()
+    return replace(sample, notes=(*sample.notes, *describe_gaps(sample), *notes)), resolved
+
+
 def first_fit_failed(plan: BacktestPlan, spec: str, error: InputError) -> InputError:
     return InputError(
         error.code,
@@ -149,8 +157,10 @@ def _check_count(option: str, value: object, least: int, advice: str) -> None:
 
 
 def _labelled(specs: Any) -> Mapping[str, SpecLike]:
-    if specs is None or isinstance(specs, str):
-        specs = ["default" if specs is None else specs]
+    if specs is None:
+        specs = {"default": "auto"}  # Programs ask for the series by this label.
+    elif isinstance(specs, str):
+        specs = [specs]
     elif isinstance(specs, Spec):
         specs = {"model": specs}
     if isinstance(specs, list | tuple):

@@ -19,6 +19,8 @@ from densecast.wording import quoted
 
 Progress = Callable[[float], None]
 
+_BY_ASSET = ("shocks", "marginal_log_score", "marginal_pit", "conditional_pit")  # NaN where it is absent
+
 
 class _Live(NamedTuple):
     """A model that has seen the sample's rows before `stop`."""
@@ -91,7 +93,8 @@ def _forecasts(plan: BacktestPlan, filtered: FilteredModel, rows: range) -> dict
     columns = _assets(filtered, first) | {
         name: np.stack([portfolio[name] for portfolio in portfolios], axis=1) for name in portfolios[0]
     }
-    if not all(np.isfinite(column).all() for column in columns.values()):
+    absent = np.isnan(plan.sample.values[rows.start : rows.stop])
+    if not all((np.isfinite(each) | (name in _BY_ASSET and absent)).all() for name, each in columns.items()):
         raise InputError("not-finite", "A row is too extreme to be scored. Check for a wild value.")
     return columns
 

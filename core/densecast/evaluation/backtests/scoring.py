@@ -39,6 +39,8 @@ def row_scores(runs: BacktestRuns) -> Iterator[tuple[Rule, dict[str, Array]]]:
 
 def counts(runs: BacktestRuns, rule: Rule) -> Flags | slice:
     """The rows that a rule scores."""
+    if rule.asset is not None:
+        return runs.present(runs.assets.index(rule.asset))
     return slice(None) if rule.portfolio is None else runs.held(runs.portfolios.index(rule.portfolio))
 
 
@@ -91,8 +93,11 @@ def _scores(runs: BacktestRuns, columns: Mapping[str, Array]) -> Iterator[tuple[
         weighted = tail_weighted(log_score, (returns - own["mean"]) / own["volatility"])
         yield Rule("weighted_portfolio", None, portfolio), weighted
     for index, asset in enumerate(runs.assets):
-        marginal = columns["marginal_log_score"][:, index]
-        kinds = {"marginal": marginal} | ({"conditional": joint - marginal} if runs.assets[1:] else {})
+        present = runs.present(index)
+        marginal, shocks = (columns[name][present, index] for name in ("marginal_log_score", "shocks"))
+        kinds = {"marginal": marginal} | (
+            {"conditional": joint[present] - marginal} if runs.assets[1:] else {}
+        )
         for kind, log_score in kinds.items():
             yield Rule(kind, asset), log_score
-            yield Rule(f"weighted_{kind}", asset), tail_weighted(log_score, columns["shocks"][:, index])
+            yield Rule(f"weighted_{kind}", asset), tail_weighted(log_score, shocks)

@@ -105,6 +105,7 @@ def _spec(runs: BacktestRuns, label: str, log_scores: Mapping[str, float]) -> Sp
 
 
 def _pit(pits: Array) -> PitTests:
+    pits = pits[~np.isnan(pits)]
     return PitTests(pit_tests(pits), tuple(np.round(discrepancy(pits), 7).tolist()))
 
 

@@ -64,10 +64,10 @@ def _asset(charts: Charts, runs: BacktestRuns, specs: Sequence[SpecResult], inde
     # The first asset is given no others, so its conditional PIT is the marginal.
     for kind in ("marginal", "conditional") if index else ("marginal",):
         curves = {spec.label: getattr(spec.assets[index], kind).discrepancy for spec in specs}
-        drawn += charts.discrepancies(kind.capitalize(), curves, len(runs.dates))
+        drawn += charts.discrepancies(kind.capitalize(), curves, max(int(runs.present(index).sum()), 1))
         for label in curves:
-            pits = runs.by_spec[label].columns[f"{kind}_pit"][:, index]
-            drawn.append(charts.histogram(f"{kind.capitalize()}: {label}", label, pits))
+            pits = runs.by_spec[label].columns[f"{kind}_pit"][runs.present(index), index]
+            drawn += [charts.histogram(f"{kind.capitalize()}: {label}", label, pits)] if len(pits) else []
     return drawn
 
 

@@ -33,7 +33,7 @@ def tail_thresholds(returns: Array, weights: Array, rows: range, window: int) ->
     """
     length = min(window, _RECENT_ROWS)
     rank = int(_TAIL_SHARE * length)
-    earlier = returns[rows.start - length : rows.stop - 1]
+    earlier = np.nan_to_num(returns[rows.start - length : rows.stop - 1])
     if weights.ndim == 1:
         histories = list(sliding_window_view((earlier * weights).sum(axis=1), length))
     else:

@@ -161,7 +161,7 @@ class DenseState:
         covariance = pairs.unpack(tiles[0, :, 0]) * (volatility[:, None] * volatility)
         widening = partial(model.density.conditional_scale, model.density_point)
         residual, news, doubt, left = infer(
-            gaps, row / model.scales, mean, covariance, widening, model.spans_gaps
+            gaps, row / model.scales, mean, covariance, widening, model.spanning
         )
 
         absent, root = np.isnan(row), np.sqrt(variance)

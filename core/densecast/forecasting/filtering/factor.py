@@ -36,6 +36,12 @@ class FactorState:
     def to_arrays(self) -> dict[str, Array]:
         return dict(zip(_STORED, self.numbers, strict=True))
 
+    def widened(self, model: FactorModel) -> "FactorState":
+        """For the same model with further young assets, which have had no rows."""
+        start, size = recursion.State.start(model), len(self.model.assets)
+        start.loadings[:size], start.own[:, :size] = self.numbers.loadings, self.numbers.own
+        return FactorState(model, self.numbers._replace(loadings=start.loadings, own=start.own))
+
     @property
     def block_rows(self) -> int:
         return min(max(_CELLS_AT_ONCE // self.numbers.loadings.size, 1), 1024)

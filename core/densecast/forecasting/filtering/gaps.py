@@ -76,7 +76,7 @@ def infer(
     mean: Array,
     covariance: Array,
     widening: Callable[[float, int], float],
-    spans: bool,
+    spans: Flags,
 ) -> Inference:
     """From the row's returns and its one-row forecast. `widening` is the density's `conditional_scale`."""
     absent = np.isnan(row)

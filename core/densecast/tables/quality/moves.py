@@ -9,7 +9,7 @@ import numpy as np
 from densecast.arrays import Array, Flags, Indices
 from densecast.tables.cells.dates import DATE_TYPE, date_texts
 from densecast.tables.return_kinds import REST, ColumnKinds, ReturnKinds, column_kinds, is_relative
-from densecast.tables.returns import price_changes, row_keys
+from densecast.tables.returns import last_prices, price_changes, row_keys
 from densecast.tables.table import Kind, Table, Unit, kinds_of, table_kinds
 
 # A finding depends on no more than so many rows before its first row, and after it.
@@ -136,11 +136,9 @@ class Moves:
 
 
 def _price_moves(prices: Array, kinds: ColumnKinds) -> Array:
-    before = np.vstack([np.full(prices.shape[1], np.nan), prices[:-1]])
-    for column in np.flatnonzero(np.isnan(before[1:]).any(axis=0)):
-        known = np.where(np.isnan(before[:, column]), 0, np.arange(len(before)))
-        before[:, column] = before[np.maximum.accumulate(known), column]
-    return price_changes(before, prices, kinds)
+    return price_changes(
+        np.vstack([np.full(prices.shape[1], np.nan), last_prices(prices)[:-1]]), prices, kinds
+    )
 
 
 def place_of(date: Label) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 from densecast.arrays import Array, Indices
 from densecast.tables.quality import calendar, gaps
 from densecast.tables.quality.leads import asynchronous
+from densecast.tables.quality.listings import Listings
 from densecast.tables.quality.moves import ROWS_AFTER, ROWS_BEFORE, Finding, Measure, Moves
 from densecast.tables.quality.suspects import distinct, find_suspects, prolong
 from densecast.tables.returns import LeftOut, Returns, row_keys
 from densecast.warnings import FitWarning
 
-RULES = 3  # Raise it with any change to the checks, so that stored reviews are made anew.
+RULES = 4  # Raise it with any change to the checks, so that stored reviews are made anew.
 
 # An asset, and the key of a row. Each is None for a warning that names none.
 Confirmation = tuple[str | None, int | None]
@@ -26,7 +27,7 @@ _ROWS_AS_INFO = ROWS_BEFORE  # after a finding has ceased to move the forecast
 
 @dataclass(frozen=True, eq=False)
 class Review:
-    """What the checks have found in a model's whole rows. Rows one by one give the same as rows at once.
+    """What the checks have found in a model's rows. Rows one by one give the same as rows at once.
 
     It holds only the latest rows, so the cost of an append does not grow with the history.
     """
@@ -34,6 +35,7 @@ class Review:
     latest: Moves
     findings: tuple[Finding, ...]
     stillness: calendar.Stillness
+    listings: Listings
     absences: Array
     usual_step: float
     of_window: tuple[FitWarning, ...]
@@ -57,6 +59,7 @@ class Review:
             replace(nothing, start=0),
             (),
             calendar.Stillness.of(nothing),
+            Listings.start(len(assets)),
             np.zeros(len(assets) + 1),
             step,
             tuple(filter(None, found)),
@@ -65,7 +68,7 @@ class Review:
         return empty.append(window.values, keys, window.left_out)
 
     def append(self, values: Array, keys: Indices | None, left_out: LeftOut | None = None) -> "Review":
-        """After more whole rows, and those left out since the last. Rows with no `keys` go by number."""
+        """After more rows, and those left out since the last. Rows with no `keys` go by number."""
         latest, first = self.latest, len(self.latest.values)
         if keys is None:
             numbers = np.arange(latest.start, latest.end) + 1
@@ -96,6 +99,7 @@ class Review:
             latest=moves.last(ROWS_BEFORE + ROWS_AFTER),
             findings=tuple(found for found in findings if _rows_over(found, moves.end) <= 2 * _ROWS_AS_INFO),
             stillness=self.stillness + calendar.Stillness.of(moves, first),
+            listings=self.listings.after(values, keys[first:]),
             absences=absences,
             stale=None if left_out is None else gaps.stale(moves, left_out, len(values)),
         )
@@ -114,6 +118,7 @@ class Review:
         return (
             *filter(None, [self.stale]),
             *self._of_findings(confirmed),
+            *self.listings.warnings(latest),
             *(w for w in general if w and not (w.code == "suspect-data" and (w.asset, None) in confirmed)),
         )
 

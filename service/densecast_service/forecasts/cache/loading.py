@@ -16,11 +16,16 @@ from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.sources import ForecastSource, KeyedModel
 from densecast_service.forecasts.cache.cached_forecast import CachedForecast, FitPosition
 from densecast_service.forecasts.requests import ReadQuery
-from densecast_service.ledger.editions import Edition, get_edition, read_sample
+from densecast_service.ledger.editions import Edition, get_edition
 from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
 from densecast_service.models.stored import LoadableFit, StoredModel
-from densecast_service.models.warnings import fit_sample, plan_replayed_warnings, serving_warnings
+from densecast_service.models.warnings import (
+    fit_sample,
+    later_sample,
+    plan_replayed_warnings,
+    serving_warnings,
+)
 from densecast_service.platform.postgres.schema import fits, models
 from densecast_service.platform.problems import Problem, database_unavailable
 
@@ -74,7 +79,7 @@ def plan_keyed_model(
     if fit.last_key < position.key:
         raise database_unavailable()  # It was restored from a backup during this request.
     if known is not None:
-        later = read_sample(connection, edition, fit.definition.assets, int(known.keys[-1]), position.key)
+        later = later_sample(connection, fit, edition, int(known.keys[-1]), position.key)
         return partial(known.extend, later)
     sample = fit_sample(connection, fit, edition, last=position.key)
     return partial(KeyedModel.start, fit.load_model(), edition.layout, sample, fit.window_key)
