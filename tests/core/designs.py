@@ -79,7 +79,11 @@ OPTIONS = {
     "composite-cdcc-t": {"dynamics": "cdcc", "density": "t", "estimator": "composite"},
     "composite-snp": {"density": "snp", "estimator": "composite"},
 }
-CASES = PARTS | OPTIONS
+DENSE_CASES = PARTS | OPTIONS
+CASES = DENSE_CASES | {
+    "factor": {"dynamics": "factor", "volatility": "gjr", "density": "t"},
+    "factor-normal": {"dynamics": "factor"},
+}
 
 
 def full_spec(spec):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.core import plain
-from tests.core.designs import CASES, fitted, sample_for
+from tests.core.designs import DENSE_CASES, fitted, sample_for
 
 # The composite's target is shrunk, which test_many_assets.py covers.
-UNSHRUNK = [case for case, spec in CASES.items() if spec.get("estimator") != "composite"]
+UNSHRUNK = [case for case, spec in DENSE_CASES.items() if spec.get("estimator") != "composite"]
 
 
 @pytest.mark.parametrize("case", UNSHRUNK)

@@ -10,13 +10,13 @@ from densecast.estimation.window import WholeLikelihood, Window
 from densecast.estimation.work import Work
 from densecast.model import structure_for
 from densecast.numerics.autodiff import value_and_gradient
-from tests.core.designs import CASES, sample_for
+from tests.core.designs import DENSE_CASES, sample_for
 
 
 def window_and_point(case, threads=1):
     """A point inside the bounds and away from the maximum, where the gradient is large."""
     sample = sample_for(case).last(203)
-    structure = structure_for(check_sample(sample, CASES[case]), sample.assets)
+    structure = structure_for(check_sample(sample, DENSE_CASES[case]), sample.assets)
     window = Window(structure, sample, Work(threads))
     margins = np.tile(structure.margin.starts[0], (len(sample.assets), 1))
     dynamics = structure.dynamics.starts(window.margins(margins).residuals)[-1]
@@ -33,7 +33,7 @@ def assert_gradient(objective, point, sizes):
     np.testing.assert_allclose(gradient * 2 * steps, differences, rtol=1e-5, atol=2e-11)
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case not in ESTIMATORS])
+@pytest.mark.parametrize("case", [case for case in DENSE_CASES if case not in ESTIMATORS])
 def test_the_whole_likelihood(case):
     window, point = window_and_point(case)
     assert_gradient(WholeLikelihood(window).total, point, window.structure.space.sizes)

@@ -8,13 +8,13 @@ import densecast
 from densecast.dynamics import DYNAMICS
 from densecast.forecasting.multistep import simulation
 from tests.core import plain
-from tests.core.designs import CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
+from tests.core.designs import DENSE_CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
 from tests.core.test_many_assets import factor_correlation
 from tests.refusals import refused
 from tests.shared import shared_file
 
 WEIGHTS = np.array([0.7, -0.4, 1.1])
-FILTERS = [case for case, spec in CASES.items() if not {"estimator", "density"} & spec.keys()]
+FILTERS = [case for case, spec in DENSE_CASES.items() if not {"estimator", "density"} & spec.keys()]
 
 
 def shaken(case):

@@ -59,6 +59,7 @@ class Path(NamedTuple):
 
     mean: Array
     specific: Array
+    one_row: Array  # `specific`, without what a gap left unexplained
     factors: Array  # the lower triangle of F, row by row, padded
     pushes: Array  # by asset; see `learn`
     directions: Array  # by factor
@@ -69,7 +70,7 @@ class Path(NamedTuple):
     def room(state: State, rows: int, *wanted: str) -> "Path":
         (size, width), count = state.loadings.shape, len(state.variances)
         packed = len(pad(np.empty(count * (count + 1) // 2)))
-        shapes = (size,), (size,), (packed,), (size,), (width,), (size, width), (2,)
+        shapes = (size,), (size,), (size,), (packed,), (size,), (width,), (size, width), (2,)
         return Path(
             *(
                 np.zeros((rows * (name in wanted), *shape))
@@ -162,16 +163,19 @@ def _run(
             expected[i] = mean[i] + own[OWED, i]
             for lead in range(lead_slopes.shape[1]):
                 expected[i] += lead_slopes[i, lead] * shared[LAGS + lead]
-            variance = own[PSI, i] * shared[LEVEL] * own[SLOW, i] * own[FAST, i] + max(
-                own[UNEXPLAINED, i], 0.0
-            )
+            one_row = own[PSI, i] * shared[LEVEL] * own[SLOW, i] * own[FAST, i]
+            variance = one_row + max(own[UNEXPLAINED, i], 0.0)
             residual = rows[t, i] - expected[i]
             if residual * residual > _LARGEST_SHOCK**2 * variance:
                 return False
             now.residuals[i], now.specific[i] = residual, variance
             now.precisions[i] = 1.0 / variance if own[AGE, i] == np.inf and residual == residual else 0.0
             if len(path.mean):
-                path.mean[t, i], path.specific[t, i] = expected[i], variance
+                path.mean[t, i] = expected[i]
+            if len(path.specific):
+                path.specific[t, i] = variance
+            if len(path.one_row):
+                path.one_row[t, i] = one_row
             if len(path.loadings):
                 add_row(path.loadings[t], i, 1.0, state.loadings, i)
         _write_factors(state, now, path.factors, t)

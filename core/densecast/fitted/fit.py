@@ -195,7 +195,7 @@ class Fit:
         """The ratio that hedges `spot` with `futures`, its path, and how well it has done."""
         from densecast.evaluation.diagnostics import hedge
 
-        return hedge(self._filtered, spot, futures, self._seen.dates)
+        return hedge(self._filtered, spot, futures, self._seen.dates, self._seen.units.returns)
 
     def _widened(self, filtered: FilteredModel, seen: SeenRows) -> "Fit":
         model, kind = filtered.model, "prices" if seen.from_prices else "returns"

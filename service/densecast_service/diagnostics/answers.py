@@ -35,7 +35,7 @@ def describe_news_impact(source: FilteredSource, assets: Names, pairs: Pairs) ->
 
 
 def describe_hedge(source: FilteredSource, spot: str, futures: str) -> dict[str, Any]:
-    found = diagnostics.hedge(source.filtered, spot, futures, source.keyed.dates)
+    found = diagnostics.hedge(source.filtered, spot, futures, source.keyed.dates, source.returns)
     return _answer(source, found) | _dates(source, len(found.path))
 
 

@@ -89,7 +89,10 @@ class Hedge(_DiagnosticAnswer):
 
     spot: str
     futures: str
-    ratio: float = Field(description="The futures to sell for each unit of spot, over the next row.")
+    ratio: float = Field(
+        description="The futures to sell for each unit of spot, over the next row. Each is counted in "
+        "money, or in units of the asset if its returns are differences."
+    )
     dates: _Dates
     path: list[float] = Field(description="The ratio that was known before each row.")
     in_sample: results.Effectiveness

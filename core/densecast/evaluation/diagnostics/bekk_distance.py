@@ -15,8 +15,13 @@ _CLOSE = 0.05
 
 
 def bekk_distance(paths: ForecastPaths, pair: Pair, window: int) -> BekkDistance | None:
-    """BEKK is fitted on this pair's residuals in the model's window. None if that fails."""
-    residuals = np.column_stack([paths.residuals(asset) for asset in pair])
+    """BEKK is fitted on this pair's residuals in the model's window. None if that fails.
+
+    It takes only the rows that both assets have.
+    """
+    usable = paths.usable(*pair)
+    residuals = np.column_stack([paths.residuals(asset)[usable] for asset in pair])
+    window = int(usable[:window].sum())
     try:
         found = estimate(Returns(None, pair, residuals[:window], np.arange(window)), _BEKK, std_errors=False)
         theirs = forecast_paths(
@@ -26,7 +31,7 @@ def bekk_distance(paths: ForecastPaths, pair: Pair, window: int) -> BekkDistance
         return None
     if not found.summary.converged:
         return None
-    ours = paths.correlation[pair]
+    ours = paths.correlation[pair][usable]
     gaps, movement = np.abs(ours - theirs), float(np.abs(ours - ours.mean()).mean())
     mean = float(gaps.mean())
     reading = "the two tell much the same story" if mean < _CLOSE else "the choice between them matters"

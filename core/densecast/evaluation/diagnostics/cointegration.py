@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from densecast.arrays import Array
-from densecast.evaluation.verdicts import Verdict, judge, too_few_rows
+from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
 from densecast.wording import counted, quoted
 
 _LEAST_ROWS = 100
@@ -19,6 +19,8 @@ def unit_root(name: str, asset: str, level: Array) -> Verdict:
 
     if len(level) < _LEAST_ROWS:
         return too_few_rows(name, len(level), _LEAST_ROWS)
+    if np.ptp(level) == 0.0:
+        return inconclusive(name, f"The price of {quoted(asset)} never moves.")
     rescaled = (level - level.mean()) / level.std()
     found = adfuller(rescaled, maxlag=_MOST_LAGS, autolag="BIC", result_object=True)
     return judge(
@@ -37,6 +39,8 @@ def johansen(levels: Array) -> list[Verdict]:
     names = "johansen_none", "johansen_at_most_one"
     if len(levels) < _LEAST_ROWS:
         return [too_few_rows(name, len(levels), _LEAST_ROWS) for name in names]
+    if not np.ptp(levels, axis=0).all():
+        return [inconclusive(name, "One of the prices never moves in the rows they share.") for name in names]
     levels = (levels - levels.mean(axis=0)) / levels.std(axis=0)
     lags = int(select_order(levels, _MOST_LAGS, "ci").bic)
     traces = trace_statistics(levels, lags)

@@ -13,6 +13,7 @@ from scipy.special import chdtrc
 from densecast.arrays import Array
 from densecast.evaluation.diagnostics.paths import ForecastPaths, forecast_paths, refiltered
 from densecast.evaluation.diagnostics.results import Pair
+from densecast.evaluation.diagnostics.runs import DenseRun
 from densecast.evaluation.diagnostics.selection import Selection
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
 from densecast.forecasting import FilteredModel
@@ -25,6 +26,7 @@ _LEAST_ROWS = 250
 _LEAST_EVENTS = 30
 _MOST_DIRECTIONS = 24
 _MOST_WORK = 1e9  # directions x rows x assets^2
+_GAP_WORK = 2e4  # the same for a row with a gap, which is filtered alone
 _STEP = 1e-8
 _NOISE = 1e-4  # slopes this much smaller than the largest are the error of differencing
 
@@ -35,25 +37,48 @@ def conditional_moments(
     """The tests for each pair, and under (asset, asset) for each variance."""
     entries = {(asset, asset): _OF_VARIANCES for asset in selection.assets}
     entries |= dict.fromkeys(selection.pairs, _OF_COVARIANCES)
-    model = filtered.model
-    assert isinstance(model, DenseModel)
-    structure = model.structure
-    count = min(2 * len(structure.margin.space) + len(structure.dynamics.space) + 3, _MOST_DIRECTIONS)
-    if len(filtered) < _LEAST_ROWS:
-        return {
-            e: [too_few_rows(_name(k), len(filtered), _LEAST_ROWS) for k in ks] for e, ks in entries.items()
-        }
-    if count * len(filtered) * len(model.assets) ** 2 > _MOST_WORK:
+    counts = {entry: int(paths.usable(*entry).sum()) for entry in entries}
+    verdicts = {
+        entry: [too_few_rows(_name(k), counts[entry], _LEAST_ROWS) for k in numbers]
+        for entry, numbers in entries.items()
+        if counts[entry] < _LEAST_ROWS
+    }
+    if not (tested := [entry for entry in entries if entry not in verdicts]):
+        return verdicts
+    if (changes := _changes(filtered, selection, paths, tested)) is None:
         reason = "This dynamics ties all its assets together, and there are too many to run this test."
-        return {entry: [inconclusive(_name(k), reason) for k in ks] for entry, ks in entries.items()}
-    changes = {entry: np.empty((len(filtered), count)) for entry in entries}
+        if np.isnan(filtered.returns).any():
+            reason = "Gaps tie all the assets together, and there are too many of them to run this test."
+        return verdicts | {e: [inconclusive(_name(k), reason) for k in entries[e]] for e in tested}
+    return verdicts | {e: list(_tests(paths, e, entries[e], changes[e])) for e in tested}
+
+
+def _changes(
+    filtered: FilteredModel, selection: Selection, paths: ForecastPaths, entries: list[Pair]
+) -> dict[Pair, Array] | None:
+    """For each entry, columns that span what the estimates could do to h_ij. None if that costs too much."""
+    model = filtered.model
+    if not isinstance(model, DenseModel):
+        return {entry: _of_levels(paths, entry) for entry in entries}
+    structure, rows = model.structure, filtered.returns
+    count = min(2 * len(structure.margin.space) + len(structure.dynamics.space) + 3, _MOST_DIRECTIONS)
+    work = len(rows) * len(model.assets) ** 2 + _GAP_WORK * np.isnan(rows).any(axis=1).sum()
+    if count * work > _MOST_WORK:
+        return None
+    changes = {entry: np.empty((len(rows), count)) for entry in entries}
     for direction, nudged in enumerate(_nudged(model, count)):
-        moved = forecast_paths(
-            refiltered(nudged, filtered.returns, filtered.window, filtered.keys), selection
-        )
+        other = refiltered(nudged, rows, filtered.window, filtered.keys)
+        # Its blocks differ from its runs only for returns that span a gap, which no test takes.
+        moved = forecast_paths(other, selection, map(DenseRun.of, other.path()))
         for entry, table in changes.items():
             table[:, direction] = moved.covariance(*entry) - paths.covariance(*entry)
-    return {entry: list(_tests(paths, entry, numbers, changes[entry])) for entry, numbers in entries.items()}
+    return changes
+
+
+def _of_levels(paths: ForecastPaths, entry: Pair) -> Array:
+    """The factor model's weights are fixed, so its estimates set only the levels of h_ij."""
+    scale = paths.volatility[entry[0]] * paths.volatility[entry[1]]
+    return np.column_stack([paths.covariance(*entry), scale, np.full(len(scale), scale.mean())])
 
 
 def _nudged(model: DenseModel, count: int) -> Iterator[DenseModel]:
@@ -81,14 +106,20 @@ def _tests(paths: ForecastPaths, entry: Pair, numbers: tuple[int, ...], changes:
     first, second = entry
     x, y, covariance = paths.residuals(first), paths.residuals(second), paths.covariance(*entry)
     scale = paths.volatility[first] * paths.volatility[second]
+    usable = paths.usable(*entry)
+    before = np.flatnonzero(usable[:-1] & usable[1:])
+    rows = before + 1
+    if not usable.all() and len(rows) < _LEAST_ROWS:
+        yield from (too_few_rows(_name(number), len(rows), _LEAST_ROWS) for number in numbers)
+        return
     # The variance of u_i u_j under an elliptical law with the residuals' kurtosis. It affects only the power.
-    fatness = max(np.mean([paths.shocks[asset] ** 4 for asset in entry]) / 3.0, 1.0)
-    spread = (scale * np.sqrt(fatness + (2.0 * fatness - 1.0) * (covariance / scale) ** 2))[1:]
-    errors = (x * y - covariance)[1:] / spread
-    basis, strengths, _ = np.linalg.svd(changes[1:] / spread[:, None], full_matrices=False)
+    fatness = max(np.mean([paths.shocks[asset][usable] ** 4 for asset in entry]) / 3.0, 1.0)
+    spread = (scale * np.sqrt(fatness + (2.0 * fatness - 1.0) * (covariance / scale) ** 2))[rows]
+    errors = (x * y - covariance)[rows] / spread
+    basis, strengths, _ = np.linalg.svd(changes[rows] / spread[:, None], full_matrices=False)
     basis = basis[:, strengths > _NOISE * strengths[0]]
     subject = "variance" if first == second else "covariance"
-    indicators = _indicators(x[:-1], y[:-1], quoted(first), quoted(second))
+    indicators = _indicators(x[before], y[before], quoted(first), quoted(second))
     for number in numbers:
         indicator, event = indicators[number]
         if (events := np.count_nonzero(indicator)) < _LEAST_EVENTS:

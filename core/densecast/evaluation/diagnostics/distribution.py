@@ -42,5 +42,7 @@ def histogram(law: Portfolio, standardised: Array, edges: Array) -> Histogram:
 
 
 def _rescaled(series: Array) -> Array:
+    if np.ptp(series) == 0.0:
+        return np.zeros(len(series))
     rescaled: Array = (series - series.mean()) / series.std()
     return rescaled

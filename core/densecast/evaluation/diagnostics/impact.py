@@ -6,13 +6,15 @@ import numpy as np
 
 from densecast.errors import InputError
 from densecast.evaluation.diagnostics.hedging import hedge_ratio
-from densecast.evaluation.diagnostics.paths import narrowed
+from densecast.evaluation.diagnostics.paths import narrowed, pair_correlation
 from densecast.evaluation.diagnostics.results import ImpactCurve, ImpactSurface, NewsImpact, Pair
 from densecast.evaluation.diagnostics.selection import select
+from densecast.factors.model import FactorModel
 from densecast.forecasting import FilteredModel, FilterState, Forecast
 
 _SHOCKS = np.linspace(-4.0, 4.0, 17)
-_MOST_WORK = 2e8  # forecasts x assets^2
+_MOST_WORK = 2e8  # forecasts x assets^2, or x assets x factors
+_INFERRED = "Assets that are not shocked count as absent, so the factors are inferred from the shocks alone."
 
 
 def news_impact(
@@ -21,11 +23,16 @@ def news_impact(
     assets: Sequence[str] | None = None,
     pairs: Sequence[Sequence[str]] | None = None,
 ) -> NewsImpact:
-    """From the latest state. Assets that are not shocked return their forecast mean."""
+    """From the latest state. Assets that are not shocked return their forecast mean.
+
+    Under the factor model they are absent. Hundreds that stood still would be far larger news than the shock.
+    """
     selection = select(filtered.model.assets, assets, pairs, most=20, usual_pairs=1)
     few = narrowed(filtered, selection.involved)
     forecasts = len(_SHOCKS) * (len(selection.assets) + len(_SHOCKS) * len(selection.pairs))
-    if forecasts * len(few.model.assets) ** 2 > _MOST_WORK and len(selection.pairs) > 1:
+    model = few.model
+    cells = model.loadings.size if isinstance(model, FactorModel) else len(model.assets) ** 2
+    if forecasts * cells > _MOST_WORK and len(selection.pairs) > 1:
         raise InputError(
             "answer-too-large", "This dynamics ties all its assets together, so ask for one pair at a time."
         )
@@ -34,7 +41,7 @@ def news_impact(
         _SHOCKS.tolist(),
         [news.curve(asset) for asset in selection.assets],
         [news.surface(pair) for pair in selection.pairs],
-        list(selection.notes),
+        [*selection.notes, *[_INFERRED] * isinstance(model, FactorModel)],
     )
 
 
@@ -42,7 +49,9 @@ class _News:
     """Computes news impact by stepping one filter state through each hypothetical next row."""
 
     def __init__(self, state: FilterState) -> None:
-        self._state, self._before = state, state.forecast()
+        self._state, self._before = state.without_spans(), state.forecast()
+        mean = self._before.mean
+        self._unshocked = np.full(len(mean), np.nan) if isinstance(state.model, FactorModel) else mean
 
     def curve(self, asset: str) -> ImpactCurve:
         column = self._before.assets.index(asset)
@@ -55,11 +64,11 @@ class _News:
         correlation, ratio = np.empty((2, len(_SHOCKS), len(_SHOCKS)))
         for cell in np.ndindex(correlation.shape):
             forecast = self._after({i: float(_SHOCKS[cell[0]]), j: float(_SHOCKS[cell[1]])})
-            correlation[cell], ratio[cell] = forecast.correlation[i, j], hedge_ratio(forecast, *pair)
+            correlation[cell], ratio[cell] = pair_correlation(forecast, i, j), hedge_ratio(forecast, *pair)
         return ImpactSurface(pair, correlation.tolist(), ratio.tolist())
 
     def _after(self, shocks: Mapping[int, float]) -> Forecast:
-        row = self._before.mean.copy()
+        row = self._unshocked.copy()
         for column, shock in shocks.items():
-            row[column] += shock * self._before.volatility[column]
+            row[column] = self._before.mean[column] + shock * self._before.volatility[column]
         return self._state.advance(row[None]).forecast()

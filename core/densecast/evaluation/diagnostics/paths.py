@@ -1,26 +1,34 @@
 """One-step forecasts of a few assets and pairs at every row, without the cost of all the others."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from densecast.arrays import Array, Indices
+from densecast.arrays import Array, Flags, Indices
 from densecast.errors import InputError
+from densecast.evaluation.diagnostics.runs import Run, runs_of, slot_scales, spanning_returns
 from densecast.evaluation.diagnostics.selection import Selection
-from densecast.forecasting import FilteredModel
+from densecast.forecasting import FilteredModel, Forecast
 from densecast.model import DenseModel, Model, structure_for
 from densecast.tables import Dates, date_texts
 
 
 @dataclass(frozen=True, eq=False)
 class ForecastPaths:
-    """What was forecast for each row, by asset or by pair, in the data's unit."""
+    """What was forecast for each row, by asset or by pair, in the data's unit.
+
+    Every row has a forecast, of that one row. A return and its shock are NaN if it is absent or spans a gap.
+    """
 
     returns: dict[str, Array]
     volatility: dict[str, Array]
     shocks: dict[str, Array]
     correlation: dict[tuple[str, str], Array]
+
+    def usable(self, *assets: str) -> Flags:
+        """The rows in which each of these assets has a return of that one row."""
+        return np.asarray(~np.isnan([self.returns[asset] for asset in assets]).any(axis=0))
 
     def residuals(self, asset: str) -> Array:
         return self.shocks[asset] * self.volatility[asset]
@@ -36,7 +44,8 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
     Its density may be the normal, whatever the model's.
     """
     model = filtered.model
-    assert isinstance(model, DenseModel)
+    if not isinstance(model, DenseModel):
+        return filtered
     # With one asset there would be no dynamics, and a mean may tie the first two together.
     kept = tuple(dict.fromkeys([*model.assets[:2], *assets]))
     dynamics = model.structure.dynamics
@@ -46,6 +55,9 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
     if len(structure_for(spec, kept).dynamics.space) != len(dynamics.space):
         return filtered
     columns = [model.assets.index(asset) for asset in kept]
+    returns = filtered.returns.take(columns, axis=1)
+    if np.isnan(returns).any():  # An absent return is inferred from all the others.
+        return filtered
     smaller = replace(
         model,
         spec=spec,
@@ -58,14 +70,14 @@ def narrowed(filtered: FilteredModel, assets: Sequence[str]) -> FilteredModel:
         },
         first_carry=model.first_carry.take(columns, axis=1),
     )
-    return refiltered(smaller, filtered.returns.take(columns, axis=1), filtered.window, filtered.keys)
+    return refiltered(smaller, returns, filtered.window, filtered.keys)
 
 
 def on_scaled_rows(filtered: FilteredModel) -> FilteredModel:
     """Without its profile, if it has one, and on the rows that its recursions see."""
-    if (profile := filtered.model.profile) is None or (keys := filtered.keys) is None:
+    if filtered.model.profile is None:
         return filtered
-    scales = profile.scales[profile.timetable.place(profile.start, keys).slots, None]
+    scales = slot_scales(filtered)[0]
     return refiltered(replace(filtered.model, profile=None), filtered.returns / scales, filtered.window)
 
 
@@ -73,23 +85,36 @@ def refiltered(model: Model, returns: Array, window: int, keys: Indices | None =
     return FilteredModel.through(model, returns, keys, window)
 
 
-def forecast_paths(filtered: FilteredModel, selection: Selection) -> ForecastPaths:
+def forecast_paths(
+    filtered: FilteredModel, selection: Selection, runs: Iterable[Run] | None = None
+) -> ForecastPaths:
+    """`runs` are the model's own, from a caller that has another use for the same pass."""
     index = {asset: column for column, asset in enumerate(filtered.model.assets)}
     assets, pairs = selection.involved, selection.pairs
     columns = [index[asset] for asset in assets]
     first, second = ([index[pair[side]] for pair in pairs] for side in (0, 1))
-    parts = [
-        (
-            s.returns[:, columns],
-            s.volatility[:, columns],
-            s.shocks[:, columns],
-            s.correlation.dense()[:, first, second],
-        )
-        for s in filtered.path()
-    ]
-    *own, correlation = (np.concatenate(part).T.copy() for part in zip(*parts, strict=True))
-    returns, volatility, shocks = (dict(zip(assets, series, strict=True)) for series in own)
+    parts = [(run.mean[:, columns], *run.among(columns, first, second)) for run in runs or runs_of(filtered)]
+    mean, deviations, correlation = (np.concatenate(part).T.copy() for part in zip(*parts, strict=True))
+    values = one_row_returns(filtered)[:, columns].T.copy()
+    returns, volatility, shocks = (
+        dict(zip(assets, series, strict=True))
+        for series in (values, deviations, (values - mean) / deviations)
+    )
     return ForecastPaths(returns, volatility, shocks, dict(zip(pairs, correlation, strict=True)))
+
+
+def one_row_returns(filtered: FilteredModel) -> Array:
+    """Every return, with NaN for one that spans a gap."""
+    returns = filtered.returns
+    returns[spanning_returns(filtered.model, returns)] = np.nan
+    return returns
+
+
+def pair_correlation(forecast: Forecast, i: int, j: int) -> float:
+    if (factors := forecast.factors) is None:
+        return float(forecast.correlation[i, j])
+    covariance = factors.loadings[i] @ factors.covariance @ factors.loadings[j]
+    return float(covariance / forecast.volatility[i] / forecast.volatility[j])
 
 
 def row_dates(filtered: FilteredModel, dates: Dates | None, first: int = 0) -> list[str] | None:

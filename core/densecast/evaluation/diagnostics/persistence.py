@@ -5,19 +5,35 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtr
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags
 from densecast.estimation.estimators.two_step import two_step
 from densecast.estimation.standard_errors import measure_uncertainty
 from densecast.estimation.window import Window
 from densecast.estimation.work import Work
 from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_rows
-from densecast.model import DenseModel, structure_for
+from densecast.model import DenseModel, Model, structure_for
 from densecast.numerics.autodiff import value_and_gradient
 from densecast.spec import Spec
 from densecast.tables import Returns
 
 _LEAST_ROWS = 250
 _NEARLY_ONE = 1.0 - 2e-4  # a fit stops this short of 1 where the data would take it further
+
+
+def persistence_tests(
+    model: Model, asset: str, residuals: Array, volatility: Array, window: int
+) -> list[Verdict]:
+    """`residuals` has NaN in the rows that the tests leave out."""
+    if not isinstance(model, DenseModel):
+        reason = (
+            "The factor model's persistence is fixed below 1, not estimated, so there is nothing to test."
+        )
+        return [inconclusive(name, reason) for name in ("igarch", "second_moment", "log_moment")]
+    usable = ~np.isnan(residuals)
+    return [
+        against_igarch(model, residuals[:window][usable[:window]]),
+        *moment_conditions(model, asset, volatility, usable),
+    ]
 
 
 @np.errstate(all="ignore")
@@ -54,7 +70,7 @@ def against_igarch(model: DenseModel, residuals: Array) -> Verdict:
     )
 
 
-def moment_conditions(model: DenseModel, asset: str, volatility: Array) -> Iterator[Verdict]:
+def moment_conditions(model: DenseModel, asset: str, volatility: Array, usable: Flags) -> Iterator[Verdict]:
     """With h_{t+1} = omega + A_t h_t, these are E[A] < 1 and E[log A] < 0. Neither has a p-value."""
     if max(model.spec.lags or (1,)) > 1:
         reason = "This condition is for a variance with one lag, and the model has more."
@@ -72,9 +88,14 @@ def moment_conditions(model: DenseModel, asset: str, volatility: Array) -> Itera
     if intercept is None:
         yield inconclusive("log_moment", "This condition is for a variance of the GARCH family.")
         return
+    if not usable.all() and usable.sum() < _LEAST_ROWS:
+        yield too_few_rows("log_moment", int(usable.sum()), _LEAST_ROWS)
+        return
     variances = (volatility / model.scales[column]) ** 2
     # A is 0 after a row of no news, if there is no memory. The floor keeps its logarithm finite.
-    growth = float(np.log(np.maximum((variances[1:] - intercept) / variances[:-1], 1e-12)).mean())
+    growth = float(
+        np.log(np.maximum((variances[1:] - intercept) / variances[:-1], 1e-12))[usable[:-1]].mean()
+    )
     if intercept == 0.0:
         reason = "The variance has no intercept, so it has no stationary law, whatever this figure is."
         yield Verdict("log_moment", growth, None, "rejected", reason)

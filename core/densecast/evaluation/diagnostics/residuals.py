@@ -9,6 +9,7 @@ from densecast.evaluation.verdicts import Verdict, inconclusive, judge, too_few_
 _LEAST_ROWS = 100
 _LJUNG_BOX_LAGS = 20
 _LAGS = 5
+_STILL = "An asset that never moves leaves nothing to test."
 
 
 def ljung_box(shocks: Array, fitted_lags: int = 0) -> Verdict:
@@ -17,6 +18,8 @@ def ljung_box(shocks: Array, fitted_lags: int = 0) -> Verdict:
 
     if len(shocks) < _LEAST_ROWS:
         return too_few_rows("ljung_box", len(shocks), _LEAST_ROWS)
+    if np.ptp(shocks) == 0.0:
+        return inconclusive("ljung_box", _STILL)
     statistic, p_value = acorr_ljungbox(shocks, lags=[_LJUNG_BOX_LAGS], model_df=fitted_lags).iloc[0]
     return judge(
         "ljung_box",
@@ -32,6 +35,8 @@ def arch_lm(shocks: Array) -> Verdict:
 
     if len(shocks) < _LEAST_ROWS:
         return too_few_rows("arch_lm", len(shocks), _LEAST_ROWS)
+    if np.ptp(shocks) == 0.0:
+        return inconclusive("arch_lm", _STILL)
     found = het_arch(shocks, nlags=_LAGS, result_object=True)
     return judge(
         "arch_lm",
@@ -48,6 +53,8 @@ def jarque_bera(shocks: Array) -> Verdict:
 
     if len(shocks) < _LEAST_ROWS:
         return too_few_rows("jarque_bera", len(shocks), _LEAST_ROWS)
+    if np.ptp(shocks) == 0.0:
+        return inconclusive("jarque_bera", _STILL)
     found = stats.jarque_bera(shocks)
     return judge(
         "jarque_bera",
@@ -69,6 +76,8 @@ def constant_correlation(shocks: Array) -> Verdict:
         return inconclusive(name, "One asset has no correlation to test.")
     if rows < (needed := max(_LEAST_ROWS, 10 * size)):
         return too_few_rows(name, rows, needed)
+    if not shocks.any(axis=0).all():
+        return inconclusive(name, _STILL)
     shocks = shocks / np.sqrt(np.mean(shocks**2, axis=0))
     values, basis = np.linalg.eigh(shocks.T @ shocks / rows)
     if values[0] < 1e-10:

@@ -1,11 +1,13 @@
 """Run all of a model's specification tests, and word their findings."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.dynamics.windows import empty_window, slide
+from densecast.errors import InputError
 from densecast.estimation.checks import usual_devolatilizing_rows
 from densecast.evaluation.diagnostics.bekk_distance import bekk_distance
 from densecast.evaluation.diagnostics.conditional_moments import conditional_moments
@@ -16,11 +18,17 @@ from densecast.evaluation.diagnostics.distribution import (
     moments_of,
     quantile_plot,
 )
-from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed, on_scaled_rows
-from densecast.evaluation.diagnostics.persistence import against_igarch, moment_conditions
+from densecast.evaluation.diagnostics.paths import (
+    ForecastPaths,
+    forecast_paths,
+    narrowed,
+    on_scaled_rows,
+    one_row_returns,
+)
+from densecast.evaluation.diagnostics.persistence import persistence_tests
 from densecast.evaluation.diagnostics.residuals import arch_lm, constant_correlation, jarque_bera, ljung_box
 from densecast.evaluation.diagnostics.results import AssetDiagnostics, Diagnostics, PairDiagnostics
-from densecast.evaluation.diagnostics.selection import select
+from densecast.evaluation.diagnostics.selection import Selection, select
 from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict
 from densecast.forecasting import FilteredModel
 from densecast.model import DenseModel
@@ -38,17 +46,22 @@ def diagnose(
     """Over every row seen, the appended ones too. `dates` only tell daily rows from slower ones."""
     scaled, filtered = filtered.model.profile is not None, on_scaled_rows(filtered)
     model = filtered.model
-    assert isinstance(model, DenseModel)
-    selection = select(model.assets, assets, pairs, most=20)
+    selection = _with_returns(filtered, assets, pairs)
     few = narrowed(filtered, selection.involved)
     paths, forecast = forecast_paths(few, selection), filtered.state.forecast()
     biases = conditional_moments(few, selection, paths)
     length = _devolatilizing_rows(filtered, dates)
-    fitted_lags = len({"phi", "theta"} & set(model.structure.margin.names))
+    fitted_lags = (
+        len({"phi", "theta"} & set(model.structure.margin.names)) if isinstance(model, DenseModel) else 0
+    )
 
     def of_asset(asset: str) -> AssetDiagnostics:
-        raw, residuals, shocks = paths.returns[asset], paths.residuals(asset), paths.shocks[asset]
-        series, law = (raw, shocks, _devolatilized(residuals, length)), forecast.portfolio({asset: 1.0})
+        usable, residuals = paths.usable(asset), paths.residuals(asset)
+        raw, shocks = paths.returns[asset][usable], paths.shocks[asset][usable]
+        series, law = (
+            (raw, shocks, _devolatilized(residuals[usable], length)),
+            forecast.portfolio({asset: 1.0}),
+        )
         return AssetDiagnostics(
             asset,
             raw=moments_of(raw),
@@ -58,8 +71,7 @@ def diagnose(
                 ljung_box(shocks, fitted_lags),
                 arch_lm(shocks),
                 jarque_bera(shocks),
-                against_igarch(model, residuals[: filtered.window]),
-                *moment_conditions(model, asset, paths.volatility[asset]),
+                *persistence_tests(model, asset, residuals, paths.volatility[asset], filtered.window),
             ],
             conditional_moments=biases[asset, asset],
             quantiles=quantile_plot(law, *series),
@@ -71,8 +83,10 @@ def diagnose(
     by_pair = [
         PairDiagnostics(p, biases[p], bekk_distance(paths, p, filtered.window)) for p in selection.pairs
     ]
-    constant = constant_correlation(np.column_stack([paths.shocks[a] for a in selection.involved]))
+    shared = paths.usable(*selection.involved)
+    constant = constant_correlation(np.column_stack([paths.shocks[a][shared] for a in selection.involved]))
     notes = [*selection.notes, f"Returns are devolatilized over {length} rows."]
+    notes += _on_gaps(paths, selection)
     notes += ["All figures are of the bars divided by their scale for the time of day."] * scaled
     notes += [
         f"Scalar BEKK could not be fitted on {listed(pair.assets)}, so there is no distance from it."
@@ -81,6 +95,35 @@ def diagnose(
     ]
     findings = [*_findings(by_asset, by_pair), *([constant.verdict] if constant.p_value is not None else [])]
     return Diagnostics(len(filtered), findings, constant, by_asset, by_pair, notes)
+
+
+def _with_returns(
+    filtered: FilteredModel, assets: Sequence[str] | None, pairs: Sequence[Sequence[str]] | None
+) -> Selection:
+    """The selection. An asset with no return has no moments, so it is left out, or refused if it is named."""
+    known, blank = filtered.model.assets, np.isnan(one_row_returns(filtered)).all(axis=0)
+    empty = [known[column] for column in np.flatnonzero(blank)]
+    if empty and assets is None and not pairs:
+        selection = select([asset for asset in known if asset not in empty], assets, pairs, most=20)
+        return replace(selection, notes=(*selection.notes, f"Left out {listed(empty)}, with no return yet."))
+    selection = select(known, assets, pairs, most=20)
+    if named := [asset for asset in selection.assets if asset in empty]:
+        raise InputError(
+            "too-few-rows", f"There is no return of {listed(named)} to test. Choose other assets."
+        )
+    return selection
+
+
+def _on_gaps(paths: ForecastPaths, selection: Selection) -> Iterator[str]:
+    if (shared := paths.usable(*selection.involved)).all():
+        return
+    counts = {asset: int(paths.usable(asset).sum()) for asset in selection.involved}
+    fewer = ", ".join(f"{n:,} for {quoted(asset)}" for asset, n in counts.items() if n < len(shared))
+    yield (
+        "Each figure takes the rows in which all of its assets have a return that spans no gap. "
+        f"Of {len(shared):,} rows, that is {fewer}"
+        + (f", and {shared.sum():,} for all the chosen assets at once." if len(counts) > 1 else ".")
+    )
 
 
 def _devolatilizing_rows(filtered: FilteredModel, dates: Dates | None) -> int:

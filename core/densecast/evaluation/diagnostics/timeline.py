@@ -1,6 +1,6 @@
 """A model's history: its volatilities and correlations at every row."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Integral
 
 import numpy as np
@@ -10,12 +10,18 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.evaluation.diagnostics.paths import forecast_paths, narrowed, row_dates
 from densecast.evaluation.diagnostics.results import History, PairHistory
+from densecast.evaluation.diagnostics.runs import DenseRun, Run, runs_of, spanning_returns
 from densecast.evaluation.diagnostics.selection import select
 from densecast.forecasting import FilteredModel
+from densecast.numerics.linalg.lanczos import largest_eigenpairs
 from densecast.tables import Dates
 
 _MOST_NUMBERS = 2_000_000
 _MOST_DENSE = 64  # assets; beyond this, Lanczos beats a whole decomposition
+_ON_GAPS = (
+    "Every row has a forecast of that one row, also for an asset that is absent from it or not yet listed. "
+    "A rolling correlation takes the latest rows in which both assets have a return that spans no gap."
+)
 
 
 def history(
@@ -41,7 +47,14 @@ def history(
             f"This history would hold more than {_MOST_NUMBERS:,} numbers. Choose fewer assets and pairs, or "
             f"set 'last' to {_MOST_NUMBERS // series} or less.",
         )
-    paths = forecast_paths(narrowed(filtered, selection.involved), selection)
+    few, largest, rows = narrowed(filtered, selection.involved), _LargestEigenvalues(), filtered.returns
+    if few is filtered:
+        paths = forecast_paths(few, selection, largest.along(runs_of(few), first))
+    else:
+        paths = forecast_paths(few, selection)
+        spans = spanning_returns(filtered.model, rows)[first:].any()
+        for run in runs_of(filtered) if spans else map(DenseRun.of, filtered.path(first)):
+            largest.add(run, first if spans else 0)
     return History(
         dates=row_dates(filtered, dates, first),
         in_sample=max(filtered.window - first, 0),
@@ -54,34 +67,48 @@ def history(
             )
             for pair in selection.pairs
         ],
-        largest_eigenvalue=list(_largest_eigenvalues(filtered, first)),
+        largest_eigenvalue=largest.values,
         rolling_window=int(rolling_window),
-        notes=list(selection.notes),
+        notes=[*selection.notes, *[_ON_GAPS] * bool(np.isnan(rows).any())],
     )
 
 
 @np.errstate(all="ignore")
 def _rolling_correlation(x: Array, y: Array, length: int) -> list[float | None]:
     """Uncentred, since e has mean 0 under the model."""
-    if len(x) < length:
-        return [None] * len(x)
-    xy, xx, yy = (sliding_window_view(product, length).sum(axis=1) for product in (x * y, x * x, y * y))
-    values = np.clip(xy / np.sqrt(xx * yy), -1.0, 1.0).tolist()
-    return [*[None] * (length - 1), *(None if np.isnan(value) else value for value in values)]
+    rows, values = np.flatnonzero(~np.isnan(x + y)), np.full(len(x), np.nan)
+    if len(rows) >= length:
+        xy, xx, yy = (sliding_window_view(each[rows], length).sum(axis=1) for each in (x * y, x * x, y * y))
+        values[rows[length - 1 :]] = np.clip(xy / np.sqrt(xx * yy), -1.0, 1.0)
+    return [None if np.isnan(value) else value for value in values.tolist()]
 
 
-def _largest_eigenvalues(filtered: FilteredModel, first: int) -> Iterator[float]:
-    size = len(filtered.model.assets)
-    if size <= _MOST_DENSE:
-        for block in filtered.path(first):
-            yield from np.linalg.eigvalsh(block.correlation.dense())[:, -1].tolist()
-        return
-    from scipy.sparse.linalg import eigsh
+class _LargestEigenvalues:
+    """Collects the largest eigenvalue of each row's correlation matrix."""
 
-    # Each row starts from the last one's eigenvector. The first start is uneven, so as to miss no direction.
-    vector = np.linspace(1.0, 2.0, size)
-    for block in filtered.path(first):
-        for matrix in block.correlation.dense():
-            values, vectors = eigsh(matrix, k=1, which="LA", v0=vector, ncv=6, tol=1e-7)
-            vector = vectors[:, 0]
-            yield float(values[0])
+    def __init__(self) -> None:
+        self.values: list[float] = []
+        self._seen = 0
+        self._vector: Array | float = 0.0
+
+    def along(self, runs: Iterable[Run], first: int) -> Iterator[Run]:
+        """The same runs, each added as it passes."""
+        for run in runs:
+            self.add(run, first)
+            yield run
+
+    def add(self, run: Run, first: int) -> None:
+        """The next run. Rows before row `first` are skipped."""
+        (count, size), skipped = run.mean.shape, max(first - self._seen, 0)
+        self._seen += count
+        if skipped >= count:
+            return
+        correlation = run.correlation().at(range(skipped, count)) if skipped else run.correlation()
+        if size <= _MOST_DENSE:
+            self.values += np.linalg.eigvalsh(correlation.dense())[:, -1].tolist()
+            return
+        # Each run starts near the last one's eigenvector. The uneven part is so as to miss no direction.
+        start = self._vector + np.linspace(1e-3, 2e-3, size) / np.sqrt(size)
+        values, vectors = largest_eigenpairs(correlation, np.tile(start, (count - skipped, 1)))
+        self.values += values.tolist()
+        self._vector = vectors[-1]

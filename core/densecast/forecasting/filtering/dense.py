@@ -1,7 +1,7 @@
 """The filter of the dense models: each asset's margin, and a recursion for a whole matrix."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -90,6 +90,11 @@ class DenseState:
 
     def advance(self, rows: Array) -> "DenseState":
         return self._step(rows, keep=False)[0]
+
+    def without_spans(self) -> "DenseState":
+        if self.gaps is None:
+            return self
+        return replace(self, gaps=replace(Gaps.after(0.0, len(self.model.assets)), rows=self.gaps.rows))
 
     def block(self, rows: Array) -> tuple["DenseState", FilteredBlock]:
         following, forecasts = self._step(rows, keep=True)

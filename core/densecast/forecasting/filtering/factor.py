@@ -49,6 +49,11 @@ class FactorState:
     def advance(self, rows: Array) -> "FactorState":
         return self._run(rows)[0]
 
+    def without_spans(self) -> "FactorState":
+        own = self.numbers.own.copy()
+        own[recursion.OWED], own[recursion.UNEXPLAINED] = 0.0, np.minimum(own[recursion.UNEXPLAINED], 0.0)
+        return FactorState(self.model, self.numbers._replace(own=own))
+
     def block(self, rows: Array) -> tuple["FactorState", FilteredBlock]:
         following, path = self._run(rows, "mean", "specific", "factors", "loadings")
         volatility, correlation = path.covariance(len(self.numbers.variances)).split()

@@ -57,6 +57,13 @@ class FilterState:
         divided, _, clock = self._divide(returns, keys)
         return FilterState(self.inner.advance(divided), clock)
 
+    def without_spans(self) -> "FilterState":
+        """The same forecast, but each next return is read as one row's, whatever gaps are open.
+
+        It is for a made-up row, such as one drawn from `forecast`.
+        """
+        return replace(self, inner=self.inner.without_spans())
+
     def blocks(
         self, rows: Array, keys: Indices | None = None
     ) -> Iterator[tuple["FilterState", FilteredBlock]]:

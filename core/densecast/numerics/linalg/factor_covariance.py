@@ -28,6 +28,7 @@ class FactorCovariance(Covariance):
 
     def squared_variance(self, vectors: Array) -> Array:
         """By entry, (A A' + P)^2 = (A A')^2 + 2 diag(A A') P + P^2. The first gives |A' diag(w) A|^2."""
+        vectors = self._for_each(vectors)
         roots, results = self.loadings @ self._root, np.empty(len(vectors))
         for row, vector in enumerate(vectors):
             held = np.flatnonzero(vector)
@@ -61,7 +62,7 @@ class FactorCovariance(Covariance):
         return np.asarray(common + np.sqrt(self.specific) * draws[:, : self.size])
 
     def decorrelate(self, vectors: Array) -> Array:
-        return np.asarray(_decorrelate(*self._innovations, np.ascontiguousarray(vectors)))
+        return np.asarray(_decorrelate(*self._innovations, self._for_each(vectors)))
 
     def log_det(self) -> Array:
         return np.asarray(2.0 * np.log(self._innovations[2]).sum(axis=1))
@@ -72,6 +73,12 @@ class FactorCovariance(Covariance):
         places = np.arange(self.size)
         matrices[:, places, places] += self.specific
         return matrices
+
+    def _for_each(self, vectors: Array) -> Array:
+        """A lone row meets every matrix of the stack."""
+        return (
+            vectors.repeat(len(self.specific), axis=0) if len(vectors) == 1 else np.ascontiguousarray(vectors)
+        )
 
     @cached_property
     def _root(self) -> Array:
