@@ -73,7 +73,7 @@ def test_so_it_does_with_more_factors_than_one_lane_holds():
 @both_kinds
 def test_the_likelihood_is_that_of_the_assets_present(spans):
     rows = ragged(spans)[:WINDOW]
-    model, summary = estimate(sample_of(rows, spans), "factor")
+    model, summary, *_ = estimate(sample_of(rows, spans), "factor")
     expected, nu, scores = plain_factor.filter_rows(model, rows), 1 / model.density_point[0], []
     for row, mean, covariance in zip(rows, expected.mean, expected.covariance, strict=False):
         here = ~np.isnan(row)

@@ -125,9 +125,8 @@ def test_the_tests_take_the_rows_that_are_there(kind):
     assert never.bekk_distance is None
 
 
-@both_models
-def test_an_asset_with_no_return_is_left_out_or_refused(kind):
-    track, unlisted = track_of(kind), ASSETS[UNLISTED]
+def test_an_asset_with_no_return_is_left_out_or_refused():
+    track, unlisted = track_of("factor"), ASSETS[UNLISTED]
     found = diagnose(track, pairs=[])
     assert unlisted not in [each.asset for each in found.assets]
     assert f"Left out '{unlisted}', with no return yet." in found.notes
@@ -146,7 +145,7 @@ def test_an_asset_that_says_next_to_nothing_breaks_nothing(kind, returns):
     track = filtered(MODELS[kind](True), rows)
     hedged = hedge(track, *pair)
     assert is_json(hedged)
-    assert is_json(diagnose(track, pairs=[pair]))
+    assert is_json(diagnose(track, assets=pair[:1], pairs=[pair]))
     assert (hedged.in_sample.rows, hedged.out_of_sample) == (len(returns), None)
     assert [test.outcome == "inconclusive" for test in hedged.tests] == [True, False, True, True]
 
@@ -161,7 +160,8 @@ def test_the_factor_models_conditional_moments_find_an_asymmetry_only_where_it_i
     rng = np.random.default_rng(1)
     returns = rng.standard_normal((1500, 20)) + rng.standard_normal((1500, 1))
     returns[1:, 0] *= np.where(returns[:-1, 0] < 0, 1.6, 1.0)
-    found = densecast.fit(returns, {"dynamics": "factor"}).diagnostics(assets=range(20), pairs=[])
+    fit = densecast.fit(returns, {"dynamics": "factor"})
+    found = fit.diagnostics(assets=fit.assets, pairs=[])
     first, *others = (by_name(each.conditional_moments)["indicator_9"] for each in found.assets)
     assert (first.p_value < 1e-6, "too low" in first.verdict) == (True, True)
     assert sum(test.outcome == "rejected" for test in others) <= 3

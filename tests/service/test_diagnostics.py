@@ -48,3 +48,24 @@ def test_diagnostics_are_the_librarys_and_are_cached(fitted):
     assert answer["findings"] == expected["findings"]
     assert answer["constant_correlation"] == pytest.approx(expected["constant_correlation"])
     assert [each["asset"] for each in answer["assets"]] == ["JPY", "GBP"]
+
+
+@pytest.mark.parametrize(
+    "spec", ["factor", {"volatility": "gjr", "gaps": "advance"}], ids=["factor", "dense"]
+)
+def test_ragged_prices_get_the_librarys_answers(service, spec):
+    frame = prices(assets=[*ASSETS, "CHF"])
+    frame.iloc[:40, 3] = frame.iloc[[200, 201, 450, 599], 0] = np.nan
+    model, fit = Model(service, frame, spec=spec), densecast.fit(frame, spec)
+    history, hedge, news = (
+        ok(model.get("history")),
+        ok(model.get("hedge", **HEDGE)),
+        ok(model.get("news-impact")),
+    )
+    assert history["dates"] == list(frame.index[1:])
+    assert_allclose(history["volatility"]["CHF"], fit.history().volatility["CHF"])
+    assert hedge["in_sample"]["rows"] == 599 - 4 - 2  # less the blanks, and the returns that span them
+    assert_allclose(hedge["path"], fit.hedge(**HEDGE).path)
+    assert_allclose(news["curves"][0]["volatility"], fit.news_impact().curves[0].volatility)
+    found = ok(model.get("diagnostics", assets="USD"))
+    assert found["assets"][0]["raw"]["variance"] == pytest.approx(np.log(frame["USD"]).diff().var(ddof=0))

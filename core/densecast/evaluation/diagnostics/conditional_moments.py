@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from densecast.arrays import Array
-from densecast.evaluation.diagnostics.paths import ForecastPaths, forecast_paths, refiltered
+from densecast.evaluation.diagnostics.paths import ForecastPaths, forecast_paths
 from densecast.evaluation.diagnostics.results import Pair
 from densecast.evaluation.diagnostics.runs import DenseRun
 from densecast.evaluation.diagnostics.selection import Selection
@@ -26,7 +26,7 @@ _LEAST_ROWS = 250
 _LEAST_EVENTS = 30
 _MOST_DIRECTIONS = 24
 _MOST_WORK = 1e9  # directions x rows x assets^2
-_GAP_WORK = 2e4  # the same for a row with a gap, which is filtered alone
+_GAP_WORK = 4e4  # the same for a row with a gap, which is filtered alone
 _STEP = 1e-8
 _NOISE = 1e-4  # slopes this much smaller than the largest are the error of differencing
 
@@ -67,7 +67,7 @@ def _changes(
         return None
     changes = {entry: np.empty((len(rows), count)) for entry in entries}
     for direction, nudged in enumerate(_nudged(model, count)):
-        other = refiltered(nudged, rows, filtered.window, filtered.keys)
+        other = FilteredModel.start(nudged, rows, filtered.keys)
         # Its blocks differ from its runs only for returns that span a gap, which no test takes.
         moved = forecast_paths(other, selection, map(DenseRun.of, other.path()))
         for entry, table in changes.items():
