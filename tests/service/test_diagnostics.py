@@ -56,7 +56,10 @@ def test_diagnostics_are_the_librarys_and_are_cached(fitted):
 def test_ragged_prices_get_the_librarys_answers(service, spec):
     frame = prices(assets=[*ASSETS, "CHF"])
     frame.iloc[:40, 3] = frame.iloc[[200, 201, 450, 599], 0] = np.nan
-    model, fit = Model(service, frame, spec=spec), densecast.fit(frame, spec)
+    model, fit = (
+        Model(service, frame, spec=spec),
+        densecast.fit(densecast.read_table(frame, kind="prices"), spec),
+    )
     history, hedge, news = (
         ok(model.get("history")),
         ok(model.get("hedge", **HEDGE)),

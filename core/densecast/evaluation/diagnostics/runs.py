@@ -81,7 +81,7 @@ def runs_of(filtered: FilteredModel) -> Iterator[Run]:
     if isinstance(model, FactorModel):
         yield from _factor_runs(model, rows, *slot_scales(filtered))
         return
-    spans, state = spanning_returns(model, rows).any(axis=1), FilterState.start(model)
+    spans, state = np.asarray(spanning_returns(model, rows).any(axis=1)), FilterState.start(model)
     for start, stop in pairwise([0, *np.flatnonzero(spans).tolist(), len(rows)]):
         own = state.forecast() if spans[start] else None
         for following, block in state.blocks(rows[start:stop], None if keys is None else keys[start:stop]):
