@@ -33,8 +33,8 @@ lint: .venv/installed-dev
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
-quality: .venv/installed
-	$(BIN)/python -m benchmarks quality horizons $(ARGS)
+quality: .venv/installed-bench
+	$(BIN)/python -m benchmarks quality horizons universes ragged $(ARGS)
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m tests.chaos $(ARGS)

@@ -8,6 +8,7 @@ NAMES = (
     "peers",
     "costs",
     "large",
+    "wide",
     "start_up",
     "tables",
     "reads",
@@ -25,6 +26,8 @@ NAMES = (
     "suspects",
     "quality",
     "horizons",
+    "universes",
+    "ragged",
 )
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 
-MOST_FACTORS = 60
+_MOST_FACTORS, _MOST_FOUND = 60, 40  # More than the second score no better, and cost their square.
 _HALF_LIFE = 500  # rows
 _SIZE_WEIGHT = 0.9  # how far a row's weight falls with its mean square
 _LARGEST = 5.0  # in standard deviations, in a row of ordinary size
@@ -15,7 +15,7 @@ _SHRINKAGE = 3.0  # of the weak factors, whose directions are mostly noise
 _LEAST_SPECIFIC = 0.01  # as a share of an asset's variance, before its ties
 _TIED, _MOST_TIE, _MOST_PAIRS = 0.4, 0.9999, 16  # in residual correlation
 _CHANCE_TIE = 5.0  # in standard errors
-_LEVEL, _LEVEL_ASSETS = 4.0, 50
+_LEVEL, _LEVEL_ASSETS = 8.0, 200  # in minimum variances; so many assets get half of it
 _QUIET = 3.0  # an asset so many times calmer than the median loads less on the level factor
 
 
@@ -30,7 +30,7 @@ class Analysis(NamedTuple):
 
 
 def most_factors(rows: int, assets: int) -> int:
-    return min(max(assets // 2, 1), rows // 5, MOST_FACTORS)
+    return min(max(assets // 2, 1), rows // 5, _MOST_FACTORS)
 
 
 def analyse(residuals: Array, factors: int | None) -> Analysis:
@@ -63,7 +63,7 @@ def robust_scales(residuals: Array) -> Array:
 def _common_factors(x: Array, seen: Flags, weights: Array, factors: int | None) -> tuple[Array, Array]:
     """Principal axes by subspace iteration, which is linear in the assets. It fills the gaps in x."""
     (rows, size), shares, whole = x.shape, weights @ seen, seen.all()
-    variances, most = np.vecdot(x.T, x.T) / shares, factors or most_factors(*x.shape)
+    variances, most = np.vecdot(x.T, x.T) / shares, factors or min(most_factors(*x.shape), _MOST_FOUND)
     noise = size * (weights @ weights)
     specific, edge = 0.6 * variances, (1.0 + np.sqrt(noise)) ** 2
     # A start among the rows does not depend on the order of the assets.
