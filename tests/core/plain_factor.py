@@ -77,7 +77,8 @@ class Filter:
         owing = ~here & model.spanning & (self.age > 0)
         self.owed = np.where(owing, self.owed + mean + b @ f, 0)
         self.unexplained = np.where(owing, p + doubt, 0)
-        self.last, self.rows = np.where(here, row - model.mean, 0), self.rows + 1
+        of_this_row = mean + b @ f + (u - b @ f) * one_row / p
+        self.last, self.rows = np.where(here, of_this_row - model.mean, 0), self.rows + 1
 
     def move_loadings(self, f, second, errors, calm):
         model, k = self.model, self.model.common

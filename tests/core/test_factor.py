@@ -219,6 +219,17 @@ def test_simulated_paths_have_the_moments_that_are_forecast(density):
         assert (np.abs(products - later.correlation) < 4.5 * errors).all()
 
 
+def test_a_fall_during_a_halt_is_no_lead_for_the_row_after_it_ends():
+    model, rows, means = factor_model(True), whole()[:460].copy(), []
+    slopes = model.lead_weights @ model.lead_slopes[LED]
+    leader = np.abs(slopes).argmax()
+    rows[420:459, leader] = np.nan
+    for fall in (0.0, -0.3):
+        rows[459, leader] = fall
+        means.append(filtered(model, rows).forecast().mean[LED])
+    assert 0.0 < (means[0] - means[1]) / (0.3 * slopes[leader]) < 0.25
+
+
 def test_a_made_up_row_spans_no_gap():
     state = filtered(factor_model(True)).state
     before, (_, spanning), (_, own) = (

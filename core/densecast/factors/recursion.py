@@ -185,15 +185,11 @@ def _run(
             _add_information(state.loadings, now, len(state.variances))
         _infer(state, now)
         common = _cap(weights, state, now)
+        _move_lags(state, now, rows[t], mean, lead_weights)
         drift = weights.drift if shared[ROWS] >= window else 0.0
         _move_loadings(state, now, common, drift, inertia, path, t)
         _move_specific(weights, state, now, common, expected, spanning)
         _move_factors(weights, state, now, common, len(inertia))
-        for lead in range(lead_slopes.shape[1]):
-            shared[LAGS + lead] = 0.0
-            for i in range(size):
-                if rows[t, i] == rows[t, i]:
-                    shared[LAGS + lead] += lead_weights[i, lead] * (rows[t, i] - mean[i])
         shared[ROWS] += 1.0
     return True
 
@@ -308,6 +304,21 @@ def _cap(weights: Weights, state: State, now: _Row) -> float:
         for b in range(a, count):
             now.posterior[a, b] = now.posterior[b, a] = now.posterior[a, b] + mean[a] * mean[b]
     return total / (present + _ABSENT_WEIGHT * absent)
+
+
+@subroutine
+def _move_lags(state: State, now: _Row, row: Array, mean: Array, lead_weights: Array) -> None:
+    """Of a return that spans a gap, only this row's expected part leads. The rest is old news."""
+    for lead in range(lead_weights.shape[1]):
+        total = 0.0
+        for i in range(len(row)):
+            if row[i] == row[i]:
+                move = row[i] - mean[i] - state.own[OWED, i]
+                if state.own[UNEXPLAINED, i] > 0.0:
+                    error = now.residuals[i] - dot(state.loadings, i, now.vectors, _MEAN)
+                    move -= error * state.own[UNEXPLAINED, i] / now.specific[i]
+                total += lead_weights[i, lead] * move
+        state.shared[LAGS + lead] = total
 
 
 @subroutine
