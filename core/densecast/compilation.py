@@ -6,8 +6,10 @@ from typing import Literal
 
 import numpy as np
 
+from densecast.arrays import Array
 from densecast.estimation import estimate
 from densecast.forecasting import FilteredModel
+from densecast.model import Model
 from densecast.numerics.kernels import cache_directory
 from densecast.tables import Returns
 
@@ -20,14 +22,21 @@ def is_warm(stage: Stage) -> bool:
 
 
 def warm_up(stage: Stage) -> None:
-    """Get ready to fit the default, or only to filter rows and score them."""
+    """Get ready to fit whatever `auto` chooses, or only to filter rows and score them."""
     values = np.random.default_rng(0).standard_normal((250, 2))
     sample = Returns(None, ("a", "b"), values, np.arange(len(values)))
     # RiskMetrics has nothing to estimate, so it needs none of the search's kernels.
     model = estimate(sample, "default" if stage == "fit" else "riskmetrics").model
-    filtered = FilteredModel.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
-    filtered.scores()
-    filtered.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)
+    _use(model, values)
+    # Once on disk, the factor model's kernels load in a moment, so a start need not wait for them.
+    if not is_warm(stage):
+        _use(estimate(sample, "factor").model, values)
     with suppress(OSError):
         for done in {stage, "serve"}:
             (cache_directory() / f"warm-{done}").touch()
+
+
+def _use(model: Model, values: Array) -> None:
+    filtered = FilteredModel.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
+    filtered.scores()
+    filtered.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)

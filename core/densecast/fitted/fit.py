@@ -36,6 +36,7 @@ from densecast.forecasting import (
 )
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
+from densecast.forecasting.selection import later_part_of, part_of
 from densecast.risk.risks import first_of, with_warnings
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Dates, Kind, Returns
@@ -97,15 +98,20 @@ class Fit:
             )
         return owners[owner]
 
-    def forecast(self, *, strict: bool = False) -> Forecast:
-        """The law of the row after the last one seen. If `strict`, stale or suspect rows raise InputError."""
-        if strict:
-            check_strictly(self.warnings, self.converged)
-        return self._forecast
+    def forecast(self, *, assets: Assets = None, strict: bool = False) -> Forecast:
+        """The law of the row after the last one seen, or its part for `assets`, in their order.
 
-    def forecast_at(self, horizon: int) -> LaterForecast:
-        """The mean and covariance of the one row that many steps ahead."""
-        return self._filtered.forecast_at(horizon)
+        If `strict`, stale or suspect rows raise InputError.
+        """
+        forecast = self._forecast if assets is None else part_of(self._forecast, assets)
+        if strict:
+            check_strictly(self.warnings if assets is None else forecast.warnings, self.converged)
+        return forecast
+
+    def forecast_at(self, horizon: int, *, assets: Assets = None) -> LaterForecast:
+        """The mean and covariance of the one row that many steps ahead, or their part for `assets`."""
+        later = self._filtered.forecast_at(horizon)
+        return later if assets is None else later_part_of(later, assets)
 
     def risk(
         self,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.densities.laws import Joint, Projection
 from densecast.forecasting.inputs import levels_of, numbers, probabilities_of
 from densecast.numerics.linalg.covariance import Covariance
@@ -69,13 +69,18 @@ class Portfolio:
     `skewness` and `kurtosis` are None where the tails are too heavy for them to exist.
     """
 
-    def __init__(self, one: Portfolios, measure: Callable[[Portfolios, Array, float | None], Risks]) -> None:
-        self._one, self._measure = one, measure
+    def __init__(
+        self,
+        one: Portfolios,
+        measure: Callable[[Portfolios, Array, float | None], Risks],
+        columns: Indices | slice = slice(None),
+    ) -> None:
+        self._one, self._measure, self._columns = one, measure, columns
 
     @property
     def weights(self) -> Array:
         """In the order of the forecast's `assets`."""
-        return np.array(self._one.weights[0])
+        return np.array(self._one.weights[0, self._columns])
 
     @property
     def mean(self) -> float:

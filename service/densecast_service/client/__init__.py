@@ -3,6 +3,7 @@
 from densecast_service.client.answers import (
     AdvancedModel,
     Density,
+    Factors,
     Forecast,
     Joint,
     Pit,
@@ -39,6 +40,7 @@ __all__ = [
     "Dataset",
     "Density",
     "Diagnostics",
+    "Factors",
     "Fit",
     "FitWarning",
     "Forecast",

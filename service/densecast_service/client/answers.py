@@ -1,8 +1,9 @@
 """A model's forecasts, risk and PITs. Assets stand in the model's order, under their names."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import pandas as pd
 
 from densecast_service.client.documents import (
@@ -16,6 +17,7 @@ from densecast_service.client.documents import (
     series,
 )
 
+_MATRICES = ("correlation", "covariance")
 _COUNTS = ("breaches", "due", "zone")
 _RECORD_COLUMNS = (*_COUNTS, "zone_basis", *(f"out_of_sample_{name}" for name in _COUNTS))
 
@@ -31,21 +33,52 @@ class _Outlook(Answer):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Factors:
+    """The assets' covariance as `loadings @ covariance @ loadings.T + diag(specific)`.
+
+    `loadings` is by asset and `factor`, which counts from 1.
+    """
+
+    loadings: pd.DataFrame
+    covariance: pd.DataFrame
+    specific: Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Forecast(_Outlook):
-    """The moments of the one row `horizon` steps ahead."""
+    """The moments of the one row `horizon` steps ahead.
+
+    Only a factor model has `factors`. With `matrices=False` there is no `correlation` or `covariance`.
+    """
 
     mean: Floats
     volatility: Floats
-    correlation: pd.DataFrame
-    covariance: pd.DataFrame
+    correlation: pd.DataFrame = field(repr=False)
+    covariance: pd.DataFrame = field(repr=False)
     density: dict[str, Any]
+    factors: Factors | None = field(default=None, repr=False)
+
+    if not TYPE_CHECKING:  # A checker would let any name pass.
+
+        def __getattr__(self, name: str) -> Any:
+            advice = " Ask for it with matrices=True." if name in _MATRICES else ""
+            raise AttributeError(f"This Forecast has no {name!r}.{advice}")
+
+    @classmethod
+    def _read(cls, document: Document) -> Self:
+        forecast = super()._read(document)
+        for name in _MATRICES:
+            if name not in document:
+                del vars(forecast)[name]  # Not None, so that a matrix's type is always DataFrame.
+        return forecast
 
     @classmethod
     def _convert(cls, document: Document) -> Document:
         assets = pd.Index(document["assets"])
         return {
             **{name: series(document[name], assets, name) for name in ("mean", "volatility")},
-            **{name: frame(document[name], assets, assets) for name in ("correlation", "covariance")},
+            **{name: frame(document[name], assets, assets) for name in _MATRICES if name in document},
+            "factors": _factors(document.get("factors"), assets),
         }
 
 
@@ -180,7 +213,7 @@ class Scenarios(_Outlook):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _Scores(Answer):
-    """Probability integral transforms and log scores, by row."""
+    """Probability integral transforms and log scores, by row. An absent asset has NaN."""
 
     assets: list[str]
     marginal: pd.DataFrame
@@ -229,6 +262,17 @@ class Pit(_Scores):
             own = column(column(rows, "uncalibrated"), "portfolio")
             members["uncalibrated"] = series(own, dates, "uncalibrated")
         return members | {"record": _record(document)}
+
+
+def _factors(given: Document | None, assets: Labels) -> Factors | None:
+    if given is None:
+        return None
+    factors = pd.RangeIndex(1, len(given["covariance"]) + 1, name="factor")
+    return Factors(
+        loadings=frame(given["loadings"], assets, factors),
+        covariance=frame(given["covariance"], factors, factors),
+        specific=pd.Series(np.array(given["specific"], dtype=float), index=assets, name="specific"),
+    )
 
 
 def _calibration(kind: type[Answer], document: Document) -> Document:

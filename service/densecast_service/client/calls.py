@@ -82,13 +82,14 @@ class Client(ModelReads):
         value: float | None = None,
         positions: "Weights | None" = None,
         strict: bool = False,
+        matrices: bool = True,
         timeout: float = 600,
         **options: Unpack[ReadOptions],
     ) -> TableForecast:
-        """Fit a table and forecast it, with nothing stored. The weights are equal by default."""
+        """Fit a table and forecast it, with nothing stored. By default, `auto` and equal weights."""
         held = inputs.by_name(weights)
         asked = query(spec=spec, assets=assets, weights=held, levels=levels, horizon=horizon, value=value)
-        asked |= query(positions=inputs.by_name(positions))
+        asked |= query(positions=inputs.by_name(positions), matrices=None if matrices else False)
         job_id = self._queue(
             "POST", "/v1/forecasts", inputs.table(table), asked | query(strict=strict or None, **options)
         )
@@ -123,6 +124,7 @@ class Client(ModelReads):
         table: TableSource,
         *,
         overwrite: bool = False,
+        new_assets: bool = False,
         on_suspect: Literal["warn", "reject"] | None = None,
         dry_run: bool = False,
         idempotency_key: str | None = None,
@@ -130,13 +132,16 @@ class Client(ModelReads):
     ) -> Appended:
         """Add rows, and move every model on the dataset forward.
 
+        `new_assets` takes columns that the dataset lacks, with any history that they bring.
+
         An `idempotency_key` of your own makes it safe to repeat the call itself, as after a crash.
         """
+        switches = {"dry_run": dry_run or None, "new_assets": new_assets or None}
         appended = self._transport.json(
             "POST",
             path("datasets", dataset, "observations"),
             Effect.KEYED,
-            query=query(overwrite=overwrite, on_suspect=on_suspect, dry_run=dry_run or None, **options),
+            query=query(overwrite=overwrite, on_suspect=on_suspect, **switches, **options),
             content=inputs.table(table),
             headers=None if idempotency_key is None else {"Idempotency-Key": idempotency_key},
         )
@@ -190,7 +195,7 @@ class Client(ModelReads):
         refit_every: int | None = None,
         timeout: float = 600,
     ) -> Model:
-        """Define a model, and wait for its fit."""
+        """Define a model, and wait for its fit. With no `spec`, it is `auto`."""
         definition = body(dataset=dataset, spec=spec, assets=assets, window=window, refit_every=refit_every)
         job_id = self._queue("PUT", path("models", name), definition)
         return self._wait(job_id, timeout, lambda _: self.get_model(name))

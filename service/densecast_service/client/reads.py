@@ -13,6 +13,7 @@ from densecast.errors import InputError
 from densecast_service.client import inputs
 from densecast_service.client.answers import Density, Forecast, Joint, Pit, Risk, Scenarios
 from densecast_service.client.documents import Document
+from densecast_service.client.errors import ProblemError
 from densecast_service.client.inputs import Names, Numbers, Row, Weights, body, by_name
 from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
 from densecast_service.client.transport import Transport
@@ -28,12 +29,16 @@ class ModelReads:
         model: str,
         *,
         horizon: int = 1,
+        assets: "Names | None" = None,
+        matrices: bool = True,
         fit: int | None = None,
         as_of: "Row | None" = None,
         strict: bool = False,
     ) -> Forecast:
+        """`assets` gives their part, in their order. `matrices=False` leaves the n x n ones out."""
+        asked = {"horizon": horizon, "assets": assets, "matrices": None if matrices else False}
         return Forecast._read(
-            self._ask(model, "forecast", horizon=horizon, fit=fit, as_of=as_of, strict=strict)
+            self._ask(model, "forecast", None, **asked, fit=fit, as_of=as_of, strict=strict)
         )
 
     def risk(
@@ -109,7 +114,12 @@ class ModelReads:
             )
         # The route takes bare lists, so learn the assets' order, and hold on to the fit that has it.
         named = points.set_axis(inputs.names(points.columns), axis="columns")
-        first = self.forecast(model, fit=fit, as_of=as_of, strict=strict)
+        try:
+            first = self.forecast(model, matrices=False, fit=fit, as_of=as_of, strict=strict)
+        except ProblemError as error:
+            if error.code != "unknown-parameter":  # An earlier service always sends the matrices.
+                raise
+            first = self.forecast(model, fit=fit, as_of=as_of, strict=strict)
         if set(named.columns) != set(first.assets):
             odd = min(set(named.columns) ^ set(first.assets))
             message = f"The columns of points must be the model's assets, but only one of them has {odd!r}."

@@ -32,6 +32,9 @@ Strict = Annotated[
     bool,
     Field(description="Answer 409 in place of a number from stale or suspect rows, or an unconverged fit."),
 ]
+Matrices = Annotated[
+    bool, Field(description="False leaves out `correlation` and `covariance`, which grow as assets squared.")
+]
 Seed = Annotated[int, Field(ge=0, le=2**63 - 1, description="The same seed gives the same draws.")]
 Weights = Annotated[
     Annotated[list[float], Tag("list")] | Annotated[dict[str, float], Tag("object")],
@@ -57,6 +60,8 @@ class ForecastQuery(ReadQuery):
 
     horizon: Horizon = 1
     matrix: Matrix | None = Field(None, description="Which to send as Arrow or `.npy`: else the covariance.")
+    assets: str | None = Field(None, description="Only these, in this order: `USD,JPY`, or a JSON list.")
+    matrices: Matrices = True
 
 
 class PitQuery(ReadQuery):
@@ -70,7 +75,7 @@ class PitQuery(ReadQuery):
 class OneCallQuery(TableOptions):
     """The query of the one-call route: how to read the table, what to fit, and which portfolio to measure."""
 
-    spec: str | None = Field(None, description="A preset's name, or a spec as JSON. By default, `default`.")
+    spec: str | None = Field(None, description="A preset's name, or a spec as JSON. By default, `auto`.")
     assets: str | None = Field(None, description="The columns to use, as in `USD,JPY`. By default, all.")
     weights: str | None = Field(None, description="`0.6,0.4` or `USD=1,JPY=-1`. By default, equal.")
     levels: list[str] = Field([], description="As in `0.95,0.99`. By default, 0.95, 0.975 and 0.99.")
@@ -78,6 +83,7 @@ class OneCallQuery(TableOptions):
     value: Money | None = None
     positions: str | None = Field(None, description="Money by asset, in place of `weights` and `value`.")
     strict: Strict = False
+    matrices: Matrices = True
 
 
 class RiskRequest(Body):

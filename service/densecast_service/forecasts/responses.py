@@ -12,13 +12,16 @@ from densecast_service.platform.http.schemas import Answer, example
 
 _ABOUT: JsonDict = {**PROVENANCE, "notes": [], "assets": ["USD", "GBP"]}
 _HEADING: JsonDict = {**_ABOUT, "horizon": 1, "unit": "decimal"}
-_FORECAST: JsonDict = {
+_WITHOUT_MATRICES: JsonDict = {
     **_HEADING,
     "mean": [0.00002, 0.00001],
     "volatility": [0.004, 0.003],
+    "density": {"family": "t", "nu": 6.4},
+}
+_FORECAST: JsonDict = {
+    **_WITHOUT_MATRICES,
     "correlation": [[1.0, 0.25], [0.25, 1.0]],
     "covariance": [[0.000016, 0.000003], [0.000003, 0.000009]],
-    "density": {"family": "t", "nu": 6.4},
 }
 _MOMENTS: JsonDict = {"mean": 0.000016, "volatility": 0.00294}
 _LEVEL: JsonDict = {
@@ -81,16 +84,32 @@ class _Heading(_About):
     unit: Unit | None = Field(description="The unit of the returns, where it is known.")
 
 
-class Forecast(_Heading):
+class Factors(Answer):
+    """The assets' covariance as `loadings @ covariance @ loadings.T + diag(specific)`."""
+
+    loadings: list[list[float]] = Field(description="By asset, then factor.")
+    covariance: list[list[float]] = Field(description="Of the factors.")
+    specific: list[float] = Field(description="Each asset's own variance.")
+
+
+class ForecastWithoutMatrices(_Heading):
+    """The means, volatilities and density of one future row of returns, as `matrices=false` gives them."""
+
+    model_config = example(_WITHOUT_MATRICES)
+
+    mean: list[float]
+    volatility: list[float]
+    density: dict[str, Any] = Field(description="Its `family` and parameters; an asset's own are in lists.")
+    factors: Factors | None = Field(None, description="Only a factor model has them.")
+
+
+class Forecast(ForecastWithoutMatrices):
     """The mean, covariance and density of one future row of returns."""
 
     model_config = example(_FORECAST)
 
-    mean: list[float]
-    volatility: list[float]
     correlation: list[list[float]]
     covariance: list[list[float]]
-    density: dict[str, Any] = Field(description="Its `family` and parameters; an asset's own are in lists.")
 
 
 class LevelRisk(Answer):
@@ -270,4 +289,20 @@ class OneCall(Answer):
 
     fit: Fit
     forecast: Forecast
+    risk: Risk
+
+
+class OneCallWithoutMatrices(Answer):
+    """The answer of one call with `matrices=false`."""
+
+    model_config = example(
+        {
+            "fit": FIT,
+            "forecast": {**_WITHOUT_MATRICES, "model": None},
+            "risk": {**_RISK_HEADING, **_PORTFOLIO, "model": None},
+        }
+    )
+
+    fit: Fit
+    forecast: ForecastWithoutMatrices
     risk: Risk

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import Query, Request, Response
 from starlette.concurrency import run_in_threadpool
 
+from densecast.forecasting.selection import columns_of
 from densecast_service.datasets.upload import TABLE_BODY, Upload
 from densecast_service.forecasts import requests, responses
 from densecast_service.forecasts.answers import assets, portfolios
@@ -31,7 +32,7 @@ PitQuery = Annotated[requests.PitQuery, Query()]
 
 @router.post(
     "/v1/forecasts",
-    response_model=responses.OneCall,
+    response_model=responses.OneCall | responses.OneCallWithoutMatrices,
     responses=ACCEPTED,
     openapi_extra=TABLE_BODY,
     summary="Fit a table and forecast it, in one call",
@@ -67,19 +68,26 @@ async def post_forecast(
 
 @router.get(
     "/v1/models/{name}/forecast",
-    response_model=responses.Forecast,
+    response_model=responses.Forecast | responses.ForecastWithoutMatrices,
     responses={200: {"content": {ARROW: BINARY, NPY: BINARY}}, **NOT_MODIFIED},
     summary="Forecast the next row, or a later one",
 )
 async def read_forecast(
     request: Request, name: PathName, query: Annotated[requests.ForecastQuery, Query()]
 ) -> Response:
-    """By `Accept`, one matrix comes as Arrow or `.npy`, with its fit and `as_of` in headers."""
-    output = choose_format(request.headers.get("accept"), query.matrix)
-    cached, hit = await reader_of(request).find(name, query)
+    """By `Accept`, one matrix comes as Arrow or `.npy`, with its fit and `as_of` in headers.
+
+    With `matrices=false`, Arrow has one row an asset.
+    """
+    output = choose_format(request.headers.get("accept"), query.matrix, query.matrices)
+    reader, chosen = reader_of(request), parse_assets(query.assets)
+    cached, hit = await reader.find(name, query, None if chosen is None else [dict.fromkeys(chosen, 1.0)])
+    if chosen is not None:
+        columns_of(chosen, cached.source.forecast.assets)  # A mistake should not wait for long work.
     if query.horizon == 1:
-        return (await cached.render(output)).respond(request, hit)
-    content = await reader_of(request).with_rows(cached, render_later_row, query.horizon, output)
+        content = await reader.next_row(cached, output, chosen)
+    else:
+        content = await reader.with_rows(cached, render_later_row, query.horizon, output, chosen)
     return content.respond(request, hit)
 
 

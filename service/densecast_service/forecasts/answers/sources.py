@@ -8,6 +8,7 @@ import numpy as np
 
 from densecast.arrays import Indices
 from densecast.forecasting import FilteredModel, Forecast
+from densecast.forecasting.selection import part_of
 from densecast.model import Model
 from densecast.tables import Dates, ReturnKinds, Unit
 from densecast.tables.cells.dates import DATE_TYPE
@@ -98,6 +99,12 @@ class ForecastSource:
             )
             held.update(asset for asset, weight in named if weight)
         return replace(self, provenance=self.provenance.for_holdings(held), held=frozenset(held))
+
+    def part(self, assets: Sequence[str] | None) -> Self:
+        """With the forecast of only these assets, and the warnings and the unit as they bear on them."""
+        if assets is None:
+            return self
+        return replace(self.holding([dict.fromkeys(assets, 1.0)]), forecast=part_of(self.forecast, assets))
 
     def check_strictly(self) -> None:
         check_strictly(self.provenance.warnings, self.provenance.converged)

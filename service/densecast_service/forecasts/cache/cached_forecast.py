@@ -1,22 +1,21 @@
 """The cache's entry for one model at one stamp, and its serialised form in Redis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import orjson
-from starlette.concurrency import run_in_threadpool
 
+from densecast.forecasting.moments import cells_of
 from densecast.storage import dump_forecast, load_forecast
-from densecast_service.forecasts.answers.assets import next_row
-from densecast_service.forecasts.answers.formats import ForecastFormat, render_forecast
+from densecast_service.forecasts.answers.formats import ForecastFormat
 from densecast_service.forecasts.answers.sources import ForecastSource
 from densecast_service.models.provenance import Provenance
 from densecast_service.platform.caching.lru import LruCache
 from densecast_service.platform.http.responses import Content, encode
 
-# A forecast's matrices, in all of its forms.
-_BYTES_A_CELL = 120
+# The covariance and what is derived from it; an asset's name and moments; a warning, and its document.
+_BYTES_A_CELL, _BYTES_AN_ASSET, _BYTES_A_WARNING = 40, 120, 800
 _BYTES_AT_LEAST = 16_000
 _ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
 
@@ -40,7 +39,13 @@ class CachedForecast:
         self.position = position
         self.source = source
         self.dumped_size = 0  # Known once it has been dumped.
-        self._rendered: dict[ForecastFormat, Content] = {}
+        self.rendered: dict[ForecastFormat, Content] = {}  # the next row, with all its assets
+        self._own_size = (
+            _BYTES_AT_LEAST
+            + _BYTES_A_CELL * cells_of(source.forecast)
+            + _BYTES_AN_ASSET * len(source.forecast.assets)
+            + _BYTES_A_WARNING * len(source.provenance.warnings)
+        )
         # They are evicted with this forecast, for nobody can ask for them under the next stamp.
         self._answers: LruCache[Content] = LruCache(_ANSWER_BYTES)
         # What each kind of answer took when it was last worked out.
@@ -48,12 +53,12 @@ class CachedForecast:
 
     @property
     def size(self) -> int:
-        return _BYTES_AT_LEAST + _BYTES_A_CELL * len(self.source.forecast.assets) ** 2 + self._answers.size
+        return self._own_size + sum(len(each.body) for each in self.rendered.values()) + self._answers.size
 
-    def get_answer(self, key: str) -> Content | None:
+    def get_answer(self, key: Hashable) -> Content | None:
         return self._answers.get(key)
 
-    def put_answer(self, key: str, answer: Content) -> None:
+    def put_answer(self, key: Hashable, answer: Content) -> None:
         if len(answer.body) <= _LARGEST_ANSWER:
             # orjson's bytes hold on to their whole buffer, which is 8 kB for an answer of 1 kB.
             body = bytes(memoryview(answer.body))
@@ -75,8 +80,3 @@ class CachedForecast:
             load_forecast(forecast), Provenance.from_document(provenance), unit, returns=returns
         )
         return cls(stamp, FitPosition(*position), source)
-
-    async def render(self, output: ForecastFormat) -> Content:
-        if output not in self._rendered:
-            self._rendered[output] = await run_in_threadpool(render_forecast, next_row(self.source), output)
-        return self._rendered[output]

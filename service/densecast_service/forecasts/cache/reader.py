@@ -7,13 +7,16 @@ So no answer is older than a write that was acknowledged before it was asked for
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import orjson
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
+from densecast.forecasting.moments import cells_of
+from densecast_service.forecasts.answers.formats import ForecastFormat, render_next_row
 from densecast_service.forecasts.answers.portfolios import Weights
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
 from densecast_service.forecasts.cache import loading
@@ -31,10 +34,11 @@ Describe = Callable[..., dict[str, Any]]
 
 # Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
 _INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
-# An answer may be long work beyond so many levels, points and portfolios, or rows x assets x assets.
+# An answer may be long work beyond so many levels, points and portfolios, or rows x the covariance's numbers.
 _MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
 # The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
 _MOST_INLINE_CELLS = 600_000
+_MOST_QUICK_ASSETS = 500  # in a matrix that is written out
 _NOW = ReadQuery(fit=None, as_of=None)
 
 
@@ -51,7 +55,8 @@ class ForecastReader:
         self._backend = backend
         self._redis = backend.cache
         memory = backend.settings.model_memory_bytes
-        self._forecasts: LruCache[CachedForecast] = LruCache(memory // 3)
+        self._forecast_bytes = memory // 3
+        self._forecasts: LruCache[CachedForecast] = LruCache(self._forecast_bytes)
         self._models = ModelCache(backend, memory - memory // 3)
         self._single_flight = SingleFlight()
 
@@ -80,6 +85,16 @@ class ForecastReader:
             return local, True
         await self._put_in_redis(local)
         return local, False
+
+    async def next_row(
+        self, cached: CachedForecast, output: ForecastFormat, assets: Sequence[str] | None
+    ) -> Content:
+        """The forecast, or its part for `assets`. It is cached in this process."""
+        content = cached.rendered.get(output) if assets is None else cached.get_answer((output, *assets))
+        if content is None:
+            render = partial(self._render, cached, output, assets)
+            content = await self._single_flight.share((cached, output, *(assets or ())), render)
+        return content
 
     async def answer(
         self,
@@ -132,8 +147,7 @@ class ForecastReader:
         if content is None:
             content = await self._compute(cached, describe, arguments, units)
             cached.put_answer(key, content)
-            if self._forecasts.get(cached.position.model) is cached:
-                self._put_in_memory(cached)
+            self._measure_again(cached)
         return content
 
     async def shared_answer(
@@ -157,6 +171,21 @@ class ForecastReader:
 
         return await self._single_flight.share(key, compute), False
 
+    async def _render(
+        self, cached: CachedForecast, output: ForecastFormat, assets: Sequence[str] | None
+    ) -> Content:
+        forecast = cached.source.forecast
+        render = partial(render_next_row, cached.source, output, assets)
+        long = output.matrices and len(assets or forecast.assets) > _MOST_QUICK_ASSETS
+        content = await (self._backend.compute(render) if long else run_in_threadpool(render))
+        if assets is not None:
+            cached.put_answer((output, *assets), content)
+        # A small factor model may have matrices that would push every other model out.
+        elif forecast.factors is None or cached.size + len(content.body) <= self._forecast_bytes:
+            cached.rendered[output] = content
+        self._measure_again(cached)
+        return content
+
     async def _compute(
         self,
         cached: CachedForecast,
@@ -166,7 +195,7 @@ class ForecastReader:
     ) -> Content:
         async with self._models.using(cached) as keyed:
             source = FilteredSource.of(keyed, cached.source.provenance)
-            cells = len(keyed.keys) * len(source.forecast.assets) ** 2
+            cells = len(keyed.keys) * cells_of(source.forecast)
             if units is not None and cells <= _MOST_INLINE_CELLS:
                 return await self.answer(cached, describe, units, source, *arguments)
 
@@ -190,6 +219,10 @@ class ForecastReader:
 
     def _put_in_memory(self, cached: CachedForecast) -> None:
         self._forecasts.put(cached.position.model, cached, cached.size)
+
+    def _measure_again(self, cached: CachedForecast) -> None:
+        if self._forecasts.get(cached.position.model) is cached:
+            self._put_in_memory(cached)
 
     async def _put_in_redis(self, cached: CachedForecast) -> None:
         if self._redis.would_take(cached.dumped_size):

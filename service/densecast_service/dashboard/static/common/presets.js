@@ -3,7 +3,9 @@
 import { listAll } from "./api.js";
 
 const PURPOSES = new Map([
-  ["default", "Best for VaR and ES. It allows for fat tails, and is corrected by your portfolio's own record."],
+  ["auto", "Best for VaR and ES. It is default for a small, whole table, and factor for a wide or ragged one."],
+  ["default", "For up to 30 assets. It allows for fat tails, and is corrected by your portfolio's own record."],
+  ["factor", "For many assets, and for those that list, halt or delist. Fat tails, and corrected as default is."],
   ["ccc", "Constant correlations and normal tails. For short histories."],
   ["dcc", "The textbook model: moving correlations and normal tails. It tends to understate large losses."],
   ["cdcc", "DCC, with Aielli's correction. Normal tails."],
@@ -19,11 +21,14 @@ const PURPOSES = new Map([
   ["riskmetrics", "A plain weighted average of recent moves, with normal tails. A baseline."],
 ]);
 
+const FIRST = ["auto", "default", "factor"];
+
 const canonical = (spec) => JSON.stringify(Object.entries(spec).sort());
 
 export async function loadPresets(signal) {
   const presets = await listAll("presets", signal);
-  return presets.sort((a, b) => (b.name === "default") - (a.name === "default"));
+  const place = ({ name }) => (FIRST.includes(name) ? FIRST.indexOf(name) : FIRST.length);
+  return presets.sort((a, b) => place(a) - place(b));
 }
 
 export const purposeOf = (name) => PURPOSES.get(name) ?? "";

@@ -14,7 +14,7 @@ export function backtestForm(model, presets, readPortfolio, signal) {
   const others = presets.map(({ name }) => [name, name]).filter(([name]) => name !== label);
   // Fits of many assets are slow, and not every preset takes so many. So they get few refits, and no rival.
   const isLarge = assets.length > MANY_ASSETS;
-  const baseline = label === "riskmetrics" ? "default" : "riskmetrics";
+  const baseline = label === "riskmetrics" ? "auto" : "riskmetrics";
   const rival = select([["", "Nothing"], ...others], isLarge ? "" : baseline);
   const history = model.window ? model.data.rows : observations;
   const rows = Math.max(Math.min(model.window ?? USUAL_WINDOW, Math.floor(history / 2)), LEAST_WINDOW);

@@ -8,8 +8,8 @@ import { action } from "../common/problems.js";
 import { assetList } from "./asset-list.js";
 
 export function fitForm(dataset, presets, models, signal) {
-  const purpose = el("span", {}, purposeOf("default"));
-  const preset = select(presets.map(({ name }) => [name, name === "default" ? "default (recommended)" : name]));
+  const purpose = el("span", {}, purposeOf("auto"));
+  const preset = select(presets.map(({ name }) => [name, name === "auto" ? "auto (recommended)" : name]));
   preset.onchange = () => (purpose.textContent = purposeOf(preset.value));
   const suggested = freeName(dataset.name, new Set(models.map((model) => model.name)));
   const name = el("input", { value: suggested, required: true, pattern: NAME_PATTERN, autocomplete: "off" });

@@ -1,11 +1,14 @@
 // The heat map of the next row's correlations.
 
 import { assetName, el, p, quiet } from "../common/dom.js";
-import { fixed } from "../common/format.js";
+import { count, fixed } from "../common/format.js";
 import { chart, plain } from "../common/plot.js";
+import { holdings } from "./contributions.js";
 import { onRequest } from "./panel.js";
 
 const [MOST_NUMBERED, MOST_NAMED, LONGEST_LABEL, PIXELS_A_LABEL] = [10, 30, 12, 25];
+// Their names travel in the address, which a proxy may limit to 8 kB.
+const [MOST_DRAWN, LONGEST_QUERY] = [100, 6000];
 // Light enough at both ends for dark numbers.
 const SCALE = [[0, "#e08a3c"], [0.5, "#fafafa"], [1, "#4a9ad0"]];
 
@@ -14,8 +17,17 @@ export function correlation(view, signal) {
   return view.isLarge ? onRequest("Show the heat map", render, signal) : render();
 }
 
-async function heatMap({ step, read }) {
-  const { assets, correlation: matrix } = await read("forecast");
+// The holdings with the largest parts in the risk, and then any others that there is room for.
+function chiefAssets(view) {
+  const chief = [...new Set([...holdings(view).map(({ asset }) => asset), ...view.answer.assets])].slice(0, MOST_DRAWN);
+  while (chief.length > 2 && encodeURIComponent(JSON.stringify(chief)).length > LONGEST_QUERY) chief.pop();
+  return view.answer.assets.filter((asset) => chief.includes(asset));
+}
+
+async function heatMap(view) {
+  const { answer, step, read } = view;
+  const chief = answer.assets.length > MOST_DRAWN && chiefAssets(view);
+  const { assets, correlation: matrix } = await read("forecast", chief ? { query: { assets: JSON.stringify(chief) } } : {});
   const names = assets.map(plain);
   // Positions stand in for names, which plotly would take for numbers, dates or keys of an object.
   const stride = Math.ceil(assets.length / Math.min(MOST_NAMED, innerWidth / PIXELS_A_LABEL));
@@ -38,6 +50,7 @@ async function heatMap({ step, read }) {
     extremes(assets, matrix, step),
     chart("A heat map of the correlations", [trace], { height, xaxis: axis, yaxis: { ...axis, autorange: "reversed" } }),
     el("p", { className: "scale" }, "−1: opposite ways", el("i"), "+1: as one"),
+    chief && quiet(`This covers ${assets.length} of the model's ${count(answer.assets.length, "asset")}, chosen by their parts in your VaR.`),
     stride > 1 && quiet("Only some assets are labelled. Point at a cell for its pair."),
   ];
 }

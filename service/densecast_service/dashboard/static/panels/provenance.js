@@ -5,6 +5,10 @@ import { asOf, count, isOld, stepOf, unitOf } from "../common/format.js";
 import { presetOf } from "../common/presets.js";
 import { optionsNamedIn } from "../forms/reading.js";
 
+const MOST_OF_A_KIND = 3;
+
+const warning = (tone, heading, text, ...more) => notice(tone, p(strong(heading), " ", text), more);
+
 // An `answer`, once there is one, is newer than the model's own record.
 export function provenance(model, presets, answer) {
   const { as_of: last, warnings } = answer ?? model;
@@ -13,20 +17,35 @@ export function provenance(model, presets, answer) {
   const { fit } = model;
   const infos = warnings.filter(({ severity }) => severity === "info").map(({ message }) => message);
   const step = stepOf(fit);
-  const warning = (tone, heading, text) => notice(tone, p(strong(heading), " ", text));
   return [
     facts([
       ["As of", asOf(last)],
       ["Fit", `Version ${fit.version}, on ${count(fit.observations, "row")}`],
-      ["Preset", presetOf(fit.spec, presets) ?? "None: its own spec"],
+      ["Preset", presetName(model, presets)],
       ["Unit", answer ? unitOf(answer.unit).name : "…"],
       ["Dataset", link("datasets", model.dataset)],
     ]),
     !fit.converged && warning("bad", "Do not rely on these numbers.", "The fit did not converge."),
-    shown.map(({ message, severity }) => severity === "warning" && warning("warn", "Warning.", message)),
+    byKind(shown.filter(({ severity }) => severity === "warning")),
     infos.length > 0 && disclosure(`${count(infos.length, "remark")} on the model`, bullets(infos)),
     isOld(last, step) && warning("info", "Not for today.", `The model's rows end on ${last}, so this forecast is for the ${step.name} after that.`),
   ];
+}
+
+function presetName({ spec, fit }, presets) {
+  const name = presetOf(fit.spec, presets);
+  if (!name) return "None: its own spec";
+  return presetOf(spec, presets) === "auto" ? `${name}, chosen by auto` : name;
+}
+
+// A wide table may have hundreds of one kind, which would bury the other kinds and the figures.
+function byKind(warnings) {
+  return [...new Set(warnings.map(({ code }) => code))].map((kind) => {
+    const messages = warnings.filter(({ code }) => code === kind).map(({ message }) => message);
+    if (messages.length <= MOST_OF_A_KIND) return messages.map((message) => warning("warn", "Warning.", message));
+    const [first, ...rest] = messages;
+    return warning("warn", "Warning.", first, disclosure(`${count(rest.length, "more warning")} of this kind`, bullets(rest)));
+  });
 }
 
 // Folded away if all are the reader's guesses, which the dataset's page has shown with their options.

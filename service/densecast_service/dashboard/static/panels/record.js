@@ -43,7 +43,11 @@ function breaches({ level, step }, { rows, out_of_sample: unseen, breaches: foun
 
 async function pits(view) {
   const { asked, answer, level, step, read } = view;
-  const { rows } = await read("pit", { query: { last: ROWS }, json: { weights: asked.weights } });
+  const found = await read("pit", { query: { last: ROWS }, json: { weights: asked.weights } });
+  // In a comparison, null would pass for 0, and so for a breach.
+  const rows = found.rows.filter((row) => row.portfolio !== null);
+  const blank = found.rows.length - rows.length;
+  if (!rows.length) return quiet(`This portfolio has no return in the last ${count(blank, step)}.`);
   const tail = 1 - level.level;
   const isBreach = (row) => row.portfolio < tail;
   const counted = {
@@ -64,6 +68,7 @@ async function pits(view) {
       `Each dot is one ${step}'s PIT: the chance that the forecast gave to a return that low or lower. Red dots broke the VaR. `,
       "Good forecasts spread the dots evenly, so about 19 bars in 20 end inside the grey band. ",
       `Here ${BINS - outside} of ${BINS} do. Tall bars at both ends mean that risk was understated, and a hump in the middle that it was overstated.`,
+      blank > 0 && ` The portfolio has no return on ${count(blank, step)}, so there is no dot.`,
     ),
   ];
 }

@@ -24,7 +24,7 @@ async function paths(view) {
     type: "scatter",
     mode: "lines",
     x: history.dates,
-    y: history.volatility[asset].map((value) => value * unit.scale),
+    y: history.volatility[asset].map((value) => (value === null ? null : value * unit.scale)),
     line: { color: SERIES[index], width: 1.5 },
     meta: [plain(asset)],
     hovertemplate: "%{meta[0]}<br>%{x}: %{y}<extra></extra>",
