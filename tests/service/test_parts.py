@@ -10,7 +10,7 @@ import pytest
 from densecast_service.client import Client
 from densecast_service.forecasts import responses
 from densecast_service.forecasts.answers.formats import ARROW, NPY
-from tests.service.calls import Model, ok, prices, problem
+from tests.service.calls import WAIT, Model, csv, ok, prices, problem
 
 _CELLS = np.ix_([2, 0], [2, 0])
 
@@ -71,6 +71,24 @@ def test_what_cannot_be_given_is_refused(models):
     problem(get("forecast", {"Accept": NPY}, matrices=False), 422, "invalid-request", "only a matrix")
     both = get("forecast", {"Accept": ARROW}, matrices=False, matrix="correlation")
     problem(both, 422, "invalid-request", "Keep one")
+
+
+def test_one_call_leaves_the_matrices_out(service, models):
+    asked = {"spec": "factor", "matrices": False}
+    answer = ok(service.client.post("/v1/forecasts", content=csv(prices()), params=asked, headers=WAIT))
+    responses.OneCallWithoutMatrices(**answer)
+    assert answer["forecast"] == ok(models["factor"].get("forecast", matrices=False)) | {"model": None}
+
+
+def test_the_client_appends_a_new_asset_and_reads_gaps_as_nan(service):
+    model, rows = Model(service, spec="factor"), prices(599, 602, ["USD", "JPY", "CHF"])
+    with Client(service.url) as client:
+        appended = client.append(model.name, rows, new_assets=True)
+        pits = client.pit(model.name, last=1).marginal
+        young, others = (client.forecast(model.name, assets=[each]).warnings for each in ("CHF", "USD"))
+    assert appended.assets == ["USD", "JPY", "GBP", "CHF"]
+    assert pits.isna().to_numpy().tolist() == [[False, False, True, False]]
+    assert [each.asset for each in young + others if each.code == "young-asset"] == ["CHF"]
 
 
 def test_the_client_gives_parts_and_factors(service, models):

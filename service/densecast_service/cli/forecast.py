@@ -11,11 +11,13 @@ from densecast_service.cli.output import print_json
 from densecast_service.cli.report import print_report
 from densecast_service.cli.table_file import Assets, Levels, option, reads_table
 
+_MOST_ASSETS_WITH_MATRICES = 100
+
 
 @reads_table
 def forecast(
     table: Table,
-    spec: Annotated[str, option("SPEC", "A preset's name, or a spec as a JSON object.")] = "default",
+    spec: Annotated[str, option("SPEC", "A preset's name, or a spec as a JSON object.")] = "auto",
     assets: Assets = None,
     weights: Annotated[
         str | None, option("WEIGHTS", "The portfolio, as in 0.6,0.4 or USD=1,JPY=-1.  [default: equal]")
@@ -29,6 +31,9 @@ def forecast(
     strict: Annotated[
         bool, typer.Option("--strict", help="Give no number from stale or suspect rows.")
     ] = False,
+    matrices: Annotated[
+        bool, typer.Option("--matrices/--no-matrices", help="Give the correlations and the covariance.")
+    ] = True,
     as_json: Annotated[bool, typer.Option("--json", help="Print the JSON of POST /v1/forecasts.")] = False,
 ) -> None:
     """Fit a model to a file and forecast it, with no server."""
@@ -54,9 +59,18 @@ def forecast(
         )
     request = (parse_spec(spec), parse_levels(levels), parse_weights(weights), parse_assets(assets))
     held = parse_weights(positions, "positions")
+    # The report shows the correlations of only a few assets.
+    matrices = matrices and (as_json or len(request[3] or table.assets) <= _MOST_ASSETS_WITH_MATRICES)
     # One BLAS thread, as in a worker, gives the service's numbers to the last digit.
     with showing_progress("Fitting") as progress, threadpool_limits(1, user_api="blas"):
         answer = one_call(
-            table, *request, horizon=horizon, value=value, positions=held, strict=strict, progress=progress
+            table,
+            *request,
+            horizon=horizon,
+            value=value,
+            positions=held,
+            strict=strict,
+            matrices=matrices,
+            progress=progress,
         )
     (print_json if as_json else print_report)(answer)

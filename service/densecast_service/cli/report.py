@@ -39,7 +39,7 @@ def _print_assets(forecast: dict[str, Any], weights: Sequence[float], size: _For
     columns = zip(assets, weights, forecast["mean"], forecast["volatility"], strict=True)
     rows = [[asset, f"{weight:.6g}", size(mean), size(spread)] for asset, weight, mean, spread in columns]
     _print_block(["asset", "weight", "mean", "volatility"], rows)
-    if 1 < len(assets) <= _MOST_CORRELATED_ASSETS:
+    if "correlation" in forecast and 1 < len(assets) <= _MOST_CORRELATED_ASSETS:
         pairs = zip(assets, forecast["correlation"], strict=True)
         rows = [[asset, *(f"{value:.2f}" for value in row)] for asset, row in pairs]
         _print_block(["correlation", *assets], rows)

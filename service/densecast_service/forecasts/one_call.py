@@ -31,6 +31,7 @@ def one_call(
     value: float | None = None,
     positions: Weights | None = None,
     strict: bool = False,
+    matrices: bool = True,
     threads: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> dict[str, Any]:
@@ -46,7 +47,7 @@ def one_call(
         source.holding([weights]).check_strictly()
     return {
         "fit": fit,
-        "forecast": describe_forecast(later_row(source, horizon)),
+        "forecast": describe_forecast(later_row(source, horizon), matrices),
         "risk": describe_risk(source, weights, RiskOptions(levels, value, horizon)),
     }
 

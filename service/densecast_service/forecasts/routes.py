@@ -54,7 +54,7 @@ async def post_forecast(
     }
     table = await run_in_threadpool(query.read, content, backend.settings)
     arguments, payload = await run_in_threadpool(
-        prepare_job, table, query.horizon, query.value, query.strict, **choices
+        prepare_job, table, query.horizon, query.value, query.strict, query.matrices, **choices
     )
     create = partial(create_job, kind="forecast", arguments=arguments, payload=payload)
     job = await submit_job(backend, FITS, idempotency, content, create)

@@ -12,7 +12,7 @@ _KEY_BYTES = 8
 
 
 def prepare_job(
-    table: Table, horizon: int, value: float | None, strict: bool, **choices: Any
+    table: Table, horizon: int, value: float | None, strict: bool, matrices: bool, **choices: Any
 ) -> tuple[dict[str, Any], bytes]:
     """The job's arguments and payload, once `plan_call` has accepted its `choices`."""
     plan, levels, weights, value = plan_call(table, value=value, **choices)
@@ -24,6 +24,7 @@ def prepare_job(
         "horizon": horizon,
         "value": value,
         "strict": strict,
+        **({} if matrices else {"matrices": False}),  # A worker of an earlier release does not know it.
     }
     described = {"layout": plan.layout.to_dict(), "rows": len(table.values), "notes": table.notes}
     return {"call": call, **described}, b"".join(KeyedRows.of(table).pack())
