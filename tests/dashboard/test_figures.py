@@ -150,3 +150,17 @@ def test_a_model_of_many_assets_draws_on_request_and_can_be_backtested(tab, serv
         tab.press("Start a backtest")
     assert started.value.status == 202
     service.client.delete(f"/v1/backtests/{started.value.json()['id']}")
+
+
+def test_a_ragged_model_folds_its_many_warnings(tab, service):
+    values = 0.01 * np.random.default_rng(2).standard_normal((300, 12))
+    values[:-20, 4:] = np.nan
+    model = Model(service, pd.DataFrame(values).add_prefix("s"), {"kind": "returns", "unit": "decimal"})
+    page = tab.open(f"models/{model.name}")
+    expect(page.get_by_text("factor, chosen by auto")).to_be_visible()
+    expect(tab.figure("var").first).to_be_visible()
+    young = [each["message"] for each in ok(model.get())["warnings"] if each["code"] == "young-asset"]
+    expect(page.get_by_text(young[0])).to_be_visible()
+    expect(page.get_by_text(young[-1])).to_be_hidden()
+    page.get_by_text("7 more warnings of this kind").click()
+    expect(page.get_by_text(young[-1])).to_be_visible()

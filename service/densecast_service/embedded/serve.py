@@ -88,7 +88,7 @@ def _local_url(listener: socket.socket) -> str:
 def _wait_until_ready(supervisor: Supervisor, client: httpx.Client, say: Callable[[str], None]) -> None:
     supervisor.wait_until(lambda: _state(client) in ("ready", "compiling"))
     if _state(client) == "compiling":
-        say("Preparing the numerical kernels. A first start compiles them, which takes up to a minute.")
+        say("Preparing the numerical kernels. A first start compiles them, which takes a minute or so.")
     supervisor.wait_until(lambda: _state(client) == "ready")
 
 

@@ -29,7 +29,7 @@ class CompilationNotice(event.Listener):
 
     def on_start(self, _: object) -> None:
         if time.monotonic() >= self._quiet_until:
-            self._tell("Compiling the numerical kernels. This happens once, and takes up to a minute.")
+            self._tell("Compiling the numerical kernels. This happens once, and takes a minute or so.")
         self._keep_quiet()
 
     def on_end(self, _: object) -> None:

@@ -47,10 +47,10 @@ async function heatMap(view) {
   };
   const height = Math.min(70 + 40 * assets.length, 560);
   return [
+    chief && p(`This covers ${assets.length} of the model's ${count(answer.assets.length, "asset")}, chosen by their parts in your VaR.`),
     extremes(assets, matrix, step),
     chart("A heat map of the correlations", [trace], { height, xaxis: axis, yaxis: { ...axis, autorange: "reversed" } }),
     el("p", { className: "scale" }, "−1: opposite ways", el("i"), "+1: as one"),
-    chief && quiet(`This covers ${assets.length} of the model's ${count(answer.assets.length, "asset")}, chosen by their parts in your VaR.`),
     stride > 1 && quiet("Only some assets are labelled. Point at a cell for its pair."),
   ];
 }

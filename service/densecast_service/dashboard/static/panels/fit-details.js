@@ -4,9 +4,14 @@ import { assetName, card, disclosure, el, facts, fill, quiet, table } from "../c
 import { fixed, number, rowLabel } from "../common/format.js";
 import { describeSpec } from "../common/presets.js";
 
+const OF_FACTORS =
+  "Each asset's omega, alpha, gamma and beta describe the variance that the factors leave. " +
+  "Alpha, gamma, beta, a and b are fixed and not estimated, so they have no standard error.";
+
 export function fitDetails(fit) {
   const outlet = el("div", { className: "parameters", tabIndex: 0, role: "region", "aria-label": "Parameters" });
-  const parameters = disclosure("Parameters", outlet);
+  const onFactors = fit.spec.dynamics === "factor" && quiet(OF_FACTORS);
+  const parameters = disclosure("Parameters", onFactors, outlet);
   const line = ({ name, asset, value, std_error: error }) => [
     [name, asset !== null && [" of ", assetName(asset)]],
     number(value, 4),

@@ -44,8 +44,9 @@ function breaches({ level, step }, { rows, out_of_sample: unseen, breaches: foun
 async function pits(view) {
   const { asked, answer, level, step, read } = view;
   const found = await read("pit", { query: { last: ROWS }, json: { weights: asked.weights } });
-  // In a comparison, null would pass for 0, and so for a breach.
-  const rows = found.rows.filter((row) => row.portfolio !== null);
+  // A row in which every holding is absent says nothing of the forecast.
+  const held = answer.weights.flatMap((weight, index) => (weight ? [index] : []));
+  const rows = found.rows.filter((row) => row.portfolio !== null && held.some((index) => row.marginal[index] !== null));
   const blank = found.rows.length - rows.length;
   if (!rows.length) return quiet(`This portfolio has no return in the last ${count(blank, step)}.`);
   const tail = 1 - level.level;
