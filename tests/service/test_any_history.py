@@ -26,11 +26,15 @@ class Feed(RuleBasedStateMachine):
 
     service = None
 
-    @initialize(kind=st.sampled_from(["prices", "returns"]), window=st.sampled_from([None, WINDOW]))
-    def start(self, kind, window):
+    @initialize(
+        kind=st.sampled_from(["prices", "returns"]),
+        window=st.sampled_from([None, WINDOW]),
+        spec=st.sampled_from(["factor", "default", "auto", {"gaps": "advance", "calibrate": True}]),
+    )
+    def start(self, kind, window, spec):
         self.kind, self.source = kind, (prices if kind == "prices" else returns)(0, 900)
         self.rows, self.sent = self.source[:FIRST].copy(), FIRST
-        self.options = {"params": {"kind": kind, "unit": "decimal"}, "window": window}
+        self.options = {"params": {"kind": kind, "unit": "decimal"}, "window": window, "spec": spec}
         self.model, self.window_end = Model(self.service, self.rows, **self.options), self.rows.index[-1]
 
     def spoiled(self, values, factor):
