@@ -30,7 +30,7 @@ from densecast.tables.quality.moves import Finding, Measure, Moves
 from densecast.tables.quality.review import RULES, Review
 from densecast.warnings import FitWarning
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # Format 1 is the same, without factor models, leads, gaps and profiles.
 
 _LENGTH = struct.Struct("<I")
 _TARGET = "targets."

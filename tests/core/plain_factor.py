@@ -72,7 +72,7 @@ class Filter:
         second = posterior + np.outer(f, f)
 
         self.move_loadings(f, second, np.where(here, errors * one_row / p, 0), 1 / (self.g * max(common, 1)))
-        self.move_specific(here, news / np.where(movers, common, max(common, w.usual_news)), errors < 0)
+        self.move_specific(here, news / common, errors < 0)
         self.move_factors(f, second, np.diag(factors), common)
         owing = ~here & model.spanning & (self.age > 0)
         self.owed = np.where(owing, self.owed + mean + b @ f, 0)

@@ -11,7 +11,7 @@ from densecast.tables import to_returns
 from densecast.tables.ragged import all_returns
 from tests.markets import ragged_prices, stock_prices
 from tests.refusals import refused
-from tests.shared import shared_file, shared_frame
+from tests.shared import shared_file
 
 NAN = np.nan
 
@@ -197,5 +197,5 @@ def test_ragged_files_reach_a_forecast_with_no_option(name):
 def test_the_minimum_variance_portfolio_of_a_nearly_square_table_keeps_to_its_var():
     fit = densecast.fit(shared_file("data/cases/near_square_100x120.csv"))
     weights = np.linalg.solve(fit.forecast().covariance, np.ones(len(fit.assets)))
-    later = shared_frame("cases/near_square_next_300")
-    assert (later.to_numpy() @ weights < -fit.risk(weights).var[0]).sum() <= 9
+    later = densecast.read_table(shared_file("data/cases/near_square_next_300.csv"))
+    assert (later.values @ weights < -fit.risk(weights).var[0]).sum() <= 9

@@ -39,6 +39,8 @@ def test_rows_with_gaps_give_the_librarys_numbers_and_replay(service, spec):
     assert {date: var(model, as_of=date) for date in served} == served
     pits = [row["marginal"] for row in ok(model.get("pit"))["rows"]]
     np.testing.assert_array_equal(np.array(pits, dtype=float), fit.pit().marginal)
+    assert ok(model.post("pit", weights={"S1": 1}))["rows"][-1]["portfolio"] is None
+    assert np.isnan(fit.pit({"S1": 1}).portfolio[-1])
     assert named(ok(model.post("risk", weights={"S1": 1})), "absent-asset") == ["S1"]
     assert named(ok(model.post("risk", weights={"S3": 1})), "absent-asset") == []
 

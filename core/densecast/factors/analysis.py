@@ -65,7 +65,7 @@ def _common_factors(x: Array, seen: Flags, weights: Array, factors: int | None) 
     (rows, size), shares, whole = x.shape, weights @ seen, seen.all()
     variances, most = np.vecdot(x.T, x.T) / shares, factors or min(most_factors(*x.shape), _MOST_FOUND)
     noise = size * (weights @ weights)
-    specific, edge = 0.6 * variances, (1.0 + np.sqrt(noise)) ** 2
+    specific, edge = 0.6 * variances, _noise_edge(np.vecdot(x, x), size)
     # A start among the rows does not depend on the order of the assets.
     scores = np.random.default_rng(0).standard_normal((rows, min(most + _SPARE_DIRECTIONS, size)))
     for _ in range(_ROUNDS):
@@ -88,6 +88,16 @@ def _common_factors(x: Array, seen: Flags, weights: Array, factors: int | None) 
     # The first factor's sign is the market's, for its GJR. The others' are fixed only so that fits repeat.
     loadings *= np.where(loadings.sum(axis=0) < 0.0, -1.0, 1.0)
     return loadings, _unexplained(variances, loadings)
+
+
+def _noise_edge(masses: Array, size: int) -> float:
+    """The largest eigenvalue that pure noise gives, where each row adds so much to the matrix.
+
+    It is the least of Silverstein's equation. With equal rows that is (1 + sqrt(assets / rows))^2.
+    """
+    shares = masses / masses.sum()
+    points = np.linspace(0.01, 0.99, 99)[:, None] / (size * shares.max())
+    return float((1.0 / points[:, 0] + (shares / (1.0 - size * shares * points)).sum(axis=1)).min())
 
 
 def _unexplained(variances: Array, loadings: Array) -> Array:

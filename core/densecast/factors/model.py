@@ -22,8 +22,8 @@ class Weights(NamedTuple):
     market_alpha: float = 0.03  # the first factor's GJR
     market_gamma: float = 0.17
     market_beta: float = 0.86
-    factor_alpha: float = 0.05  # every other factor's GARCH
-    factor_beta: float = 0.915
+    factor_alpha: float = 0.055  # every other factor's GARCH
+    factor_beta: float = 0.92
     a: float = 0.03  # the factors' DCC
     b: float = 0.95
     common_alpha: float = 0.24  # the GARCH of g, the level that all specific variances share

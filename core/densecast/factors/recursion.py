@@ -363,7 +363,7 @@ def _move_specific(
     fast_rest = 1.0 - weights.fast_alpha - weights.fast_beta
     for i in range(len(now.errors)):
         if now.errors[i] == now.errors[i]:
-            news = now.news[i] / (common if now.precisions[i] > 0.0 else max(common, weights.usual_news))
+            news = now.news[i] / common
             weight = weights.alpha + weights.gamma * (now.errors[i] < 0.0)
             own[SLOW, i] = slow_rest + (weight * news * own[FAST, i] + weights.beta) * own[SLOW, i]
             own[PSI, i] *= 1.0 + (news * own[FAST, i] - 1.0) / (own[AGE, i] + _PRIOR_ROWS)

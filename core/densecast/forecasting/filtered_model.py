@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array, Indices
@@ -165,7 +166,9 @@ class FilteredModel:
         if weights is None or not self.calibrated:
             return state.score(values, weights, keys)[1]
         path = self.portfolio_path(weight_vector(weights, self.model.assets), [], first)
-        return replace(state.score(values, keys=keys)[1], portfolio=path.pit)
+        return replace(
+            state.score(values, keys=keys)[1], portfolio=np.where(path.volatility > 0.0, path.pit, np.nan)
+        )
 
     def portfolio_path(
         self, weights: Weights, levels: ArrayLike, first: int = 0, points: Array | None = None

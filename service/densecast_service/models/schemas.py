@@ -182,5 +182,7 @@ class PitRow(Answer):
     marginal: list[float | None] = Field(description="Each asset's PIT. Null for one that is absent.")
     conditional: list[float | None] = Field(description="Each asset's PIT, given the assets before it.")
     log_score: float = Field(description="The joint log density of the row.")
-    portfolio: float | None = Field(None, description="The portfolio's PIT, if weights were sent.")
+    portfolio: float | None = Field(
+        None, description="The portfolio's PIT, if weights were sent and it is present."
+    )
     uncalibrated: OwnPit | None = Field(None, description="The model's own, if `portfolio` is calibrated.")

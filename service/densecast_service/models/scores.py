@@ -27,22 +27,24 @@ def score_rows(
         _name_refused_row(state, layout, keys, returns)
         raise
     numbers = {"marginal": scores.marginal, "conditional": scores.conditional, "log_score": scores.log_score}
-    if scores.portfolio is not None:
-        numbers["portfolio"] = scores.portfolio
     absent = np.isnan(returns)
-    for name in ("marginal", "conditional") if absent.any() else ():
-        numbers[name] = np.where(absent, 0.0, numbers[name])
-    finite = np.isfinite(np.column_stack(list(numbers.values()))).all(axis=1)
+    missing: dict[str, Any] = {"marginal": absent, "conditional": absent, "log_score": False}
+    if scores.portfolio is not None:
+        numbers["portfolio"], missing["portfolio"] = scores.portfolio, (absent | (weights == 0.0)).all(axis=1)
+    finite = np.column_stack([np.isfinite(numbers[name]) | missing[name] for name in numbers]).all(axis=1)
     if not finite.all():
         raise too_extreme(layout, keys[finite.argmin()])
     columns: dict[str, Any] = {
         "date": layout.labels(keys),
         "out_of_sample": (keys > window_key).tolist(),
-        **{name: column.tolist() for name, column in numbers.items()},
+        **{name: _with_nulls(column) for name, column in numbers.items()},
     }
-    for row, column in np.argwhere(absent).tolist():
-        columns["marginal"][row][column] = columns["conditional"][row][column] = None
     return state, [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _with_nulls(values: Array) -> Any:
+    absent = np.isnan(values)
+    return (np.where(absent, np.array(None), values) if absent.any() else values).tolist()
 
 
 def _name_refused_row(state: FilterState, layout: Layout, keys: Indices, returns: Array) -> None:

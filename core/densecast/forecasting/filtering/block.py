@@ -79,7 +79,7 @@ class FilteredBlock:
 
     @np.errstate(all="ignore")
     def scores(self, weights: Array | None) -> Scores:
-        """The portfolio's PIT is under the model's own law, and is 0.5 where none of it is present."""
+        """The portfolio's PIT is under the model's own law, and is NaN where none of it is present."""
         try:
             log_score, conditional = self._joint_scores()
         except np.linalg.LinAlgError:
@@ -88,7 +88,7 @@ class FilteredBlock:
         if weights is not None:
             held, returns, flat = self.holdings(weights)
             portfolio = self.portfolios(held).cdf(returns)
-            portfolio = portfolio if flat is None else np.where(flat, 0.5, portfolio)
+            portfolio = portfolio if flat is None else np.where(flat, np.nan, portfolio)
         marginal = self.marginals.cdf(self.shocks[:, :, None])[:, :, 0]
         return Scores(marginal, conditional, log_score, portfolio)
 

@@ -152,7 +152,7 @@ def _many_assets(rows: int, assets: int) -> FitWarning | None:
     message = (
         f"With {assets} assets and {rows} rows, the correlations hold noise that an optimiser will find. A "
         "portfolio chosen by this covariance gets too low a risk; others are not affected. To optimise, use "
-        "fewer assets or more rows."
+        "the preset 'factor'."
     )
     return FitWarning("many-assets", message, "warning" if thin or assets > 2 * _MANY_ASSETS else "info")
 

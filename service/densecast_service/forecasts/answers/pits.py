@@ -28,8 +28,8 @@ def describe_pits(source: FilteredSource, query: PitQuery, weights: Weights | No
             else []
         )
         for row, pit in zip(rows, pits, strict=True):
-            row["portfolio"], own = pit, row["portfolio"]
-            row["uncalibrated"] = {"portfolio": own}
+            if (own := row["portfolio"]) is not None:
+                row["portfolio"], row["uncalibrated"] = pit, {"portfolio": own}
         answer["record"] = describe_record(source, weights)
     return {**answer, "rows": rows}
 
