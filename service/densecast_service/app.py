@@ -19,6 +19,7 @@ from densecast_service.backtests.routes import router as backtests
 from densecast_service.dashboard.routes import routes as dashboard
 from densecast_service.datasets.routes import router as datasets
 from densecast_service.diagnostics.routes import router as diagnostics
+from densecast_service.forecasts.book_routes import router as books
 from densecast_service.forecasts.cache.reader import ForecastReader
 from densecast_service.forecasts.routes import router as forecasts
 from densecast_service.jobs.routes import router as jobs
@@ -84,7 +85,7 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
-    for router in (forecasts, datasets, models, diagnostics, backtests, jobs, health, metrics):
+    for router in (forecasts, books, datasets, models, diagnostics, backtests, jobs, health, metrics):
         app.router.routes.extend(router.routes)
     app.router.routes.extend(dashboard)
     install_handlers(app)

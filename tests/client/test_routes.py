@@ -32,6 +32,8 @@ def read_everything(client, name):
         client.diagnostics(name, assets=["USD"]),
         client.news_impact(name),
         client.hedge(name, "USD", "GBP"),
+        client.hedge_book(name, WEIGHTS, instruments=["GBP"]),
+        client.stress(name, WEIGHTS),
     ]
 
 

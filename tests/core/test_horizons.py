@@ -6,7 +6,7 @@ from scipy import stats
 
 import densecast
 from densecast.dynamics import DYNAMICS
-from densecast.forecasting.multistep import simulation
+from densecast.forecasting.multistep import dense_paths, simulation
 from tests.core import plain
 from tests.core.designs import DENSE_CASES, REGISTRIES, fitted, full_spec, sample_for, truth_of
 from tests.core.test_many_assets import factor_correlation
@@ -124,7 +124,7 @@ def test_the_risk_of_a_sum_matches_the_normals_and_its_errors_are_honest():
 def test_many_assets_share_their_expected_correlations(monkeypatch):
     fit = shaken("dcc")
     own = fit.risk(WEIGHTS, 0.95, horizon=10)
-    monkeypatch.setattr(simulation, "_MANY_ASSETS", 2)
+    monkeypatch.setattr(dense_paths, "_MANY_ASSETS", 2)
     shared = fit.risk(WEIGHTS, 0.95, horizon=10)
     assert shared.var[0] != own.var[0]
     assert shared.var[0] == pytest.approx(own.var[0], abs=5 * own.var_error[0])

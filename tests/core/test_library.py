@@ -80,7 +80,7 @@ def test_weights_by_name_by_series_and_by_position_agree():
 )
 def test_samples_that_cannot_be_fitted(returns, code, words):
     with pytest.raises(InputError, match=words) as raised:
-        densecast.fit(returns)
+        densecast.fit(returns, "default")
     assert raised.value.code == code
 
 

@@ -26,7 +26,7 @@ UNREADABLE = [
 ]
 UNFITTABLE = [
     (csv(prices(0, 10)), "too-few-rows", ["9"]),
-    (csv(prices().assign(JPY=120.0)), "constant-column", ["JPY"]),
+    (csv(prices().assign(USD=1.0, JPY=120.0, GBP=2.0)), "constant-column", ["JPY"]),
 ]
 
 

@@ -10,7 +10,7 @@ from densecast.spec import Spec
 from densecast_service.backtests import schemas as backtests
 from densecast_service.datasets import schemas as datasets
 from densecast_service.diagnostics import schemas as diagnostics
-from densecast_service.forecasts import responses
+from densecast_service.forecasts import book_schemas, responses
 from densecast_service.jobs.schemas import Job
 from densecast_service.models import schemas
 from densecast_service.monitoring import health
@@ -58,7 +58,7 @@ def test_answers_have_their_declared_shapes(service, model):
 
 def test_every_answer_has_an_example_of_its_shape(service):
     document = ok(service.client.get("/openapi.json"))
-    modules = (datasets, schemas, responses, health, backtests, diagnostics)
+    modules = (datasets, schemas, responses, book_schemas, health, backtests, diagnostics)
     by_name = {name: kind for module in modules for name, kind in vars(module).items()}
     for path, methods in document["paths"].items():
         for operation in methods.values():

@@ -34,6 +34,8 @@ def one_call(service, content, **params):
         ("stata_stocks_returns.csv", 3),
         ("dji30_weekly_returns.csv", 30),
         ("multiasset_qrmdata_prices.csv", 12),
+        ("exports/ecb_eurofxref_hist.csv", 29),
+        ("exports/long_symbol_date_price.csv", 5),
     ],
 )
 def test_a_real_file_reaches_a_forecast_with_no_option(service, name, assets):
@@ -44,7 +46,6 @@ def test_a_real_file_reaches_a_forecast_with_no_option(service, name, assets):
 @pytest.mark.parametrize(
     ("name", "code", "cause", "remedy"),
     [
-        ("exports/ecb_eurofxref_hist.csv", "constant-column", "'BGN'", {"assets": "USD,JPY"}),
         ("exports/long_symbol_date_price.csv", "too-few-rows", "'GOOG' starts last", {"assets": "MSFT,IBM"}),
         (
             "wti_spot_futures_prices.csv",
@@ -56,7 +57,7 @@ def test_a_real_file_reaches_a_forecast_with_no_option(service, name, assets):
 )
 def test_a_real_file_that_cannot_be_fitted_says_why(service, name, code, cause, remedy):
     content = shared_file(f"data/{name}").read_bytes()
-    problem(one_call(service, content), 422, code, cause, f"{min(remedy)}=")
+    problem(one_call(service, content, spec="default"), 422, code, cause, f"{min(remedy)}=")
     assert len(ok(one_call(service, content, **remedy))["forecast"]["assets"]) == 2
 
 
@@ -110,7 +111,10 @@ def test_a_hundred_returns_fit_and_fewer_do_not(service):
 
 def test_fewer_rows_than_assets_get_a_warning_where_they_fit(service):
     frame = pd.DataFrame(np.random.default_rng(5).normal(size=(100, 101))).add_prefix("A")
-    assert "101 assets" in warnings(ok(one_call(service, csv(frame)))["fit"])["fewer-rows-than-assets"]
+    assert (
+        "101 assets"
+        in warnings(ok(one_call(service, csv(frame), spec="default"))["fit"])["fewer-rows-than-assets"]
+    )
 
 
 @pytest.mark.parametrize(

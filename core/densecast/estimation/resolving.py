@@ -15,7 +15,7 @@ from densecast.spec import KEYS, Spec, SpecLike, advise, parse_spec
 
 Entry = TypeVar("Entry")
 
-DYNAMICS_NAMES = (*DYNAMICS, "factor", "auto")
+OTHER_DYNAMICS = ("factor", "auto")  # They are no recursion of a matrix, so the registry lacks them.
 _OF_FACTOR = {
     "mean": ("constant", "zero", "var1"),
     "volatility": ("gjr", "garch"),
@@ -34,7 +34,7 @@ def resolve_spec(spec: SpecLike = None, assets: Sequence[str] | None = None) -> 
 @lru_cache(maxsize=256)
 def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
     _look_up("mean", spec.mean, MEANS)
-    _look_up("dynamics", spec.dynamics, dict.fromkeys(DYNAMICS_NAMES))
+    _look_up("dynamics", spec.dynamics, dict.fromkeys([*DYNAMICS, *OTHER_DYNAMICS]))
     if spec.dynamics not in DYNAMICS:
         return _settle_factor(spec)
     if spec.factors is not None:

@@ -8,10 +8,21 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.fitted.arguments import read_if_file
+from densecast.forecasting import FilteredModel
 from densecast.forecasting.filtering.state import checked_rows
 from densecast.model import Model
 from densecast.risk.positions import ReturnUnits
-from densecast.tables import Dates, ReturnKinds, Returns, Table, Unit, date_texts, read_table, to_returns
+from densecast.tables import (
+    Dates,
+    Kind,
+    ReturnKinds,
+    Returns,
+    Table,
+    Unit,
+    date_texts,
+    read_table,
+    to_returns,
+)
 from densecast.tables.columns.roles import default_names
 from densecast.tables.quality.validation import check_prices
 from densecast.tables.ragged import RaggedReturns, all_returns
@@ -21,6 +32,7 @@ from densecast.tables.table import kinds_of, with_kinds
 
 # Median sizes, in the window's standard deviations: of one or two rows that are all positive, and of more.
 _PRICE_LIKE, _IMPLAUSIBLE = 50.0, 20.0
+_KINDS: tuple[Kind, Kind] = "returns", "prices"
 _MOST_DECIMAL = 0.15  # the median standard deviation of a window that is taken to be in decimals
 
 
@@ -49,6 +61,12 @@ class SeenRows:
             known = sample.source.values if isinstance(sample, RaggedReturns) else source.values[-1:]
             prices = last_prices(known)[-1] if known.shape[1] == len(sample.assets) else None
         return SeenRows(sample.dates, latest, source.unit, from_prices, settled, units, prices)
+
+    def sample(self, filtered: FilteredModel) -> Returns:
+        """Every row seen. With no dates, they are numbered as in a table with no rows left out."""
+        positions, kind = np.arange(len(filtered)) + self.from_prices, _KINDS[self.from_prices]
+        rows = self.dates, filtered.model.assets, filtered.returns, positions
+        return Returns(*rows, kind=kind, returns=self.units.returns, unit=self.unit)
 
     def after(self, rows: "LaterRows") -> "SeenRows":
         dates, prices = rows.dates, rows.prices

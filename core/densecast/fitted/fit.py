@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,14 +34,17 @@ from densecast.forecasting import (
     Scores,
     fit_model,
 )
+from densecast.forecasting.books import hedge_book, stress_book
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.forecasting.selection import later_part_of, part_of
+from densecast.risk.hedges import BookHedge
 from densecast.risk.risks import first_of, with_warnings
+from densecast.risk.stress import Stress
 from densecast.spec import Spec, SpecLike
-from densecast.tables import Dates, Kind, Returns
+from densecast.tables import Dates
 from densecast.tables.quality.calendar import date_keys
-from densecast.warnings import check_strictly
+from densecast.warnings import check_strictly, for_holdings
 from densecast.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
@@ -203,13 +206,43 @@ class Fit:
 
         return hedge(self._filtered, spot, futures, self._seen.dates, self._seen.units.returns)
 
-    def _widened(self, filtered: FilteredModel, seen: SeenRows) -> "Fit":
-        model, kind = filtered.model, "prices" if seen.from_prices else "returns"
-        assert isinstance(model, FactorModel)
-        rows = Returns(
-            seen.dates, model.assets, filtered.returns, np.arange(len(filtered)) + seen.from_prices
+    def hedge_book(
+        self,
+        weights: Weights | None = None,
+        *,
+        instruments: Sequence[str],
+        positions: Weights | None = None,
+        value: float | None = None,
+        levels: ArrayLike = 0.99,
+    ) -> BookHedge:
+        """The amounts of the `instruments` that leave a whole book the least variance over the next row."""
+        vector, value = weights_and_value(weights, value, positions, self.assets)
+        unit = 1.0 if positions is None or value is None else value
+        hedge, hedged = hedge_book(self._forecast, vector, instruments, unit)
+        risks = (self._forecast.portfolio_risks({"": each}, levels, value=value) for each in (vector, hedged))
+        return BookHedge(hedge, *map(first_of, risks))
+
+    def stress(
+        self,
+        weights: Weights | None = None,
+        *,
+        start: Any = None,
+        end: Any = None,
+        positions: Weights | None = None,
+        value: float | None = None,
+        levels: ArrayLike = 0.99,
+    ) -> Stress:
+        """Replay the rows seen from `start` to `end` on a book. With no dates, they are its worst 250."""
+        vector, value = weights_and_value(weights, value, positions, self.assets)
+        found = stress_book(
+            self._forecast, self._seen.sample(self._filtered), vector, levels, (start, end), value
         )
-        rows = replace(rows, kind=cast(Kind, kind), returns=seen.units.returns, unit=seen.unit)
+        held = {self.assets[column] for column in np.flatnonzero(vector)}
+        return replace(found, warnings=for_holdings(self._forecast_warnings, held))
+
+    def _widened(self, filtered: FilteredModel, seen: SeenRows) -> "Fit":
+        model, rows = filtered.model, seen.sample(filtered)
+        assert isinstance(model, FactorModel)
         added = (
             each for each in asset_parameters(model, model.specific, {}) if each.asset not in self.assets
         )

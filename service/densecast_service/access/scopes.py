@@ -46,6 +46,8 @@ _READS = {
         "/v1/models/{name}/joint",
         "/v1/models/{name}/pit",
         "/v1/models/{name}/scenarios",
+        "/v1/models/{name}/hedge",
+        "/v1/models/{name}/stress",
     ),
 }
 _SCHEME = {

@@ -11,6 +11,7 @@ from densecast_service.client.answers import (
     Risk,
     Scenarios,
 )
+from densecast_service.client.books import BookHedge, Stress
 from densecast_service.client.calls import Client
 from densecast_service.client.documents import FitWarning
 from densecast_service.client.errors import ClientError, JobTimeoutError, NoAnswerError, ProblemError
@@ -33,6 +34,7 @@ __all__ = [
     "AdvancedModel",
     "Appended",
     "Backtest",
+    "BookHedge",
     "Changes",
     "Client",
     "ClientError",
@@ -58,6 +60,7 @@ __all__ = [
     "Risk",
     "Scenarios",
     "StoredDataset",
+    "Stress",
     "TableForecast",
     "Withdrawn",
 ]

@@ -12,6 +12,7 @@ import pandas as pd
 from densecast.errors import InputError
 from densecast_service.client import inputs
 from densecast_service.client.answers import Density, Forecast, Joint, Pit, Risk, Scenarios
+from densecast_service.client.books import BookHedge, Stress
 from densecast_service.client.documents import Document
 from densecast_service.client.errors import ProblemError
 from densecast_service.client.inputs import Names, Numbers, Row, Weights, body, by_name
@@ -221,6 +222,43 @@ class ModelReads:
         return Hedge._read(
             self._ask(model, "hedge", spot=spot, futures=futures, fit=fit, as_of=as_of, strict=strict)
         )
+
+    def hedge_book(
+        self,
+        model: str,
+        weights: "Weights | None" = None,
+        *,
+        instruments: Names,
+        positions: "Weights | None" = None,
+        value: float | None = None,
+        levels: "Numbers | None" = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+        strict: bool = False,
+    ) -> BookHedge:
+        """The amounts of the `instruments` that leave a whole book the least variance."""
+        held = {"weights": by_name(weights), "value": value, "positions": by_name(positions)}
+        asked = body(**held, instruments=inputs.names(instruments), levels=levels)
+        return BookHedge._read(self._ask(model, "hedge", asked, fit=fit, as_of=as_of, strict=strict))
+
+    def stress(
+        self,
+        model: str,
+        weights: "Weights | None" = None,
+        *,
+        start: "Row | None" = None,
+        end: "Row | None" = None,
+        positions: "Weights | None" = None,
+        value: float | None = None,
+        levels: "Numbers | None" = None,
+        fit: int | None = None,
+        as_of: "Row | None" = None,
+        strict: bool = False,
+    ) -> Stress:
+        """Replay the rows from `start` to `end` on a book. With no dates, they are its worst 250."""
+        held = {"weights": by_name(weights), "value": value, "positions": by_name(positions)}
+        asked = body(**held, start=start, end=end, levels=levels)
+        return Stress._read(self._ask(model, "stress", asked, fit=fit, as_of=as_of, strict=strict))
 
     def _ask(self, model: str, route: str, content: bytes | None = None, **options: Any) -> Document:
         options["strict"] = options["strict"] or None  # An earlier service does not know it.

@@ -11,9 +11,9 @@ from densecast_service.models.schemas import FIT, PIT_ROW, PROVENANCE, Fit, PitR
 from densecast_service.platform.http.schemas import Answer, example
 
 _ABOUT: JsonDict = {**PROVENANCE, "notes": [], "assets": ["USD", "GBP"]}
-_HEADING: JsonDict = {**_ABOUT, "horizon": 1, "unit": "decimal"}
+HEADING: JsonDict = {**_ABOUT, "horizon": 1, "unit": "decimal"}
 _WITHOUT_MATRICES: JsonDict = {
-    **_HEADING,
+    **HEADING,
     "mean": [0.00002, 0.00001],
     "volatility": [0.004, 0.003],
     "density": {"family": "t", "nu": 6.4},
@@ -54,7 +54,7 @@ _RECORD: JsonDict = {
         }
     ],
 }
-_PORTFOLIO: JsonDict = {
+PORTFOLIO: JsonDict = {
     "weights": [0.6, 0.4],
     "mean": 0.000021,
     "volatility": 0.00281,
@@ -62,7 +62,7 @@ _PORTFOLIO: JsonDict = {
     "record": _RECORD,
     "uncalibrated": {**_MOMENTS, "risk": [_LEVEL]},
 }
-_RISK_HEADING: JsonDict = {**_HEADING, "calibrated": True}
+_RISK_HEADING: JsonDict = {**HEADING, "calibrated": True}
 
 _Calibrated = Annotated[
     bool, Field(description="Whether each portfolio's law is corrected by its own record.")
@@ -77,7 +77,7 @@ class _About(WithProvenance):
     assets: list[str]
 
 
-class _Heading(_About):
+class Heading(_About):
     """The first fields of an answer that looks ahead."""
 
     horizon: int
@@ -92,7 +92,7 @@ class Factors(Answer):
     specific: list[float] = Field(description="Each asset's own variance.")
 
 
-class ForecastWithoutMatrices(_Heading):
+class ForecastWithoutMatrices(Heading):
     """The means, volatilities and density of one future row of returns, as `matrices=false` gives them."""
 
     model_config = example(_WITHOUT_MATRICES)
@@ -181,7 +181,7 @@ class PortfolioRisk(RiskFigures):
     uncalibrated: RiskFigures | None = Field(None, description=_OWN)
 
 
-class _RiskHeading(_Heading):
+class _RiskHeading(Heading):
     """The first fields of an answer about risk."""
 
     calibrated: _Calibrated
@@ -192,13 +192,13 @@ class _RiskHeading(_Heading):
 class Risk(PortfolioRisk, _RiskHeading):
     """The VaR and ES of one portfolio."""
 
-    model_config = example({**_RISK_HEADING, **_PORTFOLIO})
+    model_config = example({**_RISK_HEADING, **PORTFOLIO})
 
 
 class Risks(_RiskHeading):
     """The VaR and ES of several portfolios, by label."""
 
-    model_config = example({**_RISK_HEADING, "portfolios": {"desk": _PORTFOLIO}})
+    model_config = example({**_RISK_HEADING, "portfolios": {"desk": PORTFOLIO}})
 
     portfolios: dict[str, PortfolioRisk]
 
@@ -213,12 +213,12 @@ class Law(_Moments):
     quantiles: list[float]
 
 
-class Density(Law, _Heading):
+class Density(Law, Heading):
     """The distribution of a portfolio's next return."""
 
     model_config = example(
         {
-            **_HEADING,
+            **HEADING,
             "calibrated": False,
             "weights": [0.6, 0.4],
             **_MOMENTS,
@@ -240,11 +240,11 @@ class Density(Law, _Heading):
     uncalibrated: Law | None = Field(None, description=_OWN)
 
 
-class Joint(_Heading):
+class Joint(Heading):
     """The joint density of all assets, one value a point."""
 
     model_config = example(
-        {**_HEADING, "log_density": [9.9, 4.8], "copula_log_density": [0.11, 1.9], "whitened_cdf": None}
+        {**HEADING, "log_density": [9.9, 4.8], "copula_log_density": [0.11, 1.9], "whitened_cdf": None}
     )
 
     log_density: list[float]
@@ -254,11 +254,11 @@ class Joint(_Heading):
     )
 
 
-class Scenarios(_Heading):
+class Scenarios(Heading):
     """Simulated paths of all assets' returns."""
 
     model_config = example(
-        {**_HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
+        {**HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
     )
 
     count: int
@@ -283,7 +283,7 @@ class OneCall(Answer):
         {
             "fit": FIT,
             "forecast": {**_FORECAST, "model": None},
-            "risk": {**_RISK_HEADING, **_PORTFOLIO, "model": None},
+            "risk": {**_RISK_HEADING, **PORTFOLIO, "model": None},
         }
     )
 
@@ -299,7 +299,7 @@ class OneCallWithoutMatrices(Answer):
         {
             "fit": FIT,
             "forecast": {**_WITHOUT_MATRICES, "model": None},
-            "risk": {**_RISK_HEADING, **_PORTFOLIO, "model": None},
+            "risk": {**_RISK_HEADING, **PORTFOLIO, "model": None},
         }
     )
 

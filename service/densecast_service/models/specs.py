@@ -9,8 +9,9 @@ from pydantic.config import JsonDict
 
 from densecast import spec
 from densecast.densities import DENSITIES
+from densecast.dynamics import DYNAMICS
 from densecast.estimation.estimators import ESTIMATORS
-from densecast.estimation.resolving import DYNAMICS_NAMES
+from densecast.estimation.resolving import OTHER_DYNAMICS
 from densecast.margins import MEANS, VOLATILITIES
 from densecast_service.platform.http.derived_fields import with_fields
 
@@ -21,7 +22,7 @@ SPEC: JsonDict = {"mean": "constant", "volatility": "gjr", "dynamics": "dcc", "d
 _REGISTRIES: dict[str, Iterable[str]] = {
     "mean": MEANS,
     "volatility": VOLATILITIES,
-    "dynamics": DYNAMICS_NAMES,
+    "dynamics": [*DYNAMICS, *OTHER_DYNAMICS],
     "density": DENSITIES,
     "estimator": ESTIMATORS,
 }

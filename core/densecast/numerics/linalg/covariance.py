@@ -50,6 +50,10 @@ class Covariance:
         """L^-1 v for each row, where V = L L' and L is lower triangular."""
         raise NotImplementedError
 
+    def solve(self, vectors: Array) -> Array:
+        """V^-1 v for each row."""
+        raise NotImplementedError
+
     def log_det(self) -> Array:
         raise NotImplementedError
 
@@ -87,6 +91,11 @@ class DenseCovariance(Covariance):
 
     def decorrelate(self, vectors: Array) -> Array:
         return np.asarray(solve_lower(self._factor, np.ascontiguousarray(vectors)))
+
+    def solve(self, vectors: Array) -> Array:
+        if len(self._matrices) == 1:
+            return np.asarray(np.linalg.solve(self._matrices[0], vectors.T).T)
+        return np.asarray(np.linalg.solve(self._matrices, vectors[..., None])[..., 0])
 
     def log_det(self) -> Array:
         return np.asarray(2.0 * np.log(self._factor.diagonal(axis1=1, axis2=2).copy()).sum(axis=1))

@@ -64,6 +64,12 @@ class FactorCovariance(Covariance):
     def decorrelate(self, vectors: Array) -> Array:
         return np.asarray(_decorrelate(*self._innovations, self._for_each(vectors)))
 
+    def solve(self, vectors: Array) -> Array:
+        """By Woodbury's identity."""
+        weighted = self.loadings / self.specific[..., None]
+        posterior = np.linalg.inv(np.linalg.inv(self.factors) + weighted.mT @ self.loadings)
+        return vectors / self.specific - mix(weighted, mix(posterior, mix(weighted.mT, vectors)))
+
     def log_det(self) -> Array:
         return np.asarray(2.0 * np.log(self._innovations[2]).sum(axis=1))
 

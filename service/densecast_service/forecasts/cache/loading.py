@@ -12,11 +12,13 @@ from sqlalchemy import Connection, func, select
 from densecast.errors import InputError
 from densecast.forecasting import FilterState
 from densecast.storage import load_filter
+from densecast.tables import Returns
+from densecast.tables.ragged import all_returns
 from densecast.warnings import FitWarning
 from densecast_service.forecasts.answers.sources import ForecastSource, KeyedModel
 from densecast_service.forecasts.cache.cached_forecast import CachedForecast, FitPosition
 from densecast_service.forecasts.requests import ReadQuery
-from densecast_service.ledger.editions import Edition, get_edition
+from densecast_service.ledger.editions import Edition, get_edition, read_rows
 from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
 from densecast_service.models.stored import LoadableFit, StoredModel
@@ -83,6 +85,17 @@ def plan_keyed_model(
         return partial(known.extend, later)
     sample = fit_sample(connection, fit, edition, last=position.key)
     return partial(KeyedModel.start, fit.load_model(), edition.layout, sample, fit.window_key)
+
+
+def read_all_returns(connection: Connection, position: FitPosition, replay: bool) -> Callable[[], Returns]:
+    """Each of the fit's assets on its own rows, from the dataset's first. A `replay` ends at the position."""
+    model = find_model(connection, models.c.id == position.model_id)
+    if model is None:
+        raise missing_model(position.model)
+    fit = get_fit(connection, model, position.version)
+    edition = get_edition(connection, fit.edition_id, fit.revision)
+    rows = read_rows(connection, edition, last=position.key if replay else None)
+    return partial(all_returns, edition.layout.table(rows), fit.definition.assets)
 
 
 def _read_used(connection: Connection, found: _LocatedFit) -> KeyedReturns:

@@ -1,0 +1,106 @@
+"""A book's hedge and its stress, against plain formulas."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+import densecast
+from tests.markets import stock_prices
+from tests.refusals import refused
+
+PRICES = stock_prices(5, 600)
+RETURNS = np.log(PRICES).diff()[1:]
+BOOK = np.array([3.0, -1.0, 2.0, 0.0, 0.0])
+every_spec = pytest.mark.parametrize("spec", ["default", "factor", "snp-dcc"])
+
+
+@cache
+def fitted(spec):
+    return densecast.fit(densecast.read_table(PRICES), spec, std_errors=False)
+
+
+@every_spec
+def test_a_hedge_leaves_the_least_variance(spec):
+    fit, covariance = fitted(spec), fitted(spec).forecast().covariance
+    found = fit.hedge_book(positions=1000 * BOOK, instruments=["S4", "S1"], levels=[0.95, 0.99])
+    plain = -np.linalg.solve(covariance[np.ix_([4, 1], [4, 1])], (covariance @ BOOK)[[4, 1]])
+    assert found.hedge == pytest.approx({"S4": 1000 * plain[0], "S1": 1000 * plain[1]}, rel=1e-9)
+    hedged = 1000 * (BOOK + np.array([0, plain[1], 0, 0, plain[0]]))
+    assert found.after.var_loss == pytest.approx(fit.risk(positions=hedged, levels=[0.95, 0.99]).var_loss)
+    assert found.before.es_loss == pytest.approx(fit.risk(positions=1000 * BOOK, levels=[0.95, 0.99]).es_loss)
+    assert found.after.volatility < found.before.volatility
+
+
+def test_instruments_that_cover_the_book_leave_no_risk():
+    found = fitted("default").hedge_book(BOOK, instruments=["S0", "S1", "S2", "S3"])
+    assert found.hedge == pytest.approx({"S0": -3, "S1": 1, "S2": -2, "S3": 0})
+    assert found.after.var.tolist() == [0.0]
+
+
+def test_instruments_that_copy_each_other_are_refused():
+    fit = densecast.fit(RETURNS.assign(COPY=2 * RETURNS["S3"]), "factor")
+    with refused("dependent-instruments", "'S3', 'COPY'"):
+        fit.hedge_book({"S0": 1}, instruments=["S1", "S3", "COPY"])
+    with refused("invalid-instruments", "once"):
+        fit.hedge_book({"S0": 1}, instruments=["S1", "S1"])
+    with refused("unknown-asset", "'X'"):
+        fit.hedge_book({"S0": 1}, instruments=["X"])
+
+
+@every_spec
+def test_a_stress_replays_the_period_on_todays_positions(spec):
+    found = fitted(spec).stress(
+        positions=1000 * BOOK, start="2020-03", end="2020-07-20", levels=[0.95, 0.975]
+    )
+    rows = RETURNS.loc["2020-03-01":"2020-07-20"]
+    path, made = rows @ BOOK / 6, np.expm1(rows) @ (1000 * BOOK)
+    worth = np.r_[0, np.expm1(rows.cumsum()) @ (1000 * BOOK)]
+    assert (found.dates, len(rows), found.worst_date) == (tuple(rows.index), 101, path.idxmin())
+    np.testing.assert_allclose([found.path, found.gains], [path, made])
+    assert (found.total, found.worst, found.total_gain) == pytest.approx((path.sum(), path.min(), worth[-1]))
+    assert found.contributions == pytest.approx((rows.sum() * BOOK / 6).to_numpy())
+    running = np.r_[0, path.cumsum()]
+    for fall, series in ((found.drawdown, running), (found.drawdown_loss, worth)):
+        assert fall == pytest.approx(np.triu(series[:, None] - series).max())
+    losses = -np.sort(made)
+    assert found.var_loss == pytest.approx([losses[5], losses[2]])
+    assert found.es_loss[0] == pytest.approx((losses[:5].sum() + 0.05 * losses[5]) / 5.05)
+
+
+def test_with_no_dates_it_finds_the_250_rows_of_highest_es():
+    fit = fitted("default")
+    found = fit.stress(BOOK, levels=0.975)
+    others = [
+        fit.stress(BOOK, start=a, end=b, levels=0.975).es[0]
+        for a, b in zip(RETURNS.index[::7], RETURNS.index[249::7], strict=False)
+    ]
+    assert len(found.dates) == 250
+    assert found.es[0] >= max(others) > min(others)
+
+
+@pytest.mark.parametrize("spec", ["factor", {"gaps": "advance"}])
+def test_an_asset_with_no_history_then_takes_its_regression(spec):
+    prices = PRICES.copy()
+    prices.iloc[:300, 0] = prices.iloc[95:105, 2] = prices.iloc[130:133, 2] = np.nan
+    fit = densecast.fit(densecast.read_table(prices), spec)
+    covariance, dates = fit.forecast().covariance, PRICES.index
+    early = fit.stress({"S0": 1}, end=dates[50])
+    assert early.proxied == ("S0",)
+    assert "'S0'" in early.notes[0]
+    assert early.path == pytest.approx(
+        RETURNS.iloc[:50, 1:] @ np.linalg.solve(covariance[1:, 1:], covariance[1:, 0])
+    )
+    # A halt changes when a move shows, and not how large it is.
+    whole, cut = (fit.stress({"S2": 1}, start=dates[first], end=dates[150]) for first in (90, 100))
+    assert whole.total == pytest.approx(RETURNS["S2"].loc[dates[90] : dates[150]].sum())
+    assert cut.path == pytest.approx(whole.path[10:])
+
+
+def test_a_split_in_the_period_is_named_and_an_empty_period_is_refused():
+    prices = PRICES.copy()
+    prices.iloc[100:, 1] /= 2
+    fit = densecast.fit(densecast.read_table(prices), "ccc")
+    assert any("split" in note for note in fit.stress(BOOK, end="2020-12").notes)
+    with refused("no-rows", "2020-01-02 to 2022-04-19"):
+        fit.stress(BOOK, start="2008-09", end="2008-12")
