@@ -28,15 +28,25 @@ def warm_up(stage: Stage) -> None:
     # RiskMetrics has nothing to estimate, so it needs none of the search's kernels.
     model = estimate(sample, "default" if stage == "fit" else "riskmetrics").model
     _use(model, values)
-    # Once on disk, the factor model's kernels load in a moment, so a start need not wait for them.
+    # Once on disk, the kernels for many assets load in a moment, so a start need not wait for them.
     if not is_warm(stage):
         _use(estimate(sample, "factor").model, values)
+        _use_wide()
     with suppress(OSError):
         for done in {stage, "serve"}:
             (cache_directory() / f"warm-{done}").touch()
 
 
+def _use_wide() -> None:
+    """A dense model of many assets keeps another kind of trace."""
+    values = np.random.default_rng(0).standard_normal((250, 17))
+    sample = Returns(None, tuple(map(str, range(17))), values, np.arange(len(values)))
+    model = estimate(sample, {"mean": "zero", "dynamics": "riskmetrics", "calibrate": True}).model
+    FilteredModel.start(model, values).forecast().portfolio(np.ones(17))
+
+
 def _use(model: Model, values: Array) -> None:
     filtered = FilteredModel.start(replace(model, spec=replace(model.spec, calibrate=True)), values)
     filtered.scores()
+    filtered.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=1)
     filtered.horizon_risks({"": [1.0, 1.0]}, [0.5], horizon=2, paths=100)

@@ -12,6 +12,7 @@ from densecast import storage
 from densecast.dynamics import DYNAMICS
 from densecast.estimation import resolve_spec
 from densecast.forecasting import FilteredModel, FilterState
+from densecast.forecasting.filtering.history import ReturnHistory
 from tests.core import plain
 from tests.core.designs import LEVEL, full_spec, sample_for, truth_of
 
@@ -102,7 +103,7 @@ def test_whole_rows_give_the_bits_that_they_give_under_wait():
 def test_traces_cover_the_assets_that_are_present():
     state, rows = state_of("default", True), ragged(True)
     weights = np.array([[0.7, -0.4, 1.1], [0.0, 0.0, 1.0]])
-    found = np.hstack([trace.standardised(weights) for trace in state.traces(rows)])
+    found = ReturnHistory(rows, state).standardised(0, weights)
     (mean, covariance), held = forecasts(state, rows), weights[:, None] * ~np.isnan(rows)
     with np.errstate(invalid="ignore"):
         deviations = np.sqrt(np.einsum("pti,tij,ptj->pt", held, covariance, held))

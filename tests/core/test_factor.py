@@ -11,6 +11,7 @@ import densecast
 from densecast import storage
 from densecast.estimation import estimate
 from densecast.forecasting import FilteredModel, FilterState
+from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.numerics.linalg.covariance import DenseCovariance
 from densecast.numerics.linalg.factor_covariance import FactorCovariance
 from densecast.numerics.linalg.lanczos import largest_eigenpairs
@@ -141,8 +142,8 @@ def test_the_trace_standardises_as_the_blocks_do(spans, first):
     with np.errstate(invalid="ignore"):
         variances = np.einsum("pti,tij,ptj->pt", held, covariance, held)
         expected = (held * np.nan_to_num(rows - mean)).sum(axis=2) / np.sqrt(variances)
-    traces = FilterState.start(model).advance(rows[:first]).traces(rows[first:])
-    found = np.hstack([trace.standardised(weights) for trace in traces])
+    history = ReturnHistory(rows[first:], FilterState.start(model).advance(rows[:first]))
+    found = history.standardised(0, weights)
     assert_allclose(found, expected[:, first:], rtol=1e-8, atol=1e-11)
 
 

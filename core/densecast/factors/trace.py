@@ -1,69 +1,190 @@
-"""Portfolios' standardised returns under the factor model. This is the pass that new weights cost."""
+"""Portfolios' moments through some rows under the factor model. This is the pass that new weights cost."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Flags, Indices
 from densecast.factors.model import FactorModel
 from densecast.factors.recursion import AGE, Path, State, learn
-from densecast.numerics.kernels import kernel
-from densecast.numerics.linalg.padded import add_row, dot
+from densecast.numerics.holdings import RESIDUAL, VARIANCE, WITH_FIRST, held_assets
+from densecast.numerics.kernels import kernel, subroutine
+from densecast.numerics.simd.lanes import WIDTH, accumulate, load, splat, store
+from densecast.numerics.simd.tiles import to_tiles
+
+
+class _Moves(NamedTuple):
+    """How the loadings moved. Each row's own would be too many to keep."""
+
+    loadings: Array  # before the first row
+    ages: Array
+    inertia: Array
+    restless: Indices  # the assets that are ever absent or pushed; the next two have a column for each
+    present: Flags
+    pushes: Array
+    directions: Array
 
 
 class FactorTrace(NamedTuple):
-    """Some rows' u, p and F. Each row's loadings would be too many to keep, so it keeps how they moved."""
+    """Some rows' u and p, with one row an asset and 0 if it is absent; tiles of their F; and B."""
 
-    loadings: Array
-    ages: Array
-    inertia: Array
+    rows: int
+    size: int  # how many factors
     residuals: Array
     specific: Array
     factors: Array
-    pushes: Array  # with no rows if nothing moved
-    directions: Array
-    size: int  # how many factors
+    moves: _Moves
+    alone: dict[int, Array]  # the variances of single assets, as far as they have been asked for
+
+    @staticmethod
+    def bytes_for(rows: int, model: FactorModel) -> int:
+        size, count = len(model.assets), len(model.prior) - 1
+        return (rows + WIDTH) * (33 * size + 4 * count * (count + 3)) + size * (8 * (count + WIDTH) + 200)
 
     @staticmethod
     def of(model: FactorModel, before: State, rows: Array, path: Path) -> "FactorTrace":
-        pushes = path.pushes if path.pushes.any() else path.pushes[:0].copy()
-        moved = path.specific, path.factors, pushes, path.directions, len(before.variances)
-        return FactorTrace(before.loadings, before.own[AGE], model.inertia, rows - path.mean, *moved)
+        residuals, size = rows - path.mean, len(before.variances)
+        present = ~np.isnan(residuals)
+        restless = np.flatnonzero(path.pushes.any(axis=0) | ~present.all(axis=0))
+        by_row = present.take(restless, axis=1), path.pushes.take(restless, axis=1), path.directions
+        moves = _Moves(before.loadings, before.own[AGE], model.inertia, restless, *by_row)
+        series = np.zeros((2, rows.shape[1], -(-len(rows) // WIDTH) * WIDTH))
+        for kept, values in zip(series, (residuals, path.specific), strict=True):
+            np.copyto(kept[:, : len(rows)], values.T, where=present.T)
+        return FactorTrace(len(rows), size, series[0], series[1], to_tiles(path.factors), moves, {})
 
-    def standardised(self, weights: Array) -> Array:
-        return np.asarray(_standardise(self, np.ascontiguousarray(weights)))
+    def moments(self, weights: Array, crossed: bool) -> Array:
+        # A variance costs k^2 a row, and the rest only k. Most trades are of one asset, so those are kept.
+        units = (np.count_nonzero(weights, axis=1) == 1) & (weights.max(axis=1) == 1.0)
+        assets = dict(
+            zip(np.flatnonzero(units).tolist(), weights[units].argmax(axis=1).tolist(), strict=True)
+        )
+        known = np.zeros(len(weights), dtype=bool)
+        known[[which for which, asset in assets.items() if asset in self.alone]] = True
+        moments: Array = _specific_moments(self.residuals, self.specific, weights, crossed)
+        _add_common(moments, self.factors, self.size, weights, known, *self.moves)
+        for which, asset in assets.items():
+            if known[which]:
+                moments[VARIANCE, which] = self.alone[asset]
+            else:
+                self.alone[asset] = moments[VARIANCE, which].copy()
+        return moments
 
 
 @kernel
-def _standardise(trace: FactorTrace, weights: Array) -> Array:
-    results = np.empty((len(weights), len(trace.residuals)))
-    exposures, products = np.zeros((1, trace.loadings.shape[1])), np.zeros((1, trace.factors.shape[1]))
+def _specific_moments(residuals: Array, specific: Array, weights: Array, crossed: bool) -> Array:
+    moments = np.zeros((2 + crossed, len(weights), residuals.shape[1]))
     for which in range(len(weights)):
-        held = np.nonzero(weights[which])[0]
-        loadings, ages, present = trace.loadings[held], trace.ages[held], np.zeros(len(held), np.bool_)
-        moved = True
-        for t in range(len(trace.residuals)):
-            residual = variance = 0.0
-            for j in range(len(held)):
-                i = held[j]
-                is_here = trace.residuals[t, i] == trace.residuals[t, i]
-                moved, present[j] = moved or is_here != present[j], is_here
-                if is_here:
-                    residual += weights[which, i] * trace.residuals[t, i]
-                    variance += weights[which, i] ** 2 * trace.specific[t, i]
-            if moved:
-                exposures.fill(0.0)
-                for j in range(len(held)):
-                    if present[j]:
-                        add_row(exposures, 0, weights[which, held[j]], loadings, j)
-                for a in range(trace.size):
-                    for b in range(a + 1):
-                        products[0, a * (a + 1) // 2 + b] = exposures[0, a] * exposures[0, b] * (2 - (a == b))
-            results[which, t] = residual / np.sqrt(variance + dot(trace.factors, t, products, 0))
-            moved = False
-            for j in range(len(held) if len(trace.pushes) else 0):
-                if trace.pushes[t, held[j]] != 0.0:
-                    learn(loadings, j, trace.pushes[t, held[j]], trace.directions, t, ages[j], trace.inertia)
-                    moved = True
-                ages[j] += present[j]
-    return results
+        for i in range(weights.shape[1]):
+            weight = weights[which, i]
+            square, product = weight * weight, weight * weights[0, i]
+            for at in range(0, residuals.shape[1] if weight != 0.0 else 0, WIDTH):
+                accumulate(moments, (RESIDUAL, which, at), weight * load(residuals, (i, at)))
+                accumulate(moments, (VARIANCE, which, at), square * load(specific, (i, at)))
+                if crossed:
+                    accumulate(moments, (WITH_FIRST, which, at), product * load(specific, (i, at)))
+    return moments
+
+
+@kernel
+def _add_common(
+    moments: Array,
+    factors: Array,
+    size: int,
+    weights: Array,
+    known: Flags,
+    first_loadings: Array,
+    first_ages: Array,
+    inertia: Array,
+    restless: Indices,
+    present: Flags,
+    pushes: Array,
+    directions: Array,
+) -> None:
+    """Add what the factors explain, but for the variances that are `known`.
+
+    Exposures are summed afresh whenever a holding moves, so it does not matter at which row the trace starts.
+    The seasoned assets seldom do, and have a sum apart from the young.
+    """
+    count, (held, counts) = len(weights), held_assets(weights)
+    loadings, ages, here = first_loadings.copy(), first_ages.copy(), np.ones(len(first_ages))
+    moved, written = np.zeros(len(ages)), np.zeros(count)  # the latest row that changed each
+    sums, exposures = np.zeros((count, 2, loadings.shape[1])), np.zeros((count, size, WIDTH))
+    slopes, latest = np.zeros((size, WIDTH)), 0
+    for tile in range(len(factors)):
+        for row in range(tile * WIDTH, min((tile + 1) * WIDTH, len(present))):
+            for place in range(len(restless)):
+                if here[restless[place]] != present[row, place]:
+                    here[restless[place]], moved[restless[place]], latest = present[row, place], row, row
+            for which in range(count if latest == row or row % WIDTH == 0 else 0):
+                seasoned_moved = young_moved = row == 0
+                for place in range(counts[which] if latest == row else 0):
+                    if moved[held[which, place]] == row:
+                        seasoned_moved |= ages[held[which, place]] == np.inf
+                        young_moved |= ages[held[which, place]] != np.inf
+                for young in range(0 if seasoned_moved else 1, 2 if young_moved else 1):
+                    for at in range(0, sums.shape[2], WIDTH):
+                        store(sums, (which, young, at), splat(0.0))
+                    for place in range(counts[which]):
+                        i = held[which, place]
+                        for at in range(
+                            0, sums.shape[2] if here[i] and (ages[i] != np.inf) == young else 0, WIDTH
+                        ):
+                            accumulate(sums, (which, young, at), weights[which, i] * load(loadings, (i, at)))
+                    written[which] = row
+                if written[which] == row or (row % WIDTH == 0 and written[which] > row - WIDTH):
+                    for a in range(size):
+                        for lane in range(row % WIDTH, WIDTH):
+                            exposures[which, a, lane] = sums[which, 0, a] + sums[which, 1, a]
+            for place in range(len(restless)):
+                i = restless[place]
+                if pushes[row, place] != 0.0:
+                    learn(loadings, i, pushes[row, place], directions, row, ages[i], inertia)
+                    moved[i] = latest = row + 1
+                ages[i] += here[i]
+        _add_variances(moments, factors, tile, exposures, known)
+        if len(moments) > WITH_FIRST:
+            _add_covariances(moments, factors, tile, exposures, slopes)
+
+
+@subroutine
+def _add_variances(moments: Array, factors: Array, tile: int, exposures: Array, known: Flags) -> None:
+    """x'Fx. Four rows of F go at once, and stay in the cache while the portfolios take turns."""
+    size = exposures.shape[1]
+    for a in range(size % 4 - 4 if size % 4 else 0, size, 4):
+        starts = a * (a + 1) // 2, (a + 1) * (a + 2) // 2, (a + 2) * (a + 3) // 2, (a + 3) * (a + 4) // 2
+        for which in range(len(exposures)):
+            if known[which]:
+                continue
+            one = two = three = four = variance = splat(0.0)
+            for b in range(a):
+                x = load(exposures, (which, b))
+                one += load(factors, (tile, starts[0] + b)) * x
+                two += load(factors, (tile, starts[1] + b)) * x
+                three += load(factors, (tile, starts[2] + b)) * x
+                four += load(factors, (tile, starts[3] + b)) * x
+            for c in range(max(a, 0), a + 4):
+                earlier = one if c == a else two if c == a + 1 else three if c == a + 2 else four
+                for b in range(max(a, 0), c):
+                    earlier += load(factors, (tile, c * (c + 1) // 2 + b)) * load(exposures, (which, b))
+                x = load(exposures, (which, c))
+                variance += x * (2.0 * earlier + load(factors, (tile, c * (c + 3) // 2)) * x)
+            accumulate(moments, (VARIANCE, which, tile * WIDTH), variance)
+
+
+@subroutine
+def _add_covariances(moments: Array, factors: Array, tile: int, exposures: Array, slopes: Array) -> None:
+    """x'F x_0, by way of the `slopes` F x_0."""
+    for a in range(len(slopes)):
+        x, start = load(exposures, (0, a)), a * (a + 1) // 2
+        slope = load(factors, (tile, start + a)) * x
+        for b in range(a):
+            entry = load(factors, (tile, start + b))
+            slope += entry * load(exposures, (0, b))
+            accumulate(slopes, (b,), entry * x)
+        store(slopes, (a,), slope)
+    for which in range(len(exposures)):
+        covariance = splat(0.0)
+        for a in range(len(slopes)):
+            covariance += load(exposures, (which, a)) * load(slopes, (a,))
+        accumulate(moments, (WITH_FIRST, which, tile * WIDTH), covariance)

@@ -42,6 +42,16 @@ def weight_vector(
     return vector
 
 
+def check_sizes(weights: Array) -> Array:
+    """Each portfolio's largest weight, which must be in range unless it is 0."""
+    largest: Array = np.abs(weights).max(axis=1)
+    if (wrong := (largest != 0.0) & ((largest <= _SIZES[0]) | (largest >= _SIZES[1]))).any():
+        raise InputError(
+            "invalid-weights", f"The largest weight, {largest[wrong][0]:g}, is out of range. Rescale them."
+        )
+    return largest
+
+
 def weights_and_value(
     weights: Weights | None, value: float | None, positions: Weights | None, assets: Sequence[str]
 ) -> tuple[Array, float | None]:

@@ -89,5 +89,6 @@ def _calibration_by_row(rows: ReturnHistory, first: int, held: Array, window: in
         calibration_state, paths = calibrate(rows, window, directions[batch])
         covered = np.flatnonzero((which >= batch.start) & (which < batch.stop))
         shapes.append(calibration_state.shapes)
-        variances[covered] = paths[which[covered] - batch.start, first + covered]
+        own = which[covered] - batch.start
+        variances[covered] = np.maximum(paths[own, first + covered], calibration_state.floors[own])
     return np.concatenate(shapes)[which], variances

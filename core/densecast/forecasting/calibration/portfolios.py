@@ -42,9 +42,7 @@ class CalibratedPortfolios(Portfolios):
         self.mean, self.volatility = own.mean + scale * shapes.mean, scale * shapes.deviation
 
     def losses(self, levels: Array) -> tuple[Array, Array]:
-        tails = (1.0 - levels)[None].repeat(len(self.mean), axis=0)
-        mean, volatility = self.mean[:, None], self.volatility[:, None]
-        return -mean - volatility * self.law.quantile(tails), -mean - volatility * self.law.tail_mean(tails)
+        return self.law.losses(self.mean, self.volatility, levels)
 
     def risks(self, levels: Array) -> Risks:
         """Contributions keep the model's shares."""

@@ -5,14 +5,16 @@ phi(x) / g'(x). A shape is one row of numbers, and every figure follows from tha
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from densecast.arrays import Array, Indices
 from densecast.densities.laws import LOG_TWO_PI, Projection
-from densecast.numerics.linalg.covariance import transform
+from densecast.numerics.kernels import kernel, subroutine
+from densecast.numerics.order_statistics import order_statistics
 
 _TAIL_SHARE, _LEAST_TAIL_ROWS = 0.025, 25
 _INDEX_RANGE = 1e-9, 0.45  # the lower end is the exponential, as near as the formulas allow
@@ -21,8 +23,9 @@ _BANDWIDTH = 1.5  # in knots, about a quarter of a normal score
 _TINY = 1e-6  # the least slope and scale, so that ties leave a density
 
 # The columns of a shape: the spline, and then the left and the right tail.
-_VALUES, _SLOPES = slice(0, _KNOTS), slice(_KNOTS, 2 * _KNOTS)
-_SCALES, _INDICES = slice(2 * _KNOTS, 2 * _KNOTS + 2), slice(2 * _KNOTS + 2, 2 * _KNOTS + 4)
+_SLOPE, _SCALE, _INDEX, _COLUMNS = _KNOTS, 2 * _KNOTS, 2 * _KNOTS + 2, 2 * _KNOTS + 4
+_VALUES, _SLOPES = slice(0, _SLOPE), slice(_SLOPE, _SCALE)
+_SCALES, _INDICES = slice(_SCALE, _INDEX), slice(_INDEX, _COLUMNS)
 
 _SMOOTHER = np.exp(-0.5 * ((np.arange(_KNOTS)[:, None] - np.arange(0.5, _KNOTS - 1)) / _BANDWIDTH) ** 2)
 _SMOOTHER /= _SMOOTHER.sum(axis=1, keepdims=True)
@@ -35,32 +38,158 @@ def tail_rows(rows: int) -> int:
     return max(int(_TAIL_SHARE * rows), _LEAST_TAIL_ROWS)
 
 
+class _Grid(NamedTuple):
+    """What all the shapes of samples of one length share."""
+
+    tail: float  # the share of each
+    edge: float  # the first knot's normal score
+    step: float  # from one knot's score to the next
+    ranks: Indices  # the order statistics that a shape is made from
+    places: Indices  # of each knot's lower neighbour among those
+    beyond: Array  # how far the knot lies towards its upper neighbour
+    masses: Array  # of the quadrature's nodes, with one row a piece
+
+
+@lru_cache(maxsize=64)
+def _grid(rows: int) -> _Grid:
+    count = tail_rows(rows)
+    edge = float(ndtri(count / rows))
+    step = -2.0 * edge / (_KNOTS - 1)
+    below, beyond = np.divmod(ndtr(edge * np.linspace(1.0, -1.0, _KNOTS)) * rows - 0.5, 1.0)
+    wanted = np.arange(count), below, below + 1, np.arange(rows - count, rows)
+    ranks = np.unique(np.concatenate(wanted)).astype(np.int64)
+    scores = edge + step * (np.arange(_KNOTS - 1)[:, None] + _NODES)
+    masses = np.exp(-0.5 * (scores * scores + LOG_TWO_PI)) * (step * _WEIGHTS)
+    return _Grid(count / rows, edge, step, ranks, ranks.searchsorted(below), beyond, masses)
+
+
 def fit_shapes(samples: Array) -> Array:
     """One shape for each row of `samples`."""
-    ordered, rows = np.sort(samples, axis=1), samples.shape[1]
-    count = tail_rows(rows)
-    scores = float(ndtri(count / rows)) * np.linspace(1.0, -1.0, _KNOTS)
-    below, beyond = np.divmod(ndtr(scores) * rows - 0.5, 1.0)
-    raw = ordered[:, below.astype(int)] * (1.0 - beyond) + ordered[:, below.astype(int) + 1] * beyond
-    rises = np.maximum(transform(_SMOOTHER, np.diff(raw)), _TINY)
-    climbed = np.zeros(raw.shape)
-    np.cumsum(0.5 * (rises[:, 1:] + rises[:, :-1]), axis=1, out=climbed[:, 1:])
-    # Smoothing must not move the thresholds.
-    stretch = np.maximum(raw[:, -1:] - raw[:, :1], _TINY) / climbed[:, -1:]
-    excesses = np.stack(
-        [raw[:, :1] - ordered[:, :count], ordered[:, : -count - 1 : -1] - raw[:, -1:]], axis=1
-    )
-    slopes = stretch * rises / (scores[1] - scores[0])
-    return np.hstack([raw[:, :1] + stretch * climbed, slopes, *_fit_pareto(excesses)])
+    grid, count = _grid(samples.shape[1]), tail_rows(samples.shape[1])
+    ordered = order_statistics(np.ascontiguousarray(samples), grid.ranks)
+    shapes: Array = _fit_shapes(ordered, count, grid.places, grid.beyond, grid.step)
+    return shapes
 
 
-def _fit_pareto(excesses: Array) -> tuple[Array, Array]:
-    """Scale and index by probability-weighted moments (Hosking and Wallis, 1987). The largest comes first."""
-    count = excesses.shape[-1]
-    mean = np.maximum(excesses.mean(axis=-1), _TINY)
-    weighted = (excesses * ((np.arange(count) + 0.35) / count)).mean(axis=-1)
-    index = np.clip(2.0 - mean / np.maximum(mean - 2.0 * weighted, _TINY * mean), *_INDEX_RANGE)
-    return mean * (1.0 - index), index
+@kernel
+def _fit_shapes(ordered: Array, count: int, places: Indices, beyond: Array, step: float) -> Array:
+    """The tails go by probability-weighted moments (Hosking and Wallis, 1987). A NaN in `ordered` spreads."""
+    shapes, raw = np.empty((len(ordered), _COLUMNS)), np.empty(_KNOTS)
+    for which in range(len(ordered)):
+        sample, shape = ordered[which], shapes[which]
+        for k in range(_KNOTS):
+            raw[k] = sample[places[k]] * (1.0 - beyond[k]) + sample[places[k] + 1] * beyond[k]
+        for k in range(_KNOTS):
+            rise = 0.0
+            for piece in range(_KNOTS - 1):
+                rise += _SMOOTHER[k, piece] * (raw[piece + 1] - raw[piece])
+            shape[_SLOPE + k] = max(rise, _TINY)
+            shape[k] = shape[k - 1] + 0.5 * (shape[_SLOPE + k] + shape[_SLOPE + k - 1]) if k else 0.0
+        # Smoothing must not move the thresholds.
+        stretch = max(raw[-1] - raw[0], _TINY) / shape[_KNOTS - 1]
+        for k in range(_KNOTS):
+            shape[k], shape[_SLOPE + k] = raw[0] + stretch * shape[k], stretch * shape[_SLOPE + k] / step
+        for side in range(2):
+            mean = weighted = 0.0
+            for k in range(count):
+                excess = sample[-1 - k] - raw[-1] if side else raw[0] - sample[k]
+                mean, weighted = mean + excess, weighted + excess * (k + 0.35)
+            mean, weighted = max(mean / count, _TINY), weighted / (count * count)
+            index = 2.0 - mean / max(mean - 2.0 * weighted, _TINY * mean)
+            index = min(max(index, _INDEX_RANGE[0]), _INDEX_RANGE[1])
+            shape[_SCALE + side], shape[_INDEX + side] = mean * (1.0 - index), index
+    return shapes
+
+
+@subroutine
+def _spline(shape: Array, step: float, piece: int, share: float) -> float:
+    slope = shape[_SLOPE + piece]
+    return float(shape[piece] + step * share * (slope + 0.5 * (shape[_SLOPE + piece + 1] - slope) * share))
+
+
+@subroutine
+def _locate(score: float, edge: float, step: float) -> tuple[int, float]:
+    """The piece of the spline that holds a normal score, and how far along it that lies."""
+    position = (score - edge) / step
+    position = min(position, _KNOTS - 1.0) if position > 0.0 else 0.0
+    piece = min(int(position), _KNOTS - 2)
+    return piece, position - piece
+
+
+@subroutine
+def _excess(shape: Array, side: int, share: float) -> float:
+    """How far past its threshold the outermost `share` of a tail begins."""
+    index = shape[_INDEX + side]
+    return float(shape[_SCALE + side] * math.expm1(-index * math.log(share)) / index)
+
+
+@kernel
+def _means_and_deviations(shapes: Array, tail: float, step: float, masses: Array) -> Array:
+    """As `_raw_moment` gives them."""
+    results = np.empty((2, len(shapes)))
+    for which in range(len(shapes)):
+        shape, first, second = shapes[which], 0.0, 0.0
+        for piece in range(_KNOTS - 1):
+            for node in range(len(_NODES)):
+                value = _spline(shape, step, piece, _NODES[node])
+                first, second = (
+                    first + value * masses[piece, node],
+                    second + value * value * masses[piece, node],
+                )
+        for side in range(2):
+            threshold, index = shape[side * (_KNOTS - 1)], shape[_INDEX + side]
+            scale = _SIDES[side] * shape[_SCALE + side]
+            excess = scale / (1.0 - index)
+            first += tail * (threshold + excess)
+            second += tail * (
+                threshold * threshold + 2.0 * excess * (threshold + scale / (1.0 - 2.0 * index))
+            )
+        results[0, which], results[1, which] = first, np.sqrt(second - first * first)
+    return results
+
+
+@kernel
+def _quantiles(
+    shapes: Array, probabilities: Array, scores: Array, tail: float, edge: float, step: float
+) -> Array:
+    """Of the shapes as they are. `probabilities` and their normal `scores` have a row for each, or one."""
+    results = np.empty((len(shapes), probabilities.shape[1]))
+    for which in range(len(shapes)):
+        shape, row = shapes[which], which % len(probabilities)
+        for at in range(probabilities.shape[1]):
+            chance = probabilities[row, at]
+            side, outer = int(chance > 0.5), min(chance, 1.0 - chance)
+            if outer >= tail:
+                piece, share = _locate(scores[row, at], edge, step)
+                results[which, at] = _spline(shape, step, piece, share)
+            else:
+                results[which, at] = shape[side * (_KNOTS - 1)] + _SIDES[side] * _excess(
+                    shape, side, outer / tail
+                )
+    return results
+
+
+@kernel
+def _tail_means(
+    shapes: Array, probabilities: Array, scores: Array, tail: float, edge: float, step: float, masses: Array
+) -> Array:
+    """The mean below each of those quantiles."""
+    results = np.empty((len(shapes), probabilities.shape[1]))
+    for which in range(len(shapes)):
+        shape, row = shapes[which], which % len(probabilities)
+        for at in range(probabilities.shape[1]):
+            within = min(probabilities[row, at], tail)
+            excess = _excess(shape, np.int64(0), within / tail)
+            below = within * (shape[0] - (excess + shape[_SCALE]) / (1.0 - shape[_INDEX]))
+            last, share = _locate(scores[row, at], edge, step)
+            for node in range(len(_NODES)):
+                for piece in range(last):
+                    below += _spline(shape, step, piece, _NODES[node]) * masses[piece, node]
+                score = edge + step * (last + share * _NODES[node])
+                mass = math.exp(-0.5 * (score * score + LOG_TWO_PI)) * step * share * _WEIGHTS[node]
+                below += _spline(shape, step, last, share * _NODES[node]) * mass
+            results[which, at] = below / probabilities[row, at]
+    return results
 
 
 class SemiparametricLaw(Projection):
@@ -73,21 +202,21 @@ class SemiparametricLaw(Projection):
         self._values, self._slopes = shapes[:, _VALUES], shapes[:, _SLOPES]
         self._scales, self._indices = shapes[:, _SCALES], shapes[:, _INDICES]
         self._thresholds = self._values[:, :: _KNOTS - 1]
-        self._tail = tail_rows(rows) / rows
-        self._edge = float(ndtri(self._tail))
-        self._step = -2.0 * self._edge / (_KNOTS - 1)
+        self._shapes, grid = np.ascontiguousarray(shapes), _grid(rows)
+        self._tail, self._edge, self._step, self._masses = grid.tail, grid.edge, grid.step, grid.masses
         self._which = np.arange(len(shapes))[:, None]
-        first, second = self._raw_moment(1), self._raw_moment(2)
-        self.mean, self.deviation = first, np.sqrt(second - first * first)
+        both: Array = _means_and_deviations(self._shapes, grid.tail, grid.step, grid.masses)
+        self.mean: Array = both[0]
+        self.deviation: Array = both[1]
 
     def quantile(self, probabilities: Array) -> Array:
-        side = (probabilities > 0.5).astype(np.int64)
-        outer = np.minimum(probabilities, 1.0 - probabilities)
-        scale, index = self._scales[self._which, side], self._indices[self._which, side]
-        excess = scale * np.expm1(-index * np.log(outer / self._tail)) / index
-        in_tail = self._thresholds[self._which, side] + _SIDES[side] * excess
-        raw = np.where(outer < self._tail, in_tail, self._spline(*self._locate_score(ndtri(probabilities))))
-        return np.asarray((raw - self.mean[:, None]) / self.deviation[:, None])
+        return self._standard(_quantiles(*self._terms(probabilities)))
+
+    def losses(self, mean: Array, volatility: Array, levels: Array) -> tuple[Array, Array]:
+        """The VaR and ES of mean + volatility Z, with one column a level."""
+        terms, gain, volatility = self._terms((1.0 - levels)[None]), -mean[:, None], volatility[:, None]
+        quantiles, means = _quantiles(*terms), _tail_means(*terms, self._masses)
+        return gain - volatility * self._standard(quantiles), gain - volatility * self._standard(means)
 
     def cdf(self, z: Array) -> Array:
         side, log_survival, score, _ = self._invert(z)
@@ -103,25 +232,23 @@ class SemiparametricLaw(Projection):
 
     def tail_mean(self, probabilities: Array) -> Array:
         """E[Z | Z <= its quantile], for probabilities up to a half."""
-        scale, index = self._scales[:, :1], self._indices[:, :1]
-        within = np.minimum(probabilities, self._tail)
-        excess = scale * np.expm1(-index * np.log(within / self._tail)) / index
-        in_tail = within * (self._thresholds[:, :1] - (excess + scale) / (1.0 - index))
-        piece, share = self._locate_score(ndtri(probabilities))
-        whole = (self._centre[0] * self._centre[1]).sum(axis=-1)
-        before = (np.cumsum(whole, axis=1) - whole)[self._which, piece]
-        values, masses = self._quadrature(piece, share)
-        raw = (in_tail + before + (values * masses).sum(axis=-1)) / probabilities
-        return np.asarray((raw - self.mean[:, None]) / self.deviation[:, None])
+        return self._standard(_tail_means(*self._terms(probabilities), self._masses))
 
     def moments(self) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
             third, fourth = (self._raw_moment(k, self.mean[:, None]) / self.deviation**k for k in (3, 4))
         return third, fourth
 
+    def _terms(self, probabilities: Array) -> tuple[Array, Array, Array, float, float, float]:
+        chances = np.array(probabilities, dtype=float, order="C")
+        return self._shapes, chances, ndtri(chances), self._tail, self._edge, self._step
+
+    def _standard(self, raw: Array) -> Array:
+        return np.asarray((raw - self.mean[:, None]) / self.deviation[:, None])
+
     def _raw_moment(self, power: int, about: Array | float = 0.0) -> Array:
         """A Pareto excess has E[Y^k] = k! scale^k / prod_{j<=k} (1 - j index), if k index < 1."""
-        values, masses = self._centre
+        values, masses = self._centre, self._masses
         centre = ((values.reshape(len(values), -1) - about) ** power * masses.ravel()).sum(axis=1)
         tails, excess = (self._thresholds - about) ** power, np.ones(self._scales.shape)
         for k in range(1, power + 1):
@@ -130,29 +257,14 @@ class SemiparametricLaw(Projection):
         return np.asarray(centre + self._tail * tails.sum(axis=1))
 
     @cached_property
-    def _centre(self) -> tuple[Array, Array]:
-        return self._quadrature(np.arange(_KNOTS - 1)[None], np.ones((1, _KNOTS - 1)))
-
-    def _quadrature(self, piece: Indices, share: Array) -> tuple[Array, Array]:
-        """Values of g and their masses, over the first `share` of each piece, along a further axis."""
-        shares = share[..., None] * _NODES
-        scores = self._edge + self._step * (piece[..., None] + shares)
-        masses = np.exp(-0.5 * (scores * scores + LOG_TWO_PI)) * (self._step * share[..., None] * _WEIGHTS)
-        value, slope, bend = (each[..., None] for each in self._coefficients(piece))
-        return value + self._step * shares * (slope + 0.5 * bend * shares), masses
+    def _centre(self) -> Array:
+        """The values of g at the quadrature's nodes, with the axes portfolio, piece and node."""
+        value, slope, bend = (each[..., None] for each in self._coefficients(np.arange(_KNOTS - 1)[None]))
+        return np.asarray(value + self._step * _NODES * (slope + 0.5 * bend * _NODES))
 
     def _coefficients(self, piece: Indices) -> tuple[Array, Array, Array]:
         slope = self._slopes[self._which, piece]
         return self._values[self._which, piece], slope, self._slopes[self._which, piece + 1] - slope
-
-    def _spline(self, piece: Indices, share: Array) -> Array:
-        value, slope, bend = self._coefficients(piece)
-        return value + self._step * share * (slope + 0.5 * bend * share)
-
-    def _locate_score(self, score: Array) -> tuple[Indices, Array]:
-        position = np.clip((score - self._edge) / self._step, 0.0, _KNOTS - 1)
-        piece = np.minimum(position.astype(np.int64), _KNOTS - 2)
-        return piece, position - piece
 
     def _invert(self, z: Array) -> tuple[Indices, Array, Array, Array]:
         """The tail, the log share of it beyond z (0 in the centre), and the centre's score and slope."""

@@ -2,6 +2,7 @@
 
 import threading
 from collections import OrderedDict, defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,32 +11,65 @@ from densecast.arrays import Array
 from densecast.forecasting.calibration.semiparametric import fit_shapes
 from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.model import Model
-from densecast.numerics.kernels import kernel
+from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.linalg.covariance import DenseCovariance
+from densecast.numerics.order_statistics import root_mean_squares
 
 LEAST_ROWS = 250  # in the window, to calibrate; and the length of the recent record
 _MOST_REMEMBERED, _BYTES_A_PORTFOLIO = 2048, 4000
-_CELLS_AT_ONCE = 1 << 21  # portfolios x rows
+_CELLS_AT_ONCE = 1 << 19  # portfolios x rows
 
 _MEMORY, _NEWS = 0.97, 0.02
 _MOST_NEWS = 16.0  # times v: one wild row moves the scale no more than a move of 4 standard deviations does
 
 
 @kernel
-def track_scale(standardised: Array, first: Array) -> Array:
-    """v_{t+1} = 0.01 + 0.97 v_t + 0.02 min(z_t^2, 16 v_t), along each row and one step beyond.
+def track_scale(standardised: Array, deviations: Array, first: Array) -> Array:
+    """v_{t+1} = 0.01 + 0.97 v_t + 0.02 min(z_t^2 / s^2, 16 v_t), along each row and one step beyond.
 
-    Where z is NaN, v stays.
+    Where z is NaN, v stays. Each step waits for the last, so two portfolios go at once.
     """
     variances = np.empty((len(standardised), standardised.shape[1] + 1))
-    for which in range(len(standardised)):
-        v = variances[which, 0] = first[which]
+    for one in range(0, len(standardised), 2):
+        two = min(one + 1, len(standardised) - 1)
+        v, w, news_one, news_two = (
+            first[one],
+            first[two],
+            _NEWS / deviations[one] ** 2,
+            _NEWS / deviations[two] ** 2,
+        )
         for row in range(standardised.shape[1]):
-            z = standardised[which, row]
-            if not np.isnan(z):
-                v = (1.0 - _MEMORY - _NEWS) + _MEMORY * v + _NEWS * min(z**2, _MOST_NEWS * v)
-            variances[which, row + 1] = v
+            variances[one, row], variances[two, row] = v, w
+            v, w = (
+                _tracked(v, standardised[one, row], news_one),
+                _tracked(w, standardised[two, row], news_two),
+            )
+        variances[one, -1], variances[two, -1] = v, w
     return variances
+
+
+@subroutine
+def _tracked(v: float, z: float, weight: float) -> float:
+    news, rest = weight * z * z, 1.0 - _MEMORY - _NEWS
+    if news <= _NEWS * _MOST_NEWS * v:
+        return (rest + news) + _MEMORY * v
+    return v if np.isnan(z) else rest + (_MEMORY + _NEWS * _MOST_NEWS) * v
+
+
+@kernel
+def _rescale(standardised: Array, tracked: Array, floors: Array, start: int, stop: int) -> Array:
+    """z / sqrt(max(v, floor)), in these columns."""
+    results = np.empty((len(standardised), stop - start))
+    for which in range(len(results)):
+        z, v, result, floor = (
+            standardised[which, start:stop],
+            tracked[which, start:stop],
+            results[which],
+            floors[which],
+        )
+        for row in range(len(result)):
+            result[row] = z[row] / np.sqrt(floor if v[row] < floor else v[row])
+    return results
 
 
 class CalibrationState(NamedTuple):
@@ -53,32 +87,45 @@ class CalibrationState(NamedTuple):
 
 
 def calibrate(rows: ReturnHistory, window: int, directions: Array) -> tuple[CalibrationState, Array]:
-    """One pass over all the rows. Also returns v for each of them."""
-    standardised, model = rows.standardised(0, directions), rows.before.model
-    deviations = np.sqrt((_filled(standardised[:, :window], model) ** 2).mean(axis=1))
-    tracked = track_scale(standardised / deviations[:, None], np.ones(len(directions)))
-    samples = _filled(standardised[:, :window] / np.sqrt(tracked[:, :window]), model)
-    floors = np.zeros(len(directions))
+    """One pass over all the rows. Also returns v, before the floor, for each of them and the next."""
+    return calibrate_returns(rows.standardised(0, directions), rows.before.model, window)
+
+
+def calibrate_returns(
+    standardised: Array, model: Model, window: int, recent: int = LEAST_ROWS
+) -> tuple[CalibrationState, Array]:
+    """The same, from the standardised returns. The state's record covers `recent` rows."""
+    length, floors = standardised.shape[1], np.zeros(len(standardised))
+    fill = _filling(standardised[:, :window], model)
+    deviations = root_mean_squares(
+        standardised if fill is None else fill(standardised[:, :window].copy()), window
+    )
+    tracked = track_scale(standardised, deviations, floors + 1.0)
+    samples = _rescale(standardised, tracked, floors, 0, window)
+    samples = samples if fill is None else fill(samples)
     if model.floors_calibration:
         # Weights that were chosen on these rows look calm in them, so a calm record is not believed.
-        sizes = np.sqrt((samples**2).mean(axis=1))
-        samples, floors = samples / np.minimum(sizes, 1.0)[:, None], np.maximum(sizes, 1.0) ** -2
-    served = np.maximum(tracked[:, :-1], floors[:, None])
-    recent = (standardised / np.sqrt(served))[:, -LEAST_ROWS:]
-    return CalibrationState(deviations, fit_shapes(samples), tracked[:, -1], floors, recent), served
+        sizes = root_mean_squares(samples, window)
+        samples /= np.minimum(sizes, 1.0)[:, None]
+        floors = 1.0 / np.square(np.maximum(sizes, 1.0))
+    record = _rescale(standardised, tracked, floors, max(length - recent, 0), length)
+    return CalibrationState(deviations, fit_shapes(samples), tracked[:, -1].copy(), floors, record), tracked
 
 
-def _filled(samples: Array, model: Model) -> Array:
-    """Evenly spread quantiles of the model's own law stand in for the rows that a portfolio lacks."""
-    if not model.spec.advances or not (absent := np.isnan(samples)).any():
-        return samples
+def _filling(standardised: Array, model: Model) -> Callable[[Array], Array] | None:
+    """What writes evenly spread quantiles of the model's own law in the rows that portfolios lack."""
+    if not model.spec.advances or not (absent := np.isnan(standardised)).any():
+        return None
     law = model.density.joint(model.density_point, DenseCovariance(np.ones((1, 1, 1)))).marginals()
-    samples, counts = samples.copy(), absent.sum(axis=1)
-    for which in np.flatnonzero(counts):
-        samples[which, absent[which]] = law.quantile((np.arange(counts[which])[None] + 0.5) / counts[which])[
-            0
-        ]
-    return samples
+    counts = [count for count in absent.sum(axis=1).tolist() if count]
+    quantiles = {count: law.quantile((np.arange(count)[None] + 0.5) / count)[0] for count in set(counts)}
+    stand_ins = np.concatenate([quantiles[count] for count in counts])
+
+    def fill(samples: Array) -> Array:
+        samples[absent] = stand_ins
+        return samples
+
+    return fill
 
 
 def batches(count: int, rows: int) -> list[slice]:
@@ -156,10 +203,9 @@ class CalibrationCache:
 
 
 def _advance(before: CalibrationState, standardised: Array) -> CalibrationState:
-    tracked = track_scale(standardised / before.deviations[:, None], before.tracked)
-    served = np.maximum(tracked[:, :-1], before.floors[:, None])
-    recent = np.hstack([before.recent, standardised / np.sqrt(served)])[:, -LEAST_ROWS:]
-    return before._replace(tracked=tracked[:, -1], recent=recent)
+    tracked = track_scale(standardised, before.deviations, before.tracked)
+    latest = _rescale(standardised, tracked, before.floors, 0, standardised.shape[1])
+    return before._replace(tracked=tracked[:, -1], recent=np.hstack([before.recent, latest])[:, -LEAST_ROWS:])
 
 
 def _one_of(state: CalibrationState, place: int) -> CalibrationState:

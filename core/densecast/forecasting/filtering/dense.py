@@ -10,8 +10,10 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.dynamics.base import Residuals
 from densecast.forecasting.filtering.block import FilteredBlock, too_extreme
+from densecast.forecasting.filtering.driver_trace import DriverTrace
 from densecast.forecasting.filtering.gaps import Gaps, infer
-from densecast.forecasting.filtering.standardised import ResidualTiles, Trace
+from densecast.forecasting.filtering.standardised import Trace
+from densecast.forecasting.filtering.tile_trace import TileTrace
 from densecast.forecasting.forecast import Forecast
 from densecast.margins.fitted import MarginState
 from densecast.model import DenseModel
@@ -104,6 +106,9 @@ class DenseState:
         return following, FilteredBlock(model, rows, mean, volatility, partial(scaled.correlation, model))
 
     def traces(self, rows: Array) -> Iterator[Trace]:
+        if DriverTrace.suits(self.model):
+            yield self._driver_trace(rows)
+            return
         current = self
         for start in range(0, len(rows), self.block_rows):
             some = rows[start : start + self.block_rows]
@@ -114,7 +119,17 @@ class DenseState:
             if self.model.spec.advances:
                 absent = np.isnan(some)
                 residuals[absent] = volatility[absent] = 0.0
-            yield ResidualTiles(len(some), to_tiles(residuals), to_tiles(volatility), scaled.tiles)
+            yield TileTrace(len(some), to_tiles(residuals), to_tiles(volatility), scaled.tiles)
+
+    @np.errstate(all="ignore")
+    def _driver_trace(self, rows: Array) -> DriverTrace:
+        model = self.model
+        step = model.margins.step(self.margins, rows / model.scales)
+        variances = step.variances[:-1]
+        residuals = Residuals(step.residuals, step.residuals / np.sqrt(variances))
+        drivers = model.structure.dynamics.drivers(model.dynamics_point, residuals, self.carry)[0]
+        surprises = rows - model.margins.means(self.margins, step) * model.scales
+        return DriverTrace.of(model, self.matrix, surprises, variances, concatenate(drivers, axis=1))
 
     def forecast(self) -> Forecast:
         """Of the next row's own returns, whatever gaps are open."""

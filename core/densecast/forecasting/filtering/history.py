@@ -3,17 +3,23 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
 from densecast.arrays import Array, Indices
 from densecast.factors.model import FactorModel
+from densecast.factors.trace import FactorTrace
 from densecast.forecasting.filtering.block import FilteredBlock
-from densecast.forecasting.filtering.standardised import Trace
+from densecast.forecasting.filtering.driver_trace import DriverTrace
+from densecast.forecasting.filtering.standardised import Trace, standardise
 from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.filtering.tile_trace import TileTrace
+from densecast.model import DenseModel
 
 _SHORT = 64  # rows; appends join a batch until it is this long
-_MOST_KEPT_BYTES = 4 << 20
+# Tiles grow with the square of the assets. Ragged rows are far slower to filter again, so they may take more.
+_MOST_TILE_BYTES, _MOST_RAGGED_TILE_BYTES = 8 << 20, 64 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +44,11 @@ class ReturnHistory:
     def extend(self, values: Array, state: FilterState, keys: Indices | None = None) -> "ReturnHistory":
         """`state` is the filter after the rows so far."""
         # A filter holds a matrix, so with many assets one for every short batch would add up.
-        short = _SHORT // 2 if self._keeps_all else max(_SHORT, values.shape[1])
+        short = _SHORT // 2 if isinstance(self.before.model, FactorModel) else max(_SHORT, values.shape[1])
         if self.earlier and len(self.values) < short and len(values) < short:
             keys = None if keys is None or self.keys is None else np.concatenate([self.keys, keys])
             return replace(self, values=np.concatenate([self.values, values]), keys=keys)
-        # The first batch stays the same object, which keeps its tiles.
+        # The first batch stays the same object, which keeps its traces.
         closed = replace(self, earlier=()) if self.earlier else self
         return ReturnHistory(values, state, len(self), (*self.earlier, closed), keys)
 
@@ -69,43 +75,60 @@ class ReturnHistory:
         A fit that shrank a row has not bent to it, so it may stand at hundreds of standard deviations.
         Unbounded, it would decide the calibrated tail for as long as it is in the window.
         """
-        parts = []
-        for batch in (*self.earlier, self) if self._keeps_all else (self._window,):
-            if first < len(batch) and (self._keeps_all or not first) and (kept := batch._kept) is not None:
-                whole = np.hstack([trace.standardised(weights) for trace in kept])
-                parts.append(whole[:, first - batch.start :])
+        return self._bounded(self._standardised(first, np.ascontiguousarray(weights), None))
+
+    def standardised_after(self, book: Array, changes: Array) -> Array:
+        """`standardised(0, book + changes)` to rounding, at a cost that goes by the assets that change."""
+        sizes = changes[np.arange(len(changes)), np.abs(changes).argmax(axis=1)]
+        units = changes / np.where(sizes == 0.0, 1.0, sizes)[:, None]
+        standardised = self._standardised(0, np.ascontiguousarray(np.vstack([book, units])), sizes)
+        if (cancelled := np.fmax.reduce(standardised, axis=1) == np.inf).any():
+            standardised[cancelled] = self.standardised(0, book + changes[cancelled])
+        return self._bounded(standardised)
+
+    def _bounded(self, standardised: Array) -> Array:
+        bound = self.before.model.standardised_bound
+        return standardised if bound is None else standardised.clip(-bound, bound, out=standardised)
+
+    def _standardised(self, first: int, weights: Array, sizes: Array | None) -> Array:
+        results, at = np.empty((len(weights if sizes is None else sizes), len(self) - first)), 0
+        for start, trace in self._traces(first):
+            if first < start + trace.rows:
+                at = standardise(trace, weights, sizes, max(first - start, 0), results, at)
+        return results
+
+    def _traces(self, first: int) -> Iterator[tuple[int, Trace]]:
+        """Traces that cover the rows from `first` on, each with the number of its own first row."""
+        for batch in (*self.earlier, self)[: self._keeping[0]]:
+            if first < len(batch):
+                yield from batch._kept
                 first = len(batch)
         if first < len(self):
-            parts += [trace.standardised(weights) for trace in FilterState.traces(*self.resume(first))]
-        standardised, bound = np.hstack(parts), self.before.model.standardised_bound
-        return standardised if bound is None else standardised.clip(-bound, bound)
-
-    @property
-    def _window(self) -> "ReturnHistory":
-        """The first batch."""
-        return self.earlier[0] if self.earlier else self
-
-    @property
-    def _keeps_all(self) -> bool:
-        """The factor model's traces grow no faster than its rows, so every batch keeps its own."""
-        return isinstance(self.before.model, FactorModel)
+            yield from _numbered(FilterState.traces(*self.resume(first)), first)
 
     @cached_property
-    def _kept(self) -> list[Trace] | None:
+    def _kept(self) -> list[tuple[int, Trace]]:
         """Running the filter again would be most of what new weights cost."""
-        if not self.kept_bytes:
-            return None
-        return list(self.before.traces(self.values, self.keys))
+        return list(_numbered(self.before.traces(self.values, self.keys), self.start))
 
     @property
     def kept_bytes(self) -> int:
-        """What the traces take once they are made. 0 if they would be too large to keep."""
-        if isinstance(model := self.before.model, FactorModel):
-            size, count = len(model.assets), len(model.prior) - 1
-            return 8 * len(self) * (3 * size + count * count // 2) + 8 * size * count * len(self.earlier)
-        rows, size = self._window.values.shape
-        needed = 4 * rows * size * (size + 5)
-        return needed if needed <= _MOST_KEPT_BYTES else 0
+        """What the traces that are kept take, once they are made."""
+        return self._keeping[1]
+
+    @cached_property
+    def _keeping(self) -> tuple[int, int]:
+        """How many batches keep their traces, from the oldest on; and the bytes of those."""
+        model, lengths = self.before.model, [len(batch.values) for batch in (*self.earlier, self)]
+        if isinstance(model, FactorModel):
+            return len(lengths), sum(FactorTrace.bytes_for(rows, model) for rows in lengths)
+        assert isinstance(model, DenseModel)
+        if DriverTrace.suits(model):
+            return len(lengths), DriverTrace.bytes_for(len(self), model)
+        most = _MOST_RAGGED_TILE_BYTES if model.spec.advances else _MOST_TILE_BYTES
+        totals = accumulate(TileTrace.bytes_for(rows, len(model.assets)) for rows in lengths)
+        kept = [total for total in totals if total <= most]
+        return len(kept), max(kept, default=0)
 
     def resume(self, first: int) -> tuple[FilterState, Array, Indices | None]:
         """The filter just before row `first`, and the rows from that one on, with their keys."""
@@ -118,3 +141,9 @@ class ReturnHistory:
     def blocks(self, first: int) -> Iterator[FilteredBlock]:
         state, values, keys = self.resume(first)
         return (block for _, block in state.blocks(values, keys))
+
+
+def _numbered(traces: Iterator[Trace], start: int) -> Iterator[tuple[int, Trace]]:
+    for trace in traces:
+        yield start, trace
+        start += trace.rows

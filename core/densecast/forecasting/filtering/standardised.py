@@ -1,50 +1,54 @@
-"""Portfolios' standardised returns, straight from tiles. This is the pass that new weights cost."""
+"""Portfolios' standardised returns, from what a filter kept of the rows."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.numerics.holdings import RESIDUAL, VARIANCE, WITH_FIRST
 from densecast.numerics.kernels import kernel
-from densecast.numerics.simd.lanes import WIDTH, load, splat, sqrt, store
+
+# A variance that is a smaller share of its terms has lost too many digits in their sum.
+_LEAST_SHARE = 1e-4
 
 
 class Trace(Protocol):
-    """What a filter keeps of some rows, from which any portfolio's standardised returns follow."""
+    """What a filter keeps of some rows, from which any portfolio's moments in them follow."""
 
-    def standardised(self, weights: Array) -> Array:
-        """(w'r - w'mu) / sqrt(w' Sigma w), with one row a portfolio and one column a row of returns.
+    @property
+    def rows(self) -> int: ...
 
-        It covers the assets that are present, and is NaN where none that is held is.
+    def moments(self, weights: Array, crossed: bool) -> Array:
+        """Each portfolio's w'u and w' Sigma w and, if `crossed`, its covariance with the first portfolio.
+
+        They cover the assets that are present. `densecast.numerics.holdings` has the layout.
         """
 
 
-class ResidualTiles(NamedTuple):
-    """Some rows' u, volatilities and correlations. An absent asset's u and volatility are 0."""
+def standardise(trace: Trace, weights: Array, sizes: Array | None, skipped: int, into: Array, at: int) -> int:
+    """Write w'u / sqrt(w' Sigma w) for the rows after those `skipped`, from column `at`. Returns the next.
 
-    rows: int
-    residuals: Array
-    volatilities: Array
-    correlations: Array
-
-    def standardised(self, weights: Array) -> Array:
-        results: Array = _standardise(self.residuals, self.volatilities, self.correlations, weights)
-        return results[:, : self.rows]
+    It is NaN where no asset that is held is present. With `sizes`, portfolio p is `weights[0]` plus
+    `sizes[p]` times `weights[p + 1]`, and it is infinite where those two all but cancel.
+    """
+    moments = trace.moments(weights, sizes is not None)
+    _divide(moments, np.empty(0) if sizes is None else sizes, skipped, trace.rows, into, at)
+    return at + trace.rows - skipped
 
 
 @kernel
-def _standardise(residuals: Array, volatilities: Array, correlations: Array, weights: Array) -> Array:
-    count, size = residuals.shape[:2]
-    results, exposures = np.empty((len(weights), count * WIDTH)), np.empty((size, WIDTH))
-    for tile in range(count):
-        for which in range(len(weights)):
-            residual = variance = splat(0.0)
-            for i in range(size):
-                exposure, with_earlier = weights[which, i] * load(volatilities, (tile, i)), splat(0.0)
-                store(exposures, (i,), exposure)
-                for j in range(i):
-                    with_earlier += load(correlations, (tile, i * (i + 1) // 2 + j)) * load(exposures, (j,))
-                variance += exposure * (exposure + 2.0 * with_earlier)
-                residual += weights[which, i] * load(residuals, (tile, i))
-            store(results, (which, tile * WIDTH), residual / sqrt(variance))
-    return results
+def _divide(moments: Array, sizes: Array, start: int, stop: int, into: Array, at: int) -> None:
+    book_residuals, book_variances = moments[RESIDUAL, 0, start:stop], moments[VARIANCE, 0, start:stop]
+    for which in range(len(into)):
+        own, results = which + (len(sizes) > 0), into[which, at:]
+        residuals, variances = moments[RESIDUAL, own, start:stop], moments[VARIANCE, own, start:stop]
+        if not len(sizes):
+            for row in range(len(residuals)):
+                results[row] = residuals[row] / np.sqrt(variances[row])
+            continue
+        size, covariances = sizes[which], moments[WITH_FIRST, own, start:stop]
+        for row in range(len(residuals)):
+            apart = book_variances[row] + size * size * variances[row]
+            variance = apart + 2.0 * size * covariances[row]
+            z = (book_residuals[row] + size * residuals[row]) / np.sqrt(variance)
+            results[row] = np.inf if variance < _LEAST_SHARE * apart else z
