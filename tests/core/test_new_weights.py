@@ -150,7 +150,8 @@ def test_trades_have_the_risk_of_the_portfolios_that_they_leave(name, calibrated
     expected = forecast.portfolio_risks({str(k): book + each for k, each in enumerate(changes)}, LEVELS)
     assert_allclose(var, expected.var, rtol=1e-9)
     assert_allclose(es, expected.es, rtol=1e-9)
-    assert not var[-1].any() and var[:-1, -1].min() > 0
+    assert not var[-1].any()
+    assert var[:-1, -1].min() > 0
     for k in (0, -5, -3):
         assert_array_equal(losses_after(forecast, book, changes[[k]], LEVELS), (var[[k]], es[[k]]))
 

@@ -61,9 +61,9 @@ def order_statistics(samples: Array, ranks: Indices) -> Array:
         stop = 0
         for place in range(len(ranks)):
             if ranks[place] >= stop:
-                bucket = np.int32(min(max(dealt[ranks[place]] * slope + middle, 0.0), top))
-                stop = np.int64(ends[bucket])
-                _sort(dealt, np.int64(ends[bucket - 1]) if bucket else 0, stop)
+                bucket = int(min(max(dealt[ranks[place]] * slope + middle, 0.0), top))
+                stop = ends[bucket]
+                _sort(dealt, ends[bucket - 1] if bucket else 0, stop)
             results[which, place] = dealt[ranks[place]]
     return results
 

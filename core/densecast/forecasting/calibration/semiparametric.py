@@ -179,7 +179,7 @@ def _tail_means(
         shape, row = shapes[which], which % len(probabilities)
         for at in range(probabilities.shape[1]):
             within = min(probabilities[row, at], tail)
-            excess = _excess(shape, np.int64(0), within / tail)
+            excess = _excess(shape, 0, within / tail)
             below = within * (shape[0] - (excess + shape[_SCALE]) / (1.0 - shape[_INDEX]))
             last, share = _locate(scores[row, at], edge, step)
             for node in range(len(_NODES)):

@@ -12,6 +12,7 @@ from densecast.dynamics.base import Dynamics
 from densecast.model import DenseModel
 from densecast.numerics.holdings import RESIDUAL, VARIANCE, WITH_FIRST
 from densecast.numerics.kernels import kernel
+from densecast.numerics.linalg.padded import pad
 from densecast.numerics.simd.lanes import WIDTH, accumulate, load, splat, store
 from densecast.numerics.simd.rounding import add_unfused
 
@@ -50,15 +51,17 @@ class DriverTrace(NamedTuple):
         model: DenseModel, first: Array, residuals: Array, variances: Array, drivers: Array
     ) -> "DriverTrace":
         """From series with one column an asset. `variances` are the margins'."""
-        dynamics, size = model.structure.dynamics, len(model.assets)
-        scales = np.ascontiguousarray(np.broadcast_to(model.scales, residuals.shape).T)
+        dynamics, (rows, size) = model.structure.dynamics, residuals.shape
         # A constant Q gets one product, of no weight.
-        products = size * np.array(dynamics.products or [(0, 0)], np.int64)
-        drivers = np.ascontiguousarray(drivers.T)
+        products = np.array(dynamics.products or [(0, 0)], np.int64)
+        scales = np.broadcast_to(model.scales, residuals.shape)
         if not dynamics.models_covariance:
-            scales *= np.sqrt(variances.T / _diagonal(drivers, products, first, model.table, size))
-        series = np.ascontiguousarray(residuals.T), scales, drivers
-        return DriverTrace(len(residuals), *series, products, first, model.table)
+            diagonal = dynamics.pairs.diagonal
+            terms = pad(np.vstack([first[diagonal], model.table[:, diagonal]]))
+            own = _diagonal(pad(drivers.reshape(rows, -1, size)), products, terms)[:, :size]
+            scales = scales * np.sqrt(variances / own)
+        series = residuals.T.copy(), scales.T.copy(), drivers.T.copy()
+        return DriverTrace(rows, *series, size * products, first, model.table)
 
     def moments(self, weights: Array, crossed: bool) -> Array:
         moments = np.zeros((2 + crossed, len(weights), self.rows))
@@ -68,7 +71,7 @@ class DriverTrace(NamedTuple):
             halves = self._half_times(own, held, held, True)
             _add_rows(moments[VARIANCE, which], 2.0 * own[held], halves, np.arange(len(held)))
         if crossed:
-            held, changed = weights[0].nonzero()[0], weights[1:].any(axis=0).nonzero()[0]
+            held, changed = weights[0].nonzero()[0], np.flatnonzero(weights[1:].any(axis=0))
             slopes = self._half_times(weights[0], held, changed, True)
             slopes += self._half_times(weights[0], held, changed, False)
             moments[WITH_FIRST, 0] = moments[VARIANCE, 0]
@@ -93,19 +96,18 @@ def _add_rows(target: Array, factors: Array, series: Array, chosen: Indices) -> 
 
 
 @kernel
-def _diagonal(drivers: Array, products: Indices, first: Array, table: Array, size: int) -> Array:
-    """Q_ii in each row. It takes lanes only to round as the filter's scan does."""
-    diagonal, lanes = np.empty((size, drivers.shape[1])), np.empty(WIDTH)
-    for i in range(size):
-        entry = i * (i + 3) // 2
-        q = first[entry]
-        for row in range(drivers.shape[1]):
-            diagonal[i, row], news = q, splat(table[_INTERCEPT - 1, entry])
-            for k in range(len(table) - 2):
-                product = drivers[products[k, 0] + i, row] * drivers[products[k, 1] + i, row]
-                news += table[_WEIGHTS - 1 + k, entry] * splat(product)
-            store(lanes, (0,), news)
-            q = lanes[0] + table[_DECAY - 1, entry] * q
+def _diagonal(drivers: Array, products: Indices, terms: Array) -> Array:
+    """Q_ii in each row, rounded as in the filter's scan. `drivers` has the axes row, driver and asset."""
+    diagonal = np.empty((len(drivers), terms.shape[1]))
+    for at in range(0, terms.shape[1], WIDTH):
+        q = load(terms, (_FIRST, at))
+        for row in range(len(drivers)):
+            store(diagonal, (row, at), q)
+            news = load(terms, (_INTERCEPT, at))
+            for k in range(len(terms) - _WEIGHTS):
+                product = load(drivers, (row, products[k, 0], at)) * load(drivers, (row, products[k, 1], at))
+                news += load(terms, (_WEIGHTS + k, at)) * product
+            q = add_unfused(news, load(terms, (_DECAY, at)) * q)
     return diagonal
 
 
