@@ -34,7 +34,7 @@ bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
 quality: .venv/installed-bench
-	$(BIN)/python -m benchmarks quality horizons universes ragged $(ARGS)
+	$(BIN)/python -m benchmarks quality horizons universes ragged conditional $(ARGS)
 
 chaos: .venv/installed-dev
 	$(BIN)/python -m tests.chaos $(ARGS)

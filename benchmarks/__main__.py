@@ -12,6 +12,7 @@ NAMES = (
     "start_up",
     "tables",
     "reads",
+    "questions",
     "refits",
     "workers",
     "capacity",
@@ -28,6 +29,7 @@ NAMES = (
     "horizons",
     "universes",
     "ragged",
+    "conditional",
 )
 
 if __name__ == "__main__":

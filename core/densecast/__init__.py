@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from densecast.fitted import Fit as Fit
     from densecast.fitted import fit as fit
     from densecast.fitted.backtest import backtest as backtest
+    from densecast.forecasting import Condition as Condition
     from densecast.forecasting import Factors as Factors
     from densecast.forecasting import Forecast as Forecast
     from densecast.forecasting import JointValues as JointValues
@@ -44,7 +45,16 @@ _NAMES = {
     "evaluation.verdicts": ("Verdict",),
     "fitted": ("Fit", "fit"),
     "fitted.backtest": ("backtest",),
-    "forecasting": ("Factors", "Forecast", "JointValues", "LaterForecast", "Portfolio", "Risks", "Scores"),
+    "forecasting": (
+        "Condition",
+        "Factors",
+        "Forecast",
+        "JointValues",
+        "LaterForecast",
+        "Portfolio",
+        "Risks",
+        "Scores",
+    ),
     "spec": ("PRESETS", "Spec"),
     "tables": ("Limits", "Table", "read_table"),
 }

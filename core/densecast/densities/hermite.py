@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Protocol
 
 import numpy as np
 from numpy.polynomial.hermite_e import poly2herme
@@ -32,7 +33,7 @@ class HermiteJoint(MixtureJoint):
         return ndtr(x), _cdf(self.table, x)
 
     def combination(self, directions: Array) -> Projection:
-        return _HermiteProjection(self, directions)
+        return HermiteProjection(self, directions)
 
     def conditional_pits(self, shocks: Array) -> Array:
         """With L L' = A A', the matrix W = L^-1 A is a rotation and z = W x.
@@ -45,7 +46,7 @@ class HermiteJoint(MixtureJoint):
         z = transform(rotation, self.whiten(shocks))
         means, variances = _sums_before(rotation * z[:, :, None]), _sums_before(rotation * rotation)
         length = self.table.shape[1]
-        expected = _hermite_values(means, length, variances)
+        expected = hermite_values(means, length, variances)
         used = np.flatnonzero(self.table.any(axis=0))
         weights, power = np.empty((*z.shape, length)), np.ones(rotation.shape)
         for order in range(length):
@@ -55,13 +56,25 @@ class HermiteJoint(MixtureJoint):
         return _cdf(weights / weights[..., :1], z)
 
 
-class _HermiteProjection(Projection):
+class HermiteTable(Protocol):
+    """What a projection needs of a joint law."""
+
+    table: Array
+
+    def basis_log_pdf(self, x: Array) -> Array: ...
+
+    def to_shocks(self, means: Array) -> Array: ...
+
+    def combination_moments(self, directions: Array) -> tuple[Array, Array]: ...
+
+
+class HermiteProjection(Projection):
     """The law of a linear combination under an expansion of the normal.
 
     For u = a / |a|, y = u'x has the density phi sum_k C_k He_k, where C_k = (1/n) sum_i c_ik u_i^k.
     """
 
-    def __init__(self, joint: HermiteJoint, directions: Array) -> None:
+    def __init__(self, joint: HermiteTable, directions: Array) -> None:
         self._joint, self._directions = joint, directions
         self._norm = np.sqrt((directions * directions).sum(axis=-1, keepdims=True))
         self._unit = directions / self._norm
@@ -80,13 +93,13 @@ class _HermiteProjection(Projection):
         return _cdf(self._series, z / self._norm)
 
     def mean_at(self, z: Array) -> Array:
-        values = _hermite_values(z / self._norm, self._length + 1)
+        values = hermite_values(z / self._norm, self._length + 1)
         return self._means(values) / _evaluate(self._series, z / self._norm)[..., None]
 
     def mean_below(self, z: Array) -> Array:
         y = z / self._norm
         density = np.exp(self._joint.basis_log_pdf(y))
-        return self._means([ndtr(y), *(-density * value for value in _hermite_values(y, self._length))])
+        return self._means([ndtr(y), *(-density * value for value in hermite_values(y, self._length))])
 
     def moments(self) -> tuple[Array, Array]:
         return self._joint.combination_moments(self._directions)
@@ -113,7 +126,7 @@ def _to_hermite(length: int) -> Array:
     return np.array([np.pad(poly2herme(np.eye(k + 1)[k]), (0, length - k - 1)) for k in range(length)])
 
 
-def _hermite_values(x: Array, count: int, variance: Array | float = 1.0) -> list[Array]:
+def hermite_values(x: Array, count: int, variance: Array | float = 1.0) -> list[Array]:
     x = np.clip(x, -_FARTHEST, _FARTHEST)
     values = [np.ones(x.shape), x]
     for k in range(1, count - 1):
@@ -123,7 +136,7 @@ def _hermite_values(x: Array, count: int, variance: Array | float = 1.0) -> list
 
 def _evaluate(series: Array, x: Array) -> Array:
     """sum_k series_k He_k(x)."""
-    values = _hermite_values(x, series.shape[-1])
+    values = hermite_values(x, series.shape[-1])
     return np.asarray(sum(series[..., k] * value for k, value in enumerate(values)))
 
 

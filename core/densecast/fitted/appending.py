@@ -57,9 +57,11 @@ class SeenRows:
         units = ReturnUnits(source.unit, kinds, sample.assets)
         settled = kinds if from_prices or source.asset_returns else None
         prices = None
-        if from_prices:
-            known = sample.source.values if isinstance(sample, RaggedReturns) else source.values[-1:]
-            prices = last_prices(known)[-1] if known.shape[1] == len(sample.assets) else None
+        if from_prices and isinstance(sample, RaggedReturns):
+            prices = last_prices(select_assets(sample.source, sample.assets).values)[-1]
+        elif from_prices:
+            # Any later rows have gaps, and a model that waits takes its next move from this one.
+            prices = select_assets(_row_of(source, int(sample.positions[-1])), sample.assets).values[0]
         return SeenRows(sample.dates, latest, source.unit, from_prices, settled, units, prices)
 
     def sample(self, filtered: FilteredModel) -> Returns:
@@ -107,6 +109,11 @@ def later_rows(source: Any, model: Model, seen: SeenRows) -> LaterRows:
         scaled = rows.values / (model.scales * (model.profile.scales.max() if model.profile else 1.0))
         _check_size(scaled[~np.isnan(scaled)], several=len(scaled) > 2)
     return rows
+
+
+def _row_of(table: Table, row: int) -> Table:
+    span = slice(row, row + 1)
+    return replace(table, dates=None if table.dates is None else table.dates[span], values=table.values[span])
 
 
 def _as_frame(source: Any, assets: tuple[str, ...]) -> Any:
@@ -160,9 +167,10 @@ def _from_prices(table: Table, model: Model, seen: SeenRows) -> LaterRows:
         sample = to_returns(table, model.assets)
         assert sample.dates is not None
         columns = [table.assets.index(asset) for asset in model.assets]
-        if seen.latest in table.dates[~np.isnan(table.values[:, columns]).any(axis=1)]:
+        whole = ~np.isnan(table.values[:, columns]).any(axis=1)
+        if seen.latest in table.dates[whole]:
             later = sample.last(int((sample.dates > seen.dates[-1]).sum()))
-            return LaterRows(later.values, later.dates, later.left_out)
+            return LaterRows(later.values, later.dates, later.left_out, table.values[whole][-1, columns])
     raise InputError(
         "invalid-rows",
         "Prices to append must have dates, and include those of the fit's last row, or a move would be lost. "

@@ -38,6 +38,7 @@ from densecast.forecasting.books import hedge_book, stress_book
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, weights_and_value
 from densecast.forecasting.selection import later_part_of, part_of
+from densecast.forecasting.supposing import ByAsset, suppose
 from densecast.risk.hedges import BookHedge
 from densecast.risk.risks import first_of, with_warnings
 from densecast.risk.stress import Stress
@@ -76,6 +77,7 @@ class Fit:
     _filtered: FilteredModel
     _seen: SeenRows
     _review: LazyReview
+    _supposed: tuple[FitWarning, ...] | None = None  # a forecast's warnings, under `given` or `provisional`
 
     @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
@@ -101,19 +103,30 @@ class Fit:
             )
         return owners[owner]
 
-    def forecast(self, *, assets: Assets = None, strict: bool = False) -> Forecast:
+    def forecast(
+        self,
+        *,
+        assets: Assets = None,
+        given: ByAsset | None = None,
+        provisional: ByAsset | None = None,
+        strict: bool = False,
+    ) -> Forecast:
         """The law of the row after the last one seen, or its part for `assets`, in their order.
 
-        If `strict`, stale or suspect rows raise InputError.
+        `given` conditions it on some assets' returns in that row. `provisional` first takes in one more row:
+        live prices, or returns in a fit of returns. If `strict`, stale or suspect rows raise InputError.
         """
-        forecast = self._forecast if assets is None else part_of(self._forecast, assets)
+        whole = self._supposing(given, provisional)._forecast
+        forecast = whole if assets is None else part_of(whole, assets)
         if strict:
-            check_strictly(self.warnings if assets is None else forecast.warnings, self.converged)
+            check_strictly(self.warnings if forecast is self._forecast else forecast.warnings, self.converged)
         return forecast
 
-    def forecast_at(self, horizon: int, *, assets: Assets = None) -> LaterForecast:
+    def forecast_at(
+        self, horizon: int, *, assets: Assets = None, provisional: ByAsset | None = None
+    ) -> LaterForecast:
         """The mean and covariance of the one row that many steps ahead, or their part for `assets`."""
-        later = self._filtered.forecast_at(horizon)
+        later = self._supposing(None, provisional)._filtered.forecast_at(horizon)
         return later if assets is None else later_part_of(later, assets)
 
     def risk(
@@ -126,13 +139,17 @@ class Fit:
         seed: int = 0,
         value: float | None = None,
         positions: Weights | None = None,
+        given: ByAsset | None = None,
+        provisional: ByAsset | None = None,
         strict: bool = False,
     ) -> Risks:
         """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one.
 
         For losses in money, give `value`, which is what a weight of 1 is worth; or `positions`, the money in
         each asset, in place of both. The fit must be of prices, or of a Table with a unit.
+        `given` and `provisional` are as in `forecast`.
         """
+        self = self._supposing(given, provisional)
         vector, value = weights_and_value(weights, value, positions, self.assets)
         terms = levels, horizon, paths, seed, value, self._seen.units
         risks = with_warnings(
@@ -142,9 +159,27 @@ class Fit:
             check_strictly(risks.warnings, self.converged)
         return first_of(risks)
 
-    def scenarios(self, count: int, *, horizon: int = 1, seed: int = 0) -> Array:
-        """Joint draws of returns, with the axes scenario, step and asset."""
-        return self._filtered.scenarios(count, horizon, seed)
+    def scenarios(
+        self,
+        count: int,
+        *,
+        horizon: int = 1,
+        seed: int = 0,
+        assets: Assets = None,
+        calibrate: bool | None = None,
+        weights: Weights | None = None,
+        given: ByAsset | None = None,
+        provisional: ByAsset | None = None,
+    ) -> Array:
+        """Joint draws of returns, with the axes scenario, step and asset.
+
+        They follow the model's own law. With `weights`, that portfolio has the law that `risk` gives it; with
+        `calibrate` alone, each asset has. `given` and `provisional` are as in `forecast`.
+        """
+        if calibrate is not None:
+            check_switch("calibrate", calibrate)
+        filtered = self._supposing(given, provisional)._filtered
+        return filtered.scenarios(count, horizon, seed, assets, calibrate, weights)
 
     def append(self, rows: Any, *, new_assets: bool = False) -> "Fit":
         """Take in one later row or several, with no refit. Only a Table or a file may hold prices.
@@ -240,6 +275,16 @@ class Fit:
         held = {self.assets[column] for column in np.flatnonzero(vector)}
         return replace(found, warnings=for_holdings(self._forecast_warnings, held))
 
+    def _supposing(self, given: ByAsset | None, provisional: ByAsset | None) -> "Fit":
+        """A fit for forecasts and risk alone: its dates and review are still those of the real rows."""
+        if given is None and provisional is None:
+            return self
+        seen, prices = self._seen, None
+        if seen.from_prices:
+            prices = np.full(len(self.assets), np.nan) if seen.prices is None else seen.prices
+        found = suppose(self._filtered, self._forecast_warnings, seen.units, given, provisional, prices)
+        return replace(self, _filtered=found.filtered, _supposed=found.warnings)
+
     def _widened(self, filtered: FilteredModel, seen: SeenRows) -> "Fit":
         model, rows = filtered.model, seen.sample(filtered)
         assert isinstance(model, FactorModel)
@@ -260,6 +305,8 @@ class Fit:
     @cached_property
     def _forecast_warnings(self) -> tuple[FitWarning, ...]:
         """Those that a forecast or a risk carries. Other remarks on the estimates stay with the fit."""
+        if self._supposed is not None:
+            return self._supposed
         codes = "not-converged", "not-calibrated", "overnight-gap"
         grave = (each for each in self._summary.warnings if each.code in codes)
         return (*grave, *self._review.warnings)

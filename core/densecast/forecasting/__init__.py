@@ -4,7 +4,7 @@ from densecast.forecasting.filtered_model import DEFAULT_PATHS, FilteredModel
 from densecast.forecasting.filtering.block import FilteredBlock, Scores
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.fitting import FittedModel, fit_model
-from densecast.forecasting.forecast import Forecast, JointValues
+from densecast.forecasting.forecast import Condition, Forecast, JointValues
 from densecast.forecasting.inputs import weight_vector
 from densecast.forecasting.moments import Factors
 from densecast.forecasting.multistep.moments import LaterForecast
@@ -13,6 +13,7 @@ from densecast.risk.risks import Record, Risks
 
 __all__ = [
     "DEFAULT_PATHS",
+    "Condition",
     "Factors",
     "FilterState",
     "FilteredBlock",

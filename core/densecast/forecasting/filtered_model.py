@@ -1,34 +1,44 @@
 """A model and every row that it has seen. The library, the service and backtests all forecast from one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from densecast.arrays import Array, Indices
+from densecast.errors import InputError
 from densecast.estimation import FitWarning
+from densecast.forecasting.calibration.assets import AssetCalibration
+from densecast.forecasting.calibration.branch import BranchCache
+from densecast.forecasting.calibration.given import CalibratedGivenPortfolios
 from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
-from densecast.forecasting.calibration.state import LEAST_ROWS, CalibrationCache
+from densecast.forecasting.calibration.state import LEAST_ROWS, CalibrationCache, CalibrationState
 from densecast.forecasting.filtering.block import FilteredBlock, Scores
 from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.forecasting.filtering.state import FilterState, checked_rows, keys_or_undated
 from densecast.forecasting.forecast import Forecast, with_units
+from densecast.forecasting.given import GivenPortfolios, condition
 from densecast.forecasting.inputs import Weights, levels_of, weight_matrix, weight_vector
 from densecast.forecasting.moments import cells_of
+from densecast.forecasting.multistep.given import opening_with
 from densecast.forecasting.multistep.moments import LaterForecast, forecast_later
-from densecast.forecasting.multistep.risk import horizon_risks
+from densecast.forecasting.multistep.risk import calibrating, horizon_risks
 from densecast.forecasting.multistep.simulation import check_horizon, scenarios
+from densecast.forecasting.multistep.steps import Adjust
 from densecast.forecasting.portfolio import ModelPortfolios, Portfolios
 from densecast.forecasting.portfolio_path import PortfolioPath, trace_portfolio
+from densecast.forecasting.provisional import ready_for
+from densecast.forecasting.selection import columns_of
 from densecast.model import Model
 from densecast.risk.money import in_money
 from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.risk.risks import Risks, with_stand_ins, zeroed
 
 DEFAULT_PATHS = 20_000
+_MOST_CALIBRATED_CELLS = 2e10  # assets to calibrate x assets x rows
 
 
 class FilteredModel:
@@ -120,6 +130,24 @@ class FilteredModel:
         cache = self._cache and self._cache.after_append(len(self), len(self) + len(values))
         return FilteredModel(self._rows.extend(values, self.state, keys), self.window, cache, state)
 
+    def after_provisional(self, row: Array) -> tuple["FilteredModel", Array]:
+        """As after appending this row, with nothing shared changed; and the row in standard deviations.
+
+        It may have gaps even if the spec waits. With a profile, it takes the slot that is expected.
+        """
+        values, before = row[None], ready_for(self.state, row)
+        keys = keys_or_undated(None, 1) if self.model.profile else None
+        state, block = next(before.blocks(values, keys))
+        more = ReturnHistory(values, before, keys=keys)
+        cache = self._cache and BranchCache(self._cache, self._rows, more)
+        rows = self._rows.extend(values, self.state, keys)
+        return FilteredModel(rows, self.window, cache, state), block.shocks[0]
+
+    def given(self, returns: Array) -> "FilteredModel":
+        """With its next row conditioned on the `returns` that are not NaN."""
+        state = replace(self.state, given=condition(self._forecast, returns))
+        return FilteredModel(self._rows, self.window, self._cache, state)
+
     def forecast(self) -> Forecast:
         return self._forecast
 
@@ -146,15 +174,36 @@ class FilteredModel:
         cache, window = self._cache, self.window
         calibration = (cache.state(self._rows, window, weights), window) if cache else None
         risks, revalued = horizon_risks(
-            self.state, weights, wanted, horizon, paths, seed, calibration, valuation
+            self.state, weights, wanted, horizon, paths, seed, calibration, valuation, self._opening(weights)
         )
         risks = zeroed(risks, flat)
         if calibration:
             risks = replace(risks, record=forecast.portfolio_risks(portfolios, levels).record)
         return in_money(risks, revalued, valuation, list(portfolios)) if valuation and revalued else risks
 
-    def scenarios(self, count: int, horizon: int = 1, seed: int = 0) -> Array:
-        return scenarios(self.state, count, horizon, seed)
+    def scenarios(
+        self,
+        count: int,
+        horizon: int = 1,
+        seed: int = 0,
+        assets: Sequence[str] | None = None,
+        calibrate: bool | None = None,
+        weights: Weights | None = None,
+    ) -> Array:
+        """Calibrated ones give `weights`, or else each asset, the law that its risk has."""
+        columns = None if assets is None else columns_of(assets, self.model.assets)
+        vector = None if weights is None else weight_vector(weights, self.model.assets)
+        if vector is not None and calibrate is not None and not calibrate:
+            raise InputError(
+                "invalid-weights", "weights name the portfolio to calibrate. Leave them out, or calibrate."
+            )
+        calibration = None
+        if self.calibrated and vector is not None:
+            calibration = partial(self._for_portfolio, vector)
+        elif self.calibrated and calibrate:
+            # Beyond one row, every asset's shocks feed the recursions.
+            calibration = partial(self._for_assets, columns if horizon == 1 else None, horizon)
+        return scenarios(self.state, count, horizon, seed, columns, calibration)
 
     def path(self, first: int = 0) -> Iterator[FilteredBlock]:
         """The rows from `first` on, each with its forecast."""
@@ -177,6 +226,36 @@ class FilteredModel:
         window = self.window if self.calibrated else None
         return trace_portfolio(self._rows, first, weights, levels_of(levels).ravel(), points, window)
 
+    def _calibration(self, weights: Array) -> CalibrationState:
+        assert self._cache is not None
+        return self._cache.state(self._rows, self.window, weights)
+
+    def _opening(self, weights: Array) -> CalibrationState | None:
+        """The calibration of the next row, if that is conditioned."""
+        given = self.state.given
+        return self._calibration(given._hedged(weights)) if given and self._cache else None
+
+    def _for_portfolio(self, weights: Array) -> Adjust:
+        held = weights[None]
+        return calibrating(weights, self._calibration(held), self.window, 0, self._opening(held))
+
+    def _for_assets(self, columns: Indices | None, horizon: int) -> Adjust:
+        size, given = len(self.model.assets), self.state.given
+        columns = np.arange(size) if columns is None else columns
+        if len(columns) * size * len(self) > _MOST_CALIBRATED_CELLS:
+            raise InputError(
+                "simulation-too-large",
+                f"Calibrating {len(columns):,} assets one by one would take too long. Give weights, or ask "
+                "for fewer assets at horizon 1.",
+            )
+        plain = partial(AssetCalibration, columns=columns, window=self.window)
+        if given is None:
+            return plain(self.state.forecast(), calibrate=self._calibration)
+        first = plain(given, calibrate=lambda units: self._calibration(given._hedged(units)))
+        if horizon == 1:
+            return first
+        return opening_with(first, plain(given._before.uncalibrated, calibrate=self._calibration))
+
     @cached_property
     def _forecast(self) -> Forecast:
         own = self.state.forecast()
@@ -194,6 +273,11 @@ class _Calibrator:
     cache: CalibrationCache
 
     def __call__(self, own: ModelPortfolios) -> Portfolios:
+        if isinstance(own, GivenPortfolios):
+            state = self.cache.state(self.rows, self.window, own.hedged)
+            return CalibratedGivenPortfolios(
+                own, SemiparametricLaw(state.shapes, self.window), state.variances
+            )
         state = self.cache.state(self.rows, self.window, own.weights)
         shapes, appended = (
             SemiparametricLaw(state.shapes, self.window),

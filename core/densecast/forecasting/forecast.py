@@ -37,6 +37,19 @@ class JointValues:
     whitened_cdf: Array | None
 
 
+@dataclass(frozen=True)
+class Condition:
+    """The `returns` that a forecast is given, and how unlikely they are.
+
+    `distance` is Mahalanobis's, in standard deviations. `probability` is that of a row at least so far out,
+    in any direction.
+    """
+
+    returns: dict[str, float]
+    distance: float
+    probability: float
+
+
 @dataclass(frozen=True, eq=False)
 class Forecast(Moments):
     """The joint law of the next row's returns, in the data's unit and in the order of `assets`.
@@ -64,6 +77,11 @@ class Forecast(Moments):
     def calibrated(self) -> bool:
         return self._calibrate is not None
 
+    @property
+    def given(self) -> Condition | None:
+        """What it is conditioned on, if anything."""
+        return None
+
     @cached_property
     def uncalibrated(self) -> "Forecast":
         """The model's own forecast."""
@@ -77,7 +95,7 @@ class Forecast(Moments):
 
     def portfolio(self, weights: Weights) -> Portfolio:
         """Weights are a list in the order of `assets`, or a mapping by name. They need not sum to 1."""
-        return Portfolio(self._portfolios(weight_vector(weights, self.assets)[None]), self._risks)
+        return Portfolio(self._portfolios(self._uncertain(weights)[None]), self._risks)
 
     def portfolio_risks(
         self, portfolios: Mapping[str, Weights], levels: ArrayLike = 0.99, *, value: float | None = None
@@ -90,6 +108,8 @@ class Forecast(Moments):
 
     def joint(self, points: ArrayLike | Mapping[str, ArrayLike]) -> JointValues:
         """The density at each row of returns. A DataFrame, a Series or a mapping goes by name."""
+        if not self.volatility.all():
+            raise InputError("invalid-given", "A given asset has no density. Name the others in assets.")
         with np.errstate(all="ignore"):
             shocks = (return_rows(points, self.assets, "points") - self.mean) / self.volatility
             if not len(shocks) or np.abs(shocks).max() > 1e12:
@@ -102,6 +122,16 @@ class Forecast(Moments):
                 log_density - np.log(self.volatility).sum(), copula, self._joint.whitened_cdf(shocks)
             )
 
+    def _uncertain(self, weights: Weights) -> Array:
+        vector = weight_vector(weights, self.assets)
+        if self.given is not None and not (vector * self.volatility).any():
+            raise InputError(
+                "invalid-given",
+                f"The portfolio holds given assets alone, so it returns {vector @ self.mean:g} for certain, "
+                "and has no density. Hold another asset too.",
+            )
+        return vector
+
     def _risks(
         self,
         served: Portfolios,
@@ -111,16 +141,29 @@ class Forecast(Moments):
         labels: Sequence[str] = (),
     ) -> Risks:
         risks = with_warnings(zeroed(served.risks(levels), flat), self.warnings, self.assets)
+        if self.given is not None:
+            risks = self._certain(risks)
         if (valuation := Valuation.of(value, self._units)) is None:
             return risks
         density = self._family, self._density_point, self._joint
-        market = Market(self.mean, self.volatility, self._correlation, *density, self._portfolios)
+        market = Market(self.mean, self._spread, self._correlation, *density, self._portfolios)
         revalued, rough = revalue(market, served, risks, levels, valuation)
         return in_money(risks, revalued, valuation, labels, rough)
 
     def _portfolios(self, weights: Array) -> Portfolios:
         own = ModelPortfolios(weights, self.mean, self.volatility, self._correlation, self._joint)
         return own if self._calibrate is None else self._calibrate(own)
+
+    def _certain(self, risks: Risks) -> Risks:
+        """With a volatility of exactly 0 for portfolios that hold given assets alone."""
+        unknown = (risks.weights * self.volatility).any(axis=1)
+        own = risks._uncalibrated and self._certain(risks._uncalibrated)
+        return replace(risks, volatility=risks.volatility * unknown, _uncalibrated=own)
+
+    @property
+    def _spread(self) -> Array:
+        """The volatilities that formulas use, none of which is 0."""
+        return self.volatility
 
     @property
     def _family(self) -> Density:

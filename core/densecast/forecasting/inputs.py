@@ -25,7 +25,7 @@ def weight_vector(
     code = f"invalid-{what}s"
     if hasattr(given, "columns"):
         raise InputError(code, f"The {what}s are a table. Give one of its rows.")
-    if (named := _by_name(given, assets, f"{what}s")) is not None:
+    if (named := by_name(given, assets, f"{what}s")) is not None:
         given = [named.get(asset, 0.0) for asset in assets]
     vector = numbers(given, f"{what}s")
     if vector.shape != (len(assets),):
@@ -121,7 +121,7 @@ def return_rows(values: Any, assets: Sequence[str], what: str, gaps: bool = Fals
 
     A flat list is one row, unless there is only one asset. With `gaps`, NaN or no entry is an absent asset.
     """
-    if (named := _by_name(values, assets, what)) is None:
+    if (named := by_name(values, assets, what)) is None:
         rows = numbers(values, what, gaps)
     elif gaps and named:
         given = numbers(list(named.values()), what, gaps).T
@@ -153,7 +153,7 @@ def check_count(name: str, value: int, least: int, most: int) -> None:
         raise InputError(f"invalid-{name}", f"'{name}' must be a whole number from {least:,} to {most:,}.")
 
 
-def _by_name(given: Any, assets: Sequence[str], what: str) -> dict[str, Any] | None:
+def by_name(given: Any, assets: Sequence[str], what: str) -> dict[str, Any] | None:
     """The entries of a mapping or Series, or a DataFrame's columns. None if they go by position."""
     if not hasattr(given, "items"):
         return None

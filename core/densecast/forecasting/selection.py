@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from densecast.arrays import Array, Flags, Indices
 from densecast.densities.base import Density
 from densecast.errors import InputError
-from densecast.forecasting.forecast import Forecast, JointValues
-from densecast.forecasting.inputs import Weights, weight_vector
+from densecast.forecasting.forecast import Condition, Forecast, JointValues
+from densecast.forecasting.inputs import Weights
 from densecast.forecasting.moments import Moments
 from densecast.forecasting.multistep.moments import LaterForecast
 from densecast.forecasting.portfolio import Portfolio, Portfolios
@@ -84,6 +84,10 @@ class ForecastPart(Forecast):
     def density(self) -> dict[str, Any]:
         return _density_at(self._whole.density, self._columns)
 
+    @property
+    def given(self) -> Condition | None:
+        return self._whole.given
+
     @cached_property
     def uncalibrated(self) -> Forecast:
         return part_of(self._whole.uncalibrated, self.assets)
@@ -93,7 +97,7 @@ class ForecastPart(Forecast):
         return self._whole.notes if self._family.elliptical else (*self._whole.notes, _OF_THE_WHOLE)
 
     def portfolio(self, weights: Weights) -> Portfolio:
-        served = self._portfolios(weight_vector(weights, self.assets)[None])
+        served = self._portfolios(self._uncertain(weights)[None])
         return Portfolio(served, self._risks, self._columns)
 
     def joint(self, points: ArrayLike | Mapping[str, ArrayLike]) -> JointValues:

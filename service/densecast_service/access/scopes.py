@@ -41,6 +41,7 @@ _READS = {
         "/v1/jobs/{id}",
     ),
     "POST": (
+        "/v1/models/{name}/forecast",
         "/v1/models/{name}/risk",
         "/v1/models/{name}/density",
         "/v1/models/{name}/joint",

@@ -2,6 +2,7 @@
 
 from densecast_service.client.answers import (
     AdvancedModel,
+    Condition,
     Density,
     Factors,
     Forecast,
@@ -38,6 +39,7 @@ __all__ = [
     "Changes",
     "Client",
     "ClientError",
+    "Condition",
     "Correction",
     "Dataset",
     "Density",

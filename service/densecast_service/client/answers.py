@@ -1,6 +1,6 @@
 """A model's forecasts, risk and PITs. Assets stand in the model's order, under their names."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -23,13 +23,34 @@ _RECORD_COLUMNS = (*_COUNTS, "zone_basis", *(f"out_of_sample_{name}" for name in
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Condition:
+    """The `returns` that an answer is given, and how unlikely they are.
+
+    `distance` is in standard deviations. `probability` is that of a row at least so far out.
+    """
+
+    returns: dict[str, float]
+    distance: float
+    probability: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Outlook(Answer):
-    """The fields of every answer that looks ahead."""
+    """The fields of every answer that looks ahead. `provisional` has the returns of such a row, if any."""
 
     notes: list[str]
     assets: list[str]
     horizon: int
     unit: str | None
+    given: Condition | None = None
+    provisional: dict[str, float] | None = None
+
+    @classmethod
+    def _read(cls, document: Document) -> Self:
+        answer = super()._read(document)
+        if given := document.get("given"):
+            vars(answer)["given"] = Condition(**{each.name: given[each.name] for each in fields(Condition)})
+        return answer
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -203,12 +224,14 @@ class Scenarios(_Outlook):
     count: int
     seed: int
     returns: pd.DataFrame
+    calibrated: bool = False
 
     @classmethod
     def _convert(cls, document: Document) -> Document:
         steps = [range(document["count"]), range(1, document["horizon"] + 1)]
         index = pd.MultiIndex.from_product(steps, names=["scenario", "step"])
-        return {"returns": frame(document["scenarios"], index, pd.Index(document["assets"]))}
+        returns = frame(document["scenarios"], index, pd.Index(document["assets"]))
+        return {"returns": returns, "calibrated": document.get("calibrated", False)}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

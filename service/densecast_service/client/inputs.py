@@ -19,6 +19,7 @@ from densecast.spec import Spec
 TableSource: TypeAlias = "pd.DataFrame | pd.Series[Any] | str | os.PathLike[str] | bytes"
 Numbers: TypeAlias = "Sequence[float] | np.ndarray[Any, Any]"
 Weights: TypeAlias = "pd.Series[Any] | Mapping[str, float] | Numbers"
+ByAsset: TypeAlias = "pd.Series[Any] | Mapping[str, float]"
 Names: TypeAlias = "Sequence[str] | pd.Index[str]"
 SpecChoice: TypeAlias = "str | Mapping[str, Any] | Spec"
 Row: TypeAlias = "str | int | dt.date | np.datetime64"
@@ -51,6 +52,14 @@ def by_name(weights: Any) -> Any:
     if not isinstance(weights, pd.Series):
         return weights
     return dict(zip(names(weights.index), weights.tolist(), strict=True))
+
+
+def supposed(given: "ByAsset | None", provisional: "ByAsset | None") -> dict[str, Any]:
+    """The two fields of a body. A live price that is NaN is an absent asset."""
+    live = by_name(provisional)
+    if isinstance(live, Mapping):
+        live = {asset: price for asset, price in live.items() if not pd.isna(price)}
+    return {"given": by_name(given), "provisional": live}
 
 
 def by_label(portfolios: "pd.DataFrame | Mapping[str, Weights]") -> dict[str, Any]:

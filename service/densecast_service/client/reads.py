@@ -1,6 +1,8 @@
 """The client's methods that read a model. With `fit` and `as_of`, each gives again what it gave then.
 
 With `strict`, each raises `ProblemError` in place of a number from stale or suspect rows.
+`given` conditions an answer on some assets' next returns. `provisional` first takes in live prices as one
+more row, which is not stored.
 """
 
 from collections.abc import Mapping, Sequence
@@ -15,7 +17,7 @@ from densecast_service.client.answers import Density, Forecast, Joint, Pit, Risk
 from densecast_service.client.books import BookHedge, Stress
 from densecast_service.client.documents import Document
 from densecast_service.client.errors import ProblemError
-from densecast_service.client.inputs import Names, Numbers, Row, Weights, body, by_name
+from densecast_service.client.inputs import ByAsset, Names, Numbers, Row, Weights, body, by_name, supposed
 from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
 from densecast_service.client.transport import Transport
 
@@ -32,14 +34,17 @@ class ModelReads:
         horizon: int = 1,
         assets: "Names | None" = None,
         matrices: bool = True,
+        given: "ByAsset | None" = None,
+        provisional: "ByAsset | None" = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
         strict: bool = False,
     ) -> Forecast:
         """`assets` gives their part, in their order. `matrices=False` leaves the n x n ones out."""
         asked = {"horizon": horizon, "assets": assets, "matrices": None if matrices else False}
+        content = None if given is None and provisional is None else body(**supposed(given, provisional))
         return Forecast._read(
-            self._ask(model, "forecast", None, **asked, fit=fit, as_of=as_of, strict=strict)
+            self._ask(model, "forecast", content, **asked, fit=fit, as_of=as_of, strict=strict)
         )
 
     def risk(
@@ -51,6 +56,8 @@ class ModelReads:
         horizon: int = 1,
         value: float | None = None,
         positions: "Weights | None" = None,
+        given: "ByAsset | None" = None,
+        provisional: "ByAsset | None" = None,
         paths: int | None = None,
         seed: int = 0,
         fit: int | None = None,
@@ -62,6 +69,7 @@ class ModelReads:
         `value` is what a weight of 1 is worth. `positions`, the money in each asset, stands for both.
         """
         held = {"weights": by_name(weights), "value": value, "positions": by_name(positions)}
+        held |= supposed(given, provisional)
         asked = body(**held, levels=levels, horizon=horizon, paths=paths, seed=seed)
         return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict))
 
@@ -73,6 +81,8 @@ class ModelReads:
         levels: "Numbers | None" = None,
         horizon: int = 1,
         value: float | None = None,
+        given: "ByAsset | None" = None,
+        provisional: "ByAsset | None" = None,
         paths: int | None = None,
         seed: int = 0,
         fit: int | None = None,
@@ -81,7 +91,15 @@ class ModelReads:
     ) -> dict[str, Risk]:
         """`risk` for many portfolios in one call. A DataFrame has one row a portfolio."""
         held = inputs.by_label(portfolios)
-        asked = body(portfolios=held, levels=levels, horizon=horizon, value=value, paths=paths, seed=seed)
+        asked = body(
+            portfolios=held,
+            levels=levels,
+            horizon=horizon,
+            value=value,
+            paths=paths,
+            seed=seed,
+            **supposed(given, provisional),
+        )
         shared = self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict)
         return {label: Risk._read(shared | own) for label, own in shared.pop("portfolios").items()}
 
@@ -92,11 +110,18 @@ class ModelReads:
         *,
         points: "Numbers | None" = None,
         probabilities: "Numbers | None" = None,
+        given: "ByAsset | None" = None,
+        provisional: "ByAsset | None" = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
         strict: bool = False,
     ) -> Density:
-        asked = body(weights=by_name(weights), points=points, probabilities=probabilities)
+        asked = body(
+            weights=by_name(weights),
+            points=points,
+            probabilities=probabilities,
+            **supposed(given, provisional),
+        )
         return Density._read(self._ask(model, "density", asked, fit=fit, as_of=as_of, strict=strict))
 
     def joint(
@@ -138,12 +163,21 @@ class ModelReads:
         *,
         horizon: int = 1,
         seed: int = 0,
+        assets: "Names | None" = None,
+        calibrate: bool | None = None,
+        weights: "Weights | None" = None,
+        given: "ByAsset | None" = None,
+        provisional: "ByAsset | None" = None,
         fit: int | None = None,
         as_of: "Row | None" = None,
         strict: bool = False,
     ) -> Scenarios:
-        """The same seed gives the same draws."""
-        asked = body(count=count, horizon=horizon, seed=seed)
+        """The same seed gives the same draws.
+
+        The portfolio of `weights` has the law that `risk` gives it. With `calibrate` alone, each asset has.
+        """
+        chosen = {"assets": assets, "calibrate": calibrate, "weights": by_name(weights)}
+        asked = body(count=count, horizon=horizon, seed=seed, **chosen, **supposed(given, provisional))
         return Scenarios._read(self._ask(model, "scenarios", asked, fit=fit, as_of=as_of, strict=strict))
 
     def pit(

@@ -9,6 +9,7 @@ from densecast.forecasting.multistep.simulation import MOST_HORIZON
 from densecast_service.datasets.upload import TableOptions
 from densecast_service.forecasts.answers.formats import Matrix
 from densecast_service.forecasts.answers.portfolios import DEFAULT_LEVELS, RiskOptions
+from densecast_service.forecasts.answers.scenarios import ScenarioOptions
 from densecast_service.platform.http.schemas import Body, example
 
 _MOST_POINTS = 100_000
@@ -86,7 +87,26 @@ class OneCallQuery(TableOptions):
     matrices: Matrices = True
 
 
-class RiskRequest(Body):
+class Supposing(Body):
+    """What a question supposes about the market. Nothing of it is stored."""
+
+    given: dict[str, float] | None = Field(
+        None, min_length=1, description="Asset to its next return, on which the answer is conditioned."
+    )
+    provisional: dict[str, float] | None = Field(
+        None,
+        min_length=1,
+        description="Asset to a live price, or a return in a dataset of returns. They count as one more row.",
+    )
+
+
+class ForecastRequest(Supposing):
+    """What a forecast supposes."""
+
+    model_config = example({"given": {"USD": -0.01}})
+
+
+class RiskRequest(Supposing):
     """One portfolio or many, and how to measure their VaR and ES."""
 
     model_config = example({"weights": {"USD": 0.6, "GBP": 0.4}, "levels": [0.99], "value": 1000000})
@@ -118,7 +138,7 @@ class RiskRequest(Body):
         return self
 
 
-class DensityRequest(Body):
+class DensityRequest(Supposing):
     """A portfolio, and where to evaluate its density, distribution function and quantiles."""
 
     model_config = example({"weights": [0.6, 0.4], "points": [-0.01, 0], "probabilities": [0.01, 0.5]})
@@ -140,7 +160,7 @@ class JointRequest(Body):
     horizon: NextRow = 1
 
 
-class ScenariosRequest(Body):
+class ScenariosRequest(Supposing):
     """How many paths of returns to simulate, and how far."""
 
     model_config = example({"count": 2, "horizon": 1, "seed": 7})
@@ -148,6 +168,15 @@ class ScenariosRequest(Body):
     count: int = Field(ge=1, le=10**7, description="How many paths to draw.")
     horizon: Horizon = 1
     seed: Seed = 0
+    assets: list[str] | None = Field(None, min_length=1, description="Only these, in this order.")
+    calibrate: bool | None = Field(
+        None, description="Give each asset, or the portfolio of `weights`, the law that `/risk` serves."
+    )
+    weights: Weights | None = Field(None, description="The portfolio to calibrate, among all the assets.")
+
+    @property
+    def options(self) -> ScenarioOptions:
+        return ScenarioOptions(self.count, self.horizon, self.seed, self.assets, self.calibrate, self.weights)
 
 
 class PitRequest(Body):

@@ -77,11 +77,23 @@ class _About(WithProvenance):
     assets: list[str]
 
 
+class Condition(Answer):
+    """The returns that an answer is conditioned on, and how unlikely they are."""
+
+    returns: dict[str, float]
+    distance: float = Field(description="From the forecast, in standard deviations (Mahalanobis).")
+    probability: float = Field(description="Of a row at least so far out, in any direction.")
+
+
 class Heading(_About):
     """The first fields of an answer that looks ahead."""
 
     horizon: int
     unit: Unit | None = Field(description="The unit of the returns, where it is known.")
+    given: Condition | None = Field(None, description="Only if the request had `given`.")
+    provisional: dict[str, float] | None = Field(
+        None, description="Only if the request had `provisional`: that row's returns. It follows `as_of`."
+    )
 
 
 class Factors(Answer):
@@ -261,6 +273,7 @@ class Scenarios(Heading):
         {**HEADING, "count": 2, "seed": 7, "scenarios": [[[0.0031, -0.0004]], [[-0.0052, -0.0027]]]}
     )
 
+    calibrated: bool = Field(False, description="Whether they follow the laws that `/risk` serves.")
     count: int
     seed: int
     scenarios: list[list[list[float]]] = Field(description="Returns by scenario, then row, then asset.")

@@ -12,13 +12,15 @@ from densecast_service.forecasts import requests, responses
 from densecast_service.forecasts.answers import assets, portfolios
 from densecast_service.forecasts.answers.formats import ARROW, NPY, choose_format, render_later_row
 from densecast_service.forecasts.answers.pits import describe_pits
+from densecast_service.forecasts.answers.scenarios import render_scenarios
 from densecast_service.forecasts.cache.reader import Describe, reader_of
+from densecast_service.forecasts.cache.supposing import supposing
 from densecast_service.forecasts.tasks import prepare_job
 from densecast_service.jobs.store import create_job
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, submit_job
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.http.idempotency import Idempotent
-from densecast_service.platform.http.responses import json_response
+from densecast_service.platform.http.responses import JSON, choose_media_type, json_response
 from densecast_service.platform.http.routing import feature_router
 from densecast_service.platform.http.schemas import BINARY, NOT_MODIFIED, PathName
 from densecast_service.platform.options import parse_assets, parse_levels, parse_spec, parse_weights
@@ -92,6 +94,28 @@ async def read_forecast(
 
 
 @router.post(
+    "/v1/models/{name}/forecast",
+    response_model=responses.Forecast | responses.ForecastWithoutMatrices,
+    responses={200: {"content": {ARROW: BINARY, NPY: BINARY}}},
+    summary="Forecast given some returns, or after live prices",
+)
+async def read_supposed_forecast(
+    request: Request,
+    name: PathName,
+    query: Annotated[requests.ForecastQuery, Query()],
+    body: requests.ForecastRequest,
+) -> Response:
+    """The query and the forms of the answer are those of `GET`. Nothing is stored."""
+    output = choose_format(request.headers.get("accept"), query.matrix, query.matrices)
+    chosen = parse_assets(query.assets)
+    books = None if chosen is None else [dict.fromkeys(chosen, 1.0)]
+    cached, hit = await reader_of(request).find(name, query, books)
+    reader = await supposing(reader_of(request), cached, query, body, books)
+    content = await reader.with_rows(cached, render_later_row, query.horizon, output, chosen)
+    return content.respond(request, hit)
+
+
+@router.post(
     "/v1/models/{name}/risk",
     response_model=responses.Risk | responses.Risks,
     summary="VaR and ES of one portfolio, or of many",
@@ -105,9 +129,9 @@ async def read_risk(
     `positions`, `var_loss` and `es_loss` give the money that is lost.
     """
     portfolios.check_level_count(body.levels)
-    reader = reader_of(request)
     books = body.portfolios.values() if body.portfolios else [body.weights or body.positions or []]
-    cached, hit = await reader.find(name, query, books)
+    cached, hit = await reader_of(request).find(name, query, books)
+    reader = await supposing(reader_of(request), cached, query, body, books)
     describe: Describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
     held = body.portfolios or body.weights
     if body.positions is not None:
@@ -128,9 +152,8 @@ async def read_density(
 ) -> Response:
     cached, hit = await reader_of(request).find(name, query, [body.weights])
     units, asked = 1 + len(body.points) + len(body.probabilities), (body.points, body.probabilities)
-    content = await reader_of(request).portfolio(
-        cached, portfolios.describe_density, units, body.weights, *asked
-    )
+    reader = await supposing(reader_of(request), cached, query, body, [body.weights])
+    content = await reader.portfolio(cached, portfolios.describe_density, units, body.weights, *asked)
     return content.respond(request, hit)
 
 
@@ -146,14 +169,23 @@ async def read_joint(
     return content.respond(request, hit)
 
 
-@router.post("/v1/models/{name}/scenarios", response_model=responses.Scenarios, summary="Draw joint returns")
+@router.post(
+    "/v1/models/{name}/scenarios",
+    response_model=responses.Scenarios,
+    responses={200: {"content": {ARROW: BINARY, NPY: BINARY}}},
+    summary="Draw joint returns",
+)
 async def read_scenarios(
     request: Request, name: PathName, query: ReadQuery, body: requests.ScenariosRequest
 ) -> Response:
-    """Each scenario is a path of `horizon` rows, along which volatilities and correlations move."""
-    cached, hit = await reader_of(request).find(name, query)
-    asked = body.count, body.horizon, body.seed
-    content = await reader_of(request).with_rows(cached, assets.describe_scenarios, *asked)
+    """Each scenario is a path of `horizon` rows, along which volatilities and correlations move.
+
+    By `Accept`, they come as `.npy`, or as Arrow with one column an asset and one row a step.
+    """
+    media_type, options = choose_media_type(request.headers.get("accept"), (JSON, ARROW, NPY)), body.options
+    cached, hit = await reader_of(request).find(name, query, options.books)
+    reader = await supposing(reader_of(request), cached, query, body, options.books)
+    content = await reader.with_rows(cached, render_scenarios, options, media_type)
     return content.respond(request, hit)
 
 

@@ -21,6 +21,7 @@ from densecast_service.ledger.confirmations import confirmed_now
 from densecast_service.ledger.editions import Edition, first_corrected_key, get_edition
 from densecast_service.ledger.rows import KeyedReturns
 from densecast_service.models.lifecycle import queue_fit
+from densecast_service.models.prices import read_last_prices
 from densecast_service.models.provenance import describe_warnings
 from densecast_service.models.scores import score_rows, too_extreme
 from densecast_service.models.store import FIT_COLUMNS, add_fit, change_model, get_fit, get_state, this_fit
@@ -57,6 +58,8 @@ def follow_rows(connection: Connection, model: StoredModel, edition: Edition) ->
         if (changed := _first_change(connection, fit, edition, sample)) is not None:
             return _refilter(connection, model, fit, edition, sample, changed)
         review = review_rows(sample, fit.window_key, fit.load_model().handled_warnings)
+        if corrected is not None and _repriced(connection, fit, edition):
+            change_model(connection, model.id)  # Provisional answers are cached by the stamp.
     state = load_filter(fit.load_model(), get_state(connection, model.id))
     return _advance(connection, model, fit, edition, state, sample, sample.count_until(fit.last_key), review)
 
@@ -68,6 +71,15 @@ def refit_if_due(connection: Connection, model: StoredModel, fit: StoredFit) -> 
         return None
     under_way = connection.scalar(select(exists().where(jobs.c.model_id == model.id, UNFINISHED)))
     return None if under_way else queue_fit(connection, model)
+
+
+def _repriced(connection: Connection, fit: StoredFit, edition: Edition) -> bool:
+    """Whether a correction changed a last price. One that scales a whole history changes no return."""
+    before, now = (
+        read_last_prices(connection, fit, each, fit.last_key)
+        for each in (replace(edition, revision=fit.revision), edition)
+    )
+    return before is not None and now is not None and not np.array_equal(before, now, equal_nan=True)
 
 
 def _stored_review(connection: Connection, model: StoredModel) -> Review | None:

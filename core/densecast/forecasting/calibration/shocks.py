@@ -4,8 +4,6 @@ It scales the returns that are reported, and never the model's recursions: shock
 would lift their persistence past 1, and the paths would explode.
 """
 
-import math
-
 import numpy as np
 
 from densecast.arrays import Array
@@ -16,7 +14,12 @@ from densecast.numerics.linalg.covariance import Covariance
 _FADE = 0.7  # the share of the tracked scale's distance from 1 that is left after a step
 # A Pareto tail may have no fourth moment, and one draw would then rule a path. A cap much lower than this
 # takes enough from the shocks' variance to make long horizons too calm.
-_LARGEST_FED_SHOCK = 6.0
+LARGEST_FED_SHOCK = 6.0
+
+
+def faded_scale(variance: Array | float, ahead: int) -> Array:
+    """The root of v, so many steps after the next row."""
+    return np.asarray(np.sqrt(1.0 + (variance - 1.0) * _FADE**ahead))
 
 
 def calibrate_shocks(
@@ -40,6 +43,6 @@ def calibrate_shocks(
     own, shares = np.vecdot(exposures, shocks) / deviation, np.empty(count)
     shares[np.argsort(own)] = np.clip((np.arange(count) + rng.random(count)) / count, 1e-12, 1 - 1e-12)
     standard = shape.quantile(shares[None])[0]
-    scaled = math.sqrt(1.0 + (variance - 1.0) * _FADE**ahead) * (shape.mean + shape.deviation * standard)
+    scaled = faded_scale(variance, ahead) * (shape.mean + shape.deviation * standard)
     reported, fed = (shocks + slopes * ((each - own) / deviation)[:, None] for each in (scaled, standard))
-    return Shocks(reported, np.clip(fed, -_LARGEST_FED_SHOCK, _LARGEST_FED_SHOCK))
+    return Shocks(reported, np.clip(fed, -LARGEST_FED_SHOCK, LARGEST_FED_SHOCK))

@@ -13,6 +13,7 @@ from densecast.forecasting.filtering.dense import DenseState
 from densecast.forecasting.filtering.factor import FactorState
 from densecast.forecasting.filtering.standardised import Trace
 from densecast.forecasting.forecast import Forecast
+from densecast.forecasting.given import GivenForecast
 from densecast.forecasting.inputs import Weights, return_rows, weight_vector
 from densecast.intraday.timetable import UNDATED, Clock
 from densecast.model import DenseModel, Model
@@ -31,6 +32,7 @@ class FilterState:
 
     inner: DenseState | FactorState  # the recursions of this kind of model
     clock: Clock | None = None  # if the model has a profile
+    given: GivenForecast | None = None  # the next row's law, if some of its returns are known
 
     @staticmethod
     def start(model: Model) -> "FilterState":
@@ -98,6 +100,8 @@ class FilterState:
 
     def forecast(self) -> Forecast:
         """The model's own law, never calibrated."""
+        if self.given is not None:
+            return self.given
         own = self.inner.forecast()
         if (scales := self.scales_ahead(1)) is None:
             return own

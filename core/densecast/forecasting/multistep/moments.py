@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from densecast.arrays import Array
+from densecast.errors import InputError
 from densecast.forecasting.filtering.dense import DenseState, VolatilityAndCorrelation
 from densecast.forecasting.filtering.factor import FactorState
 from densecast.forecasting.filtering.state import FilterState
@@ -31,6 +32,12 @@ class LaterForecast(Moments):
 
 def forecast_later(state: FilterState, horizon: int) -> LaterForecast:
     check_horizon(horizon)
+    if state.given is not None:
+        raise InputError(
+            "invalid-horizon",
+            "given conditions the next row, so its forecast needs horizon 1. For the rows after a move, send "
+            "it as provisional.",
+        )
     model, inner = state.model, state.inner
     mean, volatility, correlation, method = (
         _of_factors(inner, horizon) if isinstance(inner, FactorState) else _of_dense(inner, horizon)

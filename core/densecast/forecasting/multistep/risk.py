@@ -12,6 +12,7 @@ from densecast.forecasting.calibration.shocks import calibrate_shocks
 from densecast.forecasting.calibration.state import CalibrationState
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count
+from densecast.forecasting.multistep.given import opening_with
 from densecast.forecasting.multistep.simulation import Simulation
 from densecast.forecasting.multistep.steps import Adjust
 from densecast.risk.measures import Losses, SampleRisk, measure_sample, variance_shares
@@ -31,10 +32,12 @@ def horizon_risks(
     seed: int,
     calibration: tuple[CalibrationState, int] | None,
     valuation: Valuation | None,
+    opening: CalibrationState | None = None,
 ) -> tuple[Risks, Losses | None]:
     """The risks and, with a `valuation`, the losses of positions that are held through the horizon.
 
-    With `calibration` (their state, and the window's length), each portfolio has its own paths.
+    With `calibration` (their state, and the window's length), each portfolio has its own paths. `opening`
+    calibrates a first row that is conditioned.
     """
     check_count("paths", paths, 100, min(1_000_000, _MOST_CELLS // max(weights.shape)))
     check_count("seed", seed, 0, 2**63 - 1)
@@ -63,7 +66,7 @@ def horizon_risks(
 
     shared, linear, revalued = run() if calibration is None else None, [], []
     for which, each in enumerate(weights):
-        sums, grown = shared or run(calibration and _calibrating(each, *calibration, which))
+        sums, grown = shared or run(calibration and calibrating(each, *calibration, which, opening))
         parts = sums * each
         shares = variance_shares(parts)
         linear.append(measure_sample(parts, levels, shares))
@@ -73,7 +76,18 @@ def horizon_risks(
     return _joined(weights, linear), _stacked(revalued) if revalued else None
 
 
-def _calibrating(weights: Array, calibration_state: CalibrationState, window: int, which: int) -> Adjust:
+def calibrating(
+    weights: Array,
+    calibration_state: CalibrationState,
+    window: int,
+    which: int,
+    opening: CalibrationState | None = None,
+) -> Adjust:
+    """What gives the portfolio at `which` its calibrated law along paths."""
+    if opening is not None:
+        return opening_with(
+            *(calibrating(weights, each, window, which) for each in (opening, calibration_state))
+        )
     shape = SemiparametricLaw(calibration_state.shapes[which : which + 1], window)
     return partial(calibrate_shocks, weights, shape, float(calibration_state.variances[which]))
 

@@ -16,9 +16,6 @@ from densecast_service.forecasts.answers.sources import FilteredSource, Forecast
 # An answer's first fields, and the forecast that it describes.
 Outlook = tuple[dict[str, Any], Forecast | LaterForecast]
 
-_MOST_DRAWS = 5_000_000
-_OWN_DRAWS = "Scenarios follow the model's own law. Only a portfolio's risk, density and PIT are calibrated."
-
 
 def next_row(source: ForecastSource, assets: Sequence[str] | None = None) -> Outlook:
     source = source.part(assets)
@@ -58,20 +55,6 @@ def describe_joint(source: ForecastSource, points: Sequence[Sequence[float]]) ->
         "copula_log_density": finite(joint.copula_log_density, "points"),
         "whitened_cdf": None if joint.whitened_cdf is None else finite(joint.whitened_cdf, "points"),
     }
-
-
-def describe_scenarios(source: FilteredSource, count: int, horizon: int, seed: int) -> dict[str, Any]:
-    most = _MOST_DRAWS // (horizon * len(source.forecast.assets))
-    if count > most:
-        raise InputError(
-            "invalid-count",
-            f"With these assets and this horizon, one call draws {most:,} scenarios. "
-            "Lower count, and call again with another seed for more.",
-        )
-    draws = np.ascontiguousarray(source.filtered.scenarios(count, horizon, seed))
-    finite(draws.sum(), "model's draws at this horizon")
-    notes = [_OWN_DRAWS] if source.forecast.calibrated else []
-    return {**source.heading(horizon, *notes), "count": count, "seed": seed, "scenarios": draws}
 
 
 def finite(values: Any, cause: str) -> Any:

@@ -66,11 +66,11 @@ def _render(outlook: Outlook, output: ForecastFormat) -> Content:
         body = _vectors_as_arrow(outlook)
     else:
         matrix = np.ascontiguousarray(getattr(forecast, output.matrix))
-        body = _as_npy(matrix) if output.media_type == NPY else _as_arrow(matrix, outlook, output.matrix)
-    return Content.of(body, output.media_type, {"Vary": "Accept", **_provenance_headers(heading)})
+        body = as_npy(matrix) if output.media_type == NPY else _as_arrow(matrix, outlook, output.matrix)
+    return Content.of(body, output.media_type, {"Vary": "Accept", **provenance_headers(heading)})
 
 
-def _provenance_headers(provenance: dict[str, Any]) -> dict[str, str]:
+def provenance_headers(provenance: dict[str, Any]) -> dict[str, str]:
     """A bare matrix has no room to say where it came from, or that its fit did not converge."""
     return {
         "X-Model": provenance["model"],
@@ -81,7 +81,7 @@ def _provenance_headers(provenance: dict[str, Any]) -> dict[str, str]:
     }
 
 
-def _as_npy(matrix: Array) -> bytes:
+def as_npy(matrix: Array) -> bytes:
     file = io.BytesIO()
     np.save(file, matrix, allow_pickle=False)
     return file.getvalue()
@@ -90,7 +90,7 @@ def _as_npy(matrix: Array) -> bytes:
 def _as_arrow(matrix: Array, outlook: Outlook, name: Matrix) -> bytes:
     """One column an asset."""
     columns = dict(zip(outlook[1].assets, matrix.T.copy(), strict=True))
-    return _arrow_stream(columns, {**describe_forecast(outlook, matrices=False), "matrix": name})
+    return arrow_stream(columns, {**describe_forecast(outlook, matrices=False), "matrix": name})
 
 
 def _vectors_as_arrow(outlook: Outlook) -> bytes:
@@ -100,10 +100,10 @@ def _vectors_as_arrow(outlook: Outlook) -> bytes:
     if (factors := forecast.factors) is not None:
         loadings = {f"loading_{k}": each for k, each in enumerate(factors.loadings.T.copy(), start=1)}
         columns |= {"specific": factors.specific, **loadings}
-    return _arrow_stream(columns, describe_forecast(outlook, matrices=False))
+    return arrow_stream(columns, describe_forecast(outlook, matrices=False))
 
 
-def _arrow_stream(columns: dict[str, Any], rest: dict[str, Any]) -> bytes:
+def arrow_stream(columns: dict[str, Any], rest: dict[str, Any]) -> bytes:
     """The schema's metadata holds the `rest` of the JSON answer."""
     import pyarrow as pa  # Slow to load, and few callers need it.
 

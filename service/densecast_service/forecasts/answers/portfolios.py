@@ -79,10 +79,11 @@ def describe_risks(
     risks = _measure(source, portfolios, options, calibrated=True)
     figures = zip(risks.weights.tolist(), _describe_figures(risks, options.levels), strict=True)
     described = [{"weights": weights, **each} for weights, each in figures]
-    if risks.record is not None:
+    if source.forecast.calibrated:
         model_risks = known_uncalibrated(risks) or _measure(source, portfolios, options, calibrated=False)
         own = _describe_figures(model_risks, options.levels)
-        records = _describe_records(risks.record, options.levels)
+        # Under `given` there is no record.
+        records = _describe_records(risks.record, options.levels) if risks.record else [None] * len(own)
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
     heading = _risk_heading(source, options)

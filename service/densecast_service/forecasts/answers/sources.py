@@ -61,6 +61,7 @@ class ForecastSource:
     unit: Unit | None
     returns: ReturnKinds = field(default="log", kw_only=True)
     held: frozenset[str] | None = field(default=None, kw_only=True)  # once `holding` has had to look
+    supposed: Mapping[str, Any] = field(default_factory=dict, kw_only=True)  # `given` and `provisional`
 
     @property
     def subjects(self) -> Sequence[str]:
@@ -78,6 +79,7 @@ class ForecastSource:
             **self.provenance.document,
             "notes": [*self.forecast.notes, *notes],
             "assets": list(self.forecast.assets),
+            **self.supposed,
         }
 
     def heading(self, horizon: int = 1, *notes: str) -> dict[str, Any]:

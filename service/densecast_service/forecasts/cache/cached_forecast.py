@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from densecast.arrays import Array
 from densecast.forecasting.moments import cells_of
 from densecast.storage import dump_forecast, load_forecast
 from densecast_service.forecasts.answers.formats import ForecastFormat
@@ -40,6 +41,7 @@ class CachedForecast:
         self.source = source
         self.dumped_size = 0  # Known once it has been dumped.
         self.rendered: dict[ForecastFormat, Content] = {}  # the next row, with all its assets
+        self.last_prices: tuple[Array | None] | None = None  # once a provisional row has needed them
         self._own_size = (
             _BYTES_AT_LEAST
             + _BYTES_A_CELL * cells_of(source.forecast)

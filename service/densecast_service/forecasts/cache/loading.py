@@ -9,6 +9,7 @@ from functools import partial
 
 from sqlalchemy import Connection, func, select
 
+from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.forecasting import FilterState
 from densecast.storage import load_filter
@@ -20,6 +21,7 @@ from densecast_service.forecasts.cache.cached_forecast import CachedForecast, Fi
 from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.ledger.editions import Edition, get_edition, read_rows
 from densecast_service.ledger.rows import KeyedReturns
+from densecast_service.models.prices import read_last_prices
 from densecast_service.models.store import find_model, get_fit, get_model, get_state, missing_model
 from densecast_service.models.stored import LoadableFit, StoredModel
 from densecast_service.models.warnings import (
@@ -73,13 +75,7 @@ def plan_keyed_model(
     connection: Connection, position: FitPosition, known: KeyedModel | None
 ) -> Callable[[], KeyedModel]:
     """The filtered model up to that position. Only the rows after `known` are read."""
-    model = find_model(connection, models.c.id == position.model_id)
-    if model is None:
-        raise missing_model(position.model)
-    fit = get_fit(connection, model, position.version)
-    edition = get_edition(connection, fit.edition_id, fit.revision)
-    if fit.last_key < position.key:
-        raise database_unavailable()  # It was restored from a backup during this request.
+    fit, edition = _fit_at(connection, position)
     if known is not None:
         later = later_sample(connection, fit, edition, int(known.keys[-1]), position.key)
         return partial(known.extend, later)
@@ -96,6 +92,20 @@ def read_all_returns(connection: Connection, position: FitPosition, replay: bool
     edition = get_edition(connection, fit.edition_id, fit.revision)
     rows = read_rows(connection, edition, last=position.key if replay else None)
     return partial(all_returns, edition.layout.table(rows), fit.definition.assets)
+
+
+def load_last_prices(connection: Connection, position: FitPosition) -> Array | None:
+    return read_last_prices(connection, *_fit_at(connection, position), position.key)
+
+
+def _fit_at(connection: Connection, position: FitPosition) -> tuple[LoadableFit, Edition]:
+    model = find_model(connection, models.c.id == position.model_id)
+    if model is None:
+        raise missing_model(position.model)
+    fit = get_fit(connection, model, position.version)
+    if fit.last_key < position.key:
+        raise database_unavailable()  # It was restored from a backup during this request.
+    return fit, get_edition(connection, fit.edition_id, fit.revision)
 
 
 def _read_used(connection: Connection, found: _LocatedFit) -> KeyedReturns:

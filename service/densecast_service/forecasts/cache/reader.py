@@ -15,6 +15,7 @@ import orjson
 from fastapi import Request
 from starlette.concurrency import run_in_threadpool
 
+from densecast.arrays import Array
 from densecast.forecasting.moments import cells_of
 from densecast_service.forecasts.answers.formats import ForecastFormat, render_next_row
 from densecast_service.forecasts.answers.portfolios import Weights
@@ -96,6 +97,12 @@ class ForecastReader:
             content = await self._single_flight.share((cached, output, *(assets or ())), render)
         return content
 
+    async def last_prices(self, cached: CachedForecast) -> Array | None:
+        """Those from which the next returns are taken. None if the dataset holds returns."""
+        if cached.last_prices is None:
+            cached.last_prices = (await self._backend.read(loading.load_last_prices, cached.position),)
+        return cached.last_prices[0]
+
     async def answer(
         self,
         cached: CachedForecast,
@@ -127,9 +134,7 @@ class ForecastReader:
         """An answer about portfolios over the next row, under the law that the model's spec asks for."""
         if not cached.position.calibrate:
             return await self.answer(cached, describe, units, cached.source, *arguments)
-        return await self.with_rows(
-            cached, describe, *arguments, units=units if units <= _MOST_QUICK_UNITS else None
-        )
+        return await self.with_rows(cached, describe, *arguments, units=units)
 
     async def with_rows(
         self,
@@ -145,6 +150,7 @@ class ForecastReader:
         key = _answer_key(cached, describe, arguments)
         content = cached.get_answer(key)
         if content is None:
+            units = units if units is not None and units <= _MOST_QUICK_UNITS else None
             content = await self._compute(cached, describe, arguments, units)
             cached.put_answer(key, content)
             self._measure_again(cached)
