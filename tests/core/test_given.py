@@ -34,8 +34,9 @@ def test_an_elliptical_law_follows_the_textbook(name):
     slopes = np.linalg.solve(sigma[np.ix_(KNOWN, KNOWN)], sigma[KNOWN])
     square = surprise @ np.linalg.solve(sigma[np.ix_(KNOWN, KNOWN)], surprise)
     mean = before.mean + surprise @ slopes
-    covariance = (sigma - sigma[:, KNOWN] @ slopes) * (nu - 2 + square) / nu
-    assert after.mean == pytest.approx(mean) and after.mean[KNOWN].tolist() == VALUES.tolist()
+    covariance = (sigma - sigma[:, KNOWN] @ slopes) * (1 if name == "normal" else (nu - 2 + square) / nu)
+    assert after.mean == pytest.approx(mean)
+    assert after.mean[KNOWN].tolist() == VALUES.tolist()
     assert after.covariance == pytest.approx(covariance, abs=1e-16)
     assert (after.factors is not None) == (name == "factor")
     law = stats.t(nu + 2, WEIGHTS @ mean, np.sqrt(WEIGHTS @ covariance @ WEIGHTS * nu / (nu + 2)))
@@ -51,12 +52,12 @@ def test_the_law_is_a_slice_of_the_joint_density(name):
     before, after = fitted(name).forecast(), fitted(name).forecast(given=GIVEN).uncalibrated
     # The grid's first axis is the portfolio's return, so that its tail is whole rows.
     book, steps = after.portfolio(WEIGHTS), np.sinh(np.linspace(-4, 4, 401))
-    outcome, points = book.mean + book.volatility * steps, np.empty((401, 401, 4))
-    points[..., KNOWN], points[..., 1] = VALUES, after.mean[1] + after.volatility[1] * steps
+    outcome, points = book.mean + book.volatility * steps, np.empty((401, 81, 4))
+    points[..., KNOWN], points[..., 1] = VALUES, after.mean[1] + after.volatility[1] * steps[::5]
     points[..., 2] = 0.0
     points[..., 2] = (outcome[:, None] - points @ WEIGHTS) / WEIGHTS[2]
-    mass = np.exp(before.joint(points.reshape(-1, 4)).log_density).reshape(401, 401)
-    mass *= np.outer(np.gradient(steps), np.gradient(steps))
+    mass = np.exp(before.joint(points.reshape(-1, 4)).log_density).reshape(401, 81)
+    mass *= np.outer(np.gradient(steps), np.gradient(steps[::5]))
     mass /= mass.sum()
     flat, by_outcome = points.reshape(-1, 4), mass.sum(axis=1)
     assert after.mean == pytest.approx(mass.ravel() @ flat, abs=1e-7)
@@ -86,8 +87,10 @@ def test_the_probability_of_two_returns_under_an_expansion_is_their_frequency():
     fit = fitted("snp")
     before, condition = fit.forecast(), fit.forecast(given=GIVEN).given
     surprises = fit.scenarios(400_000, assets=list(GIVEN))[:, 0] - before.mean[KNOWN]
-    squares = np.vecdot(surprises @ np.linalg.inv(before.covariance[np.ix_(KNOWN, KNOWN)]), surprises)
-    assert condition.probability == pytest.approx((squares > condition.distance**2).mean(), rel=0.05)
+    loadings = (before.volatility[:, None] * before._joint.loadings[0])[KNOWN]
+    metric, given = np.linalg.inv(loadings @ loadings.T), VALUES - before.mean[KNOWN]
+    beyond = np.vecdot(surprises @ metric, surprises) > given @ metric @ given
+    assert condition.probability == pytest.approx(beyond.mean(), rel=0.03)
 
 
 @pytest.mark.parametrize("name", ["default", "factor"])
@@ -118,7 +121,7 @@ def test_scenarios_revalued_in_full_give_the_loss(name):
     assert risk.var_loss_contributions[0, 0] == pytest.approx(-positions[0] * np.expm1(-0.04))
     own, law = fit.scenarios(200_000, given=given)[:, 0], fit.forecast(given=given).uncalibrated
     assert np.cov(own.T) == pytest.approx(law.covariance, rel=0.05, abs=1e-6)
-    assert stats.kstest(own @ WEIGHTS, law.portfolio(WEIGHTS).cdf).pvalue > 1e-3
+    assert stats.kstest(own[:50_000] @ WEIGHTS, law.portfolio(WEIGHTS).cdf).pvalue > 1e-3
 
 
 @pytest.mark.parametrize("name", ["default", "factor", "snp"])

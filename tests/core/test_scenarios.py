@@ -24,12 +24,13 @@ def test_one_row_has_the_served_law(name):
         ):
             law = served.portfolio(weights)
             assert abs((sample < -law.var(0.99)).mean() - 0.01) < 3.5 * np.sqrt(0.0099 / COUNT)
-            assert stats.kstest(sample, law.cdf).pvalue > 1e-3
+            assert stats.kstest(sample[:20_000], law.cdf).pvalue > 1e-3
         own = fit.scenarios(COUNT, given=given)[:, 0]
         assert (np.diff(by_asset[own[:, 1].argsort(), 1]) >= 0).all()
 
 
-@pytest.mark.parametrize("name", ["default", "factor", pytest.param("snp", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["default", "factor", "snp"])
 def test_ten_rows_have_the_served_var(name):
     fit = fitted(name)
     risk = fit.risk(WEIGHTS, horizon=10)

@@ -36,7 +36,8 @@ def test_live_prices_give_what_their_append_will_and_nobody_else_sees_them(servi
     before = ok(model.post("risk", weights=WEIGHTS, levels=[0.9]))
     figures(model, provisional={"USD": 1.02 * live["USD"]})
     supposed, answer = figures(model, provisional=live), ok(model.post("forecast", provisional=live))
-    assert answer["as_of"] == before["as_of"] and "provisional" in warnings(answer)
+    assert answer["as_of"] == before["as_of"]
+    assert "provisional" in warnings(answer)
     assert answer["provisional"]["JPY"] == pytest.approx(np.log(live["JPY"] / frame["JPY"].iloc[-4]))
     assert ok(model.post("risk", weights=WEIGHTS, levels=[0.9, 0.99]))["risk"][0] == before["risk"][0]
     assert "provisional" not in ok(model.get("forecast"))
@@ -51,7 +52,8 @@ def test_a_history_that_is_rescaled_moves_the_last_price(model):
     assert ok(model.post("forecast", provisional=live))["provisional"] == {"USD": 0.0}
     ok(model.append(prices() * [2, 1, 1], overwrite=True))
     answer = ok(model.post("forecast", provisional=live))
-    assert answer["provisional"]["USD"] == pytest.approx(-np.log(2)) and "suspect-data" in warnings(answer)
+    assert answer["provisional"]["USD"] == pytest.approx(-np.log(2))
+    assert "suspect-data" in warnings(answer)
     problem(model.post("risk", {"strict": True}, weights=WEIGHTS, provisional=live), 409, "unreliable", "USD")
 
 
@@ -80,7 +82,8 @@ def test_the_client_gives_the_librarys_figures(service, fitted):
         assert density.quantiles[0.01] == pytest.approx(-own.var[0])
         asked |= {"assets": ["GBP"], "calibrate": True}
         drawn = client.scenarios(fitted.name, 5, **asked)
-        assert drawn.calibrated and drawn.returns.to_numpy() == pytest.approx(fit.scenarios(5, **asked)[:, 0])
+        assert drawn.calibrated
+        assert drawn.returns.to_numpy() == pytest.approx(fit.scenarios(5, **asked)[:, 0])
 
 
 def test_scenarios_come_as_arrow_and_npy(fitted):
@@ -91,11 +94,11 @@ def test_scenarios_come_as_arrow_and_npy(fitted):
         fitted.client.post(f"{fitted.path}/scenarios", json=asked, headers={"Accept": accept})
         for accept in (NPY, ARROW, "text/csv")
     )
-    assert (np.load(io.BytesIO(npy.content)) == draws).all() and "given" in npy.headers["X-Warnings"]
+    assert (np.load(io.BytesIO(npy.content)) == draws).all()
+    assert "given" in npy.headers["X-Warnings"]
     table = pa.ipc.open_stream(arrow.content).read_all()
-    assert (
-        table.column_names == ["GBP", "JPY"] and (table.to_pandas().to_numpy() == draws.reshape(8, 2)).all()
-    )
+    assert table.column_names == ["GBP", "JPY"]
+    assert (table.to_pandas().to_numpy() == draws.reshape(8, 2)).all()
     assert orjson.loads(table.schema.metadata[b"densecast"]) == document
     problem(text, 406, "not-acceptable")
 

@@ -37,8 +37,8 @@ def live_returns(prices: Array, last: Array, kinds: ReturnKinds, assets: Sequenc
     if len(bad := np.flatnonzero(sent & np.isnan(last))):
         raise InputError(
             "invalid-provisional",
-            f"No last price is known for {listed([assets[k] for k in bad.tolist()])}, so a live one gives no return. "
-            "Leave it out, or append its prices first.",
+            f"No last price is known for {listed([assets[k] for k in bad.tolist()])}, so a live one gives no "
+            "return. Leave it out, or append its prices first.",
         )
     returns = price_changes(last, prices, own)
     if len(bad := np.flatnonzero(sent & ~np.isfinite(returns))):
