@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import densecast
+from densecast.forecasting.trades import losses_after
 from tests.service.calls import prices
 
 ASSETS = ["USD", "JPY", "GBP", "CHF"]
@@ -142,6 +143,16 @@ def test_the_second_row_of_a_path_follows_the_filter_after_the_first():
     risk = fit.risk(WEIGHTS, horizon=2, given=given, paths=40_000)
     sums = fit.scenarios(40_000, horizon=2, given=given, weights=WEIGHTS, seed=1).sum(axis=1) @ WEIGHTS
     assert abs(risk.var[0] + np.quantile(sums, 0.01)) < 4 * risk.var_error[0]
+
+
+@pytest.mark.parametrize("name", ["default", "factor", "normal"])
+@pytest.mark.parametrize("given", [None, GIVEN])
+@pytest.mark.parametrize("book", [WEIGHTS, np.array([1.0, 0.0, 0.0, 0.0])])
+def test_a_trade_leaves_the_risk_that_its_book_has(name, given, book):
+    law = fitted(name).forecast(given=given, provisional={"JPY": 1.01 * prices()["JPY"].iloc[-1]})
+    changes = np.vstack([0.1 * np.eye(4), -book, -book * [0, 1, 1, 0]])
+    risks = law.portfolio_risks(dict(zip("abcdef", book + changes, strict=True)))
+    assert np.array(losses_after(law, book, changes, 0.99)) == pytest.approx(np.array([risks.var, risks.es]))
 
 
 def test_a_part_keeps_the_condition():

@@ -272,6 +272,11 @@ class _Calibrator:
     window: int
     cache: CalibrationCache
 
+    def standardised_after(self, book: Array, changes: Array) -> Array:
+        """The standardised returns of `book` after each change. A provisional row is kept apart."""
+        rows = self.cache if isinstance(self.cache, BranchCache) else self.rows
+        return rows.standardised_after(book, changes)
+
     def __call__(self, own: ModelPortfolios) -> Portfolios:
         if isinstance(own, GivenPortfolios):
             state = self.cache.state(self.rows, self.window, own.hedged)

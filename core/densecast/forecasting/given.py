@@ -55,12 +55,16 @@ class GivenForecast(Forecast):
         return () if self._expansion is None else (_OF_THE_WHOLE,)
 
     def _hedged(self, weights: Array) -> Array:
+        """The weights by whose records these are calibrated."""
+        return with_stand_ins(self._unexplained(weights))[0]
+
+    def _unexplained(self, weights: Array) -> Array:
         """Portfolios whose returns are what the given assets leave unexplained of these."""
         known, volatility = self._regression.known, self._before.volatility
         hedged = weights.copy()
         hedged[:, known] = 0.0
         hedged[:, known] = -self._regression.slopes(hedged * volatility) / volatility[known]
-        return with_stand_ins(hedged)[0]
+        return hedged
 
     def _portfolios(self, weights: Array) -> Portfolios:
         own = GivenPortfolios(weights, self.mean, self._spread, self._correlation, self._joint)

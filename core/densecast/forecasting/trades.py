@@ -11,6 +11,7 @@ from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
 from densecast.forecasting.calibration.state import batches, calibrate_returns
 from densecast.forecasting.filtering.history import ReturnHistory
 from densecast.forecasting.forecast import Forecast
+from densecast.forecasting.given import GivenForecast
 from densecast.forecasting.inputs import check_sizes, levels_of, numbers
 from densecast.forecasting.selection import ForecastPart
 
@@ -21,6 +22,8 @@ class _FromRows(Protocol):
 
     rows: ReturnHistory
     window: int
+
+    def standardised_after(self, book: Array, changes: Array) -> Array: ...
 
 
 def losses_after(forecast: Forecast, book: Array, changes: Array, levels: ArrayLike) -> tuple[Array, Array]:
@@ -39,6 +42,10 @@ def losses_after(forecast: Forecast, book: Array, changes: Array, levels: ArrayL
     after = book + changes
     held = np.flatnonzero(check_sizes(after))
     losses, source = np.zeros((2, len(changes), len(wanted))), forecast._calibrate
+    if isinstance(forecast, GivenForecast):
+        # What holds given assets alone has a certain return, and no record.
+        losses[:] = -(after @ forecast.mean)[:, None]
+        held = np.flatnonzero((after * forecast.volatility).any(axis=1))
     if isinstance(source, _FromRows):
         check_sizes(book[None])
         for batch in batches(len(held), len(source.rows)):
@@ -51,7 +58,11 @@ def losses_after(forecast: Forecast, book: Array, changes: Array, levels: ArrayL
 def _calibrated(
     forecast: Forecast, source: _FromRows, book: Array, changes: Array, levels: Array
 ) -> tuple[Array, Array]:
-    standardised, weights = source.rows.standardised_after(book, changes), book + changes
+    weights = book + changes
+    if isinstance(forecast, GivenForecast):
+        hedged = forecast._unexplained(np.vstack([book, changes]))
+        book, changes = hedged[0], hedged[1:]
+    standardised = source.standardised_after(book, changes)
     state = calibrate_returns(standardised, source.rows.before.model, source.window, recent=0)[0]
     variances = forecast._correlation.variance(weights * forecast.volatility) * state.variances
     law, scale = SemiparametricLaw(state.shapes, source.window), np.sqrt(variances)

@@ -1,5 +1,7 @@
 """Calibration after a row that is never stored."""
 
+import numpy as np
+
 from densecast.arrays import Array
 from densecast.forecasting.calibration.state import CalibrationCache, CalibrationState, _advance, direction
 from densecast.forecasting.filtering.history import ReturnHistory
@@ -14,6 +16,9 @@ class BranchCache(CalibrationCache):
 
     def __reduce__(self) -> tuple[type["BranchCache"], tuple[object, ...]]:  # type: ignore[override]
         return BranchCache, (self._shared, self._stored, self._more)
+
+    def standardised_after(self, book: Array, changes: Array) -> Array:
+        return np.hstack([rows.standardised_after(book, changes) for rows in (self._stored, self._more)])
 
     def state(self, rows: ReturnHistory, window: int, weights: Array) -> CalibrationState:
         before = self._shared.state(self._stored, window, weights)
