@@ -9,6 +9,7 @@ NAMES = (
     "costs",
     "large",
     "wide",
+    "weights",
     "start_up",
     "tables",
     "reads",

@@ -1,6 +1,6 @@
 """Laws that depend on e through e' R^-1 e alone. Every projection of one has the same law."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Protocol
 
 import numpy as np
@@ -53,6 +53,13 @@ class EllipticalJoint(Joint):
         return self._correlation.draw(partial(self._generator.draw, rng=rng), count)
 
 
+@lru_cache(maxsize=64)
+def _at_tails(generator: Generator, tails: bytes) -> tuple[Array, Array]:
+    """One row of quantiles, and one of the means below them. Every portfolio of a forecast shares them."""
+    z = generator.quantile(np.frombuffer(tails)[None])
+    return z, generator.mean_below(z)
+
+
 class _EllipticalProjection(Projection):
     """The law of a linear combination under an elliptical family.
 
@@ -79,6 +86,10 @@ class _EllipticalProjection(Projection):
 
     def mean_below(self, z: Array) -> Array:
         return self.mean_at(self._generator.mean_below(z))
+
+    def at_tails(self, tails: Array, count: int) -> tuple[Array, Array, Array]:
+        z, below = _at_tails(self._generator, tails.tobytes())
+        return z, self.mean_at(z), self.mean_at(below)
 
     def moments(self) -> tuple[Array, Array]:
         skewness, kurtosis = self._generator.moments

@@ -31,6 +31,11 @@ class Projection:
         """E[e 1(Z <= z)], with the assets along a further axis."""
         raise NotImplementedError
 
+    def at_tails(self, tails: Array, count: int) -> tuple[Array, Array, Array]:
+        """Each of the `count` laws' quantiles at `tails`, and `mean_at` and `mean_below` those."""
+        z = self.quantile(tails[None].repeat(count, axis=0))
+        return z, self.mean_at(z), self.mean_below(z)
+
     def moments(self) -> tuple[Array, Array]:
         """The skewness and the kurtosis of each Z. They are not finite where they do not exist."""
         raise NotImplementedError

@@ -34,7 +34,7 @@ def weight_vector(
             f"There must be one flat list of {counted(len(assets), what)}, for {listed(assets)} in that "
             f"order, and this has {vector.size}. Or give the {what}s by name.",
         )
-    largest = np.abs(vector).max()
+    largest = float(np.maximum.reduce(np.abs(vector)))
     if largest == 0.0 and not may_be_flat:
         raise InputError(code, f"All the {what}s are 0. Give at least one asset a {what}.")
     if largest and not _SIZES[0] < largest < _SIZES[1]:
@@ -92,7 +92,7 @@ def numbers(values: Any, what: str, gaps: bool = False) -> Array:
         array = np.array(values, dtype=float)
     except (TypeError, ValueError, OverflowError):
         raise InputError(f"invalid-{what}", f"The {what} must be numbers, in rows of equal length.") from None
-    if np.isinf(array).any() if gaps else not np.isfinite(array).all():
+    if np.isinf(array).any() if gaps else np.count_nonzero(np.isfinite(array)) < array.size:
         raise InputError(
             f"invalid-{what}", f"The {what} hold a value that is missing or not finite. Correct it."
         )
@@ -108,7 +108,7 @@ def probabilities_of(values: Any) -> Array:
 
 def levels_of(values: Any) -> Array:
     array = numbers(values, "levels")
-    if not ((array >= 0.5) & (array < 1.0)).all():
+    if not all(0.5 <= level < 1.0 for level in array.ravel().tolist()):
         raise InputError(
             "invalid-levels",
             "Each level must be at least 0.5 and below 1. For the worst 1% of outcomes, use 0.99.",

@@ -55,10 +55,10 @@ class ModelPortfolios(Portfolios):
 
     def risks(self, levels: Array) -> Risks:
         tails = 1.0 - levels
-        z = self.law.quantile(tails[None].repeat(len(self.mean), axis=0))
+        z, at, below = self.law.at_tails(tails, len(self.mean))
         exposures, mean_parts = self._exposures[:, None], self._mean_parts[:, None]
-        var_parts = 0.0 - mean_parts - exposures * self.law.mean_at(z)
-        es_parts = 0.0 - mean_parts - exposures * self.law.mean_below(z) / tails[:, None]
+        var_parts = 0.0 - mean_parts - exposures * at
+        es_parts = 0.0 - mean_parts - exposures * below / tails[:, None]
         var = -self.mean[:, None] - self.volatility[:, None] * z
         return Risks(self.weights, self.mean, self.volatility, var, es_parts.sum(axis=2), var_parts, es_parts)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from densecast.arrays import Array, Flags, Indices
 from densecast.warnings import FitWarning, for_holdings
 
 ZoneBasis = Literal["in_sample", "partly_in_sample", "out_of_sample"]
+_Figures = TypeVar("_Figures", "Record", "Risks")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def known_uncalibrated(risks: Risks) -> Risks | None:
 
 def first_of(risks: Risks) -> Risks:
     """The first portfolio's, without that axis."""
-    record = risks.record and replace(
+    record = risks.record and _changed(
         risks.record,
         breaches=risks.record.breaches[0],
         zones=risks.record.zones[0],
@@ -80,15 +81,17 @@ def first_of(risks: Risks) -> Risks:
         out_of_sample_zones=risks.record.out_of_sample_zones and risks.record.out_of_sample_zones[0],
     )
     arrays = {name: value[0] for name, value in _arrays(risks).items()}
-    return Risks(**arrays, record=record, warnings=risks.warnings)
+    return _changed(risks, **arrays, record=record, _uncalibrated=None)
 
 
 def with_warnings(risks: Risks, warnings: Sequence[FitWarning], assets: Sequence[str]) -> Risks:
     """With these warnings first, as they bear on the assets that are held."""
     if not warnings:
         return risks
-    held = {assets[column] for column in np.flatnonzero(risks.weights.any(axis=0)).tolist()}
-    return replace(risks, warnings=tuple(dict.fromkeys((*for_holdings(warnings, held), *risks.warnings))))
+    of_assets = any(warning.asset is not None for warning in warnings)
+    columns = np.logical_or.reduce(risks.weights).nonzero()[0].tolist() if of_assets else ()
+    kept = for_holdings(warnings, {assets[column] for column in columns})
+    return _changed(risks, warnings=tuple(dict.fromkeys((*kept, *risks.warnings))))
 
 
 def with_stand_ins(weights: Array) -> tuple[Array, Flags | None]:
@@ -118,6 +121,13 @@ def zeroed(risks: Risks, flat: Flags | None) -> Risks:
     )
     arrays = {name: cleared(value) for name, value in _arrays(risks).items()}
     return Risks(**arrays, record=record, warnings=risks.warnings)
+
+
+def _changed(figures: _Figures, **changes: Any) -> _Figures:
+    """`dataclasses.replace`, in a tenth of its time: with so many fields, it shows in every answer."""
+    copy = object.__new__(type(figures))
+    vars(copy).update(vars(figures), **changes)
+    return copy
 
 
 def _arrays(risks: Risks) -> dict[str, Any]:

@@ -136,7 +136,7 @@ def batches(count: int, rows: int) -> list[slice]:
 
 def direction(weights: Array) -> Array:
     """Weights without their size, on which calibration does not depend."""
-    return np.asarray(weights / np.abs(weights).max(axis=1, keepdims=True) + 0.0)
+    return np.asarray(weights / np.maximum.reduce(np.abs(weights), axis=1, keepdims=True) + 0.0)
 
 
 class CalibrationCache:
@@ -172,6 +172,11 @@ class CalibrationCache:
         keys = [each.tobytes() for each in directions]
         with self._lock:
             known = [self._known.get(key) for key in keys]
+        if len(keys) == 1 and known[0] is None:
+            # The usual read has nothing to sort out, split or join.
+            state = calibrate(rows, window, directions)[0]
+            self._remember(len(rows), {keys[0]: state})
+            return state
         found: dict[int, CalibrationState] = {}
         behind: dict[int, list[int]] = defaultdict(list)  # portfolios, by the rows that they have taken in
         for index, entry in enumerate(known):

@@ -23,6 +23,7 @@ from densecast.numerics.simd.lanes import WIDTH
 from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
 _CELLS_AT_ONCE = 1 << 17  # rows x assets x assets
+_CELLS_A_TRACE = 1 << 19  # Each trace costs every new portfolio a call.
 # Past this, one row swamps all the others to rounding error, and the covariance is singular.
 _LARGEST_SHOCK = 1e7
 
@@ -109,9 +110,9 @@ class DenseState:
         if DriverTrace.suits(self.model):
             yield self._driver_trace(rows)
             return
-        current = self
-        for start in range(0, len(rows), self.block_rows):
-            some = rows[start : start + self.block_rows]
+        current, length = self, max(_CELLS_A_TRACE // len(self.model.assets) ** 2 // WIDTH, 1) * WIDTH
+        for start in range(0, len(rows), length):
+            some = rows[start : start + length]
             current, forecasts = current._step(some, keep=True)
             assert forecasts is not None
             mean, scaled = forecasts
