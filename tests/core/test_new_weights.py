@@ -11,6 +11,7 @@ from densecast import InputError
 from densecast.dynamics import DYNAMICS
 from densecast.estimation import estimate
 from densecast.forecasting import FilteredModel
+from densecast.forecasting.calibration import portfolios
 from densecast.forecasting.calibration.state import track_scale
 from densecast.forecasting.filtering import driver_trace, history
 from densecast.forecasting.filtering.driver_trace import DriverTrace
@@ -32,6 +33,10 @@ def wide_rows():
     return rng.standard_t(6, (400, 19)) + rng.standard_t(6, (400, 1)) * np.linspace(0.2, 2.0, 400)[:, None]
 
 
+def sample_of(rows):
+    return Returns(None, tuple(map(str, range(rows.shape[1]))), rows, np.arange(len(rows)))
+
+
 @cache
 def case(name):
     """A calibrated model, and rows that go past its window."""
@@ -39,9 +44,8 @@ def case(name):
         model, rows = universes.factor_model(True), universes.ragged(True)
         return replace(model, spec=replace(model.spec, calibrate=True)), rows
     rows = wide_rows()[:, : 19 if name == "wide" else 4].copy()
-    sample = Returns(None, tuple(map(str, range(rows.shape[1]))), rows[:WINDOW], np.arange(WINDOW))
     spec = {"dynamics": "adcc", "density": "t", "calibrate": True}
-    model = estimate(sample, spec | ({"gaps": "advance"} if name == "ragged" else {})).model
+    model = estimate(sample_of(rows[:WINDOW]), spec | ({"gaps": "advance"} if name == "ragged" else {})).model
     if name == "ragged":
         rows[20:30, 0] = rows[25:28, 1] = rows[300:303, 2] = np.nan
     return replace(model, dynamics_point=np.array([0.3, -2.5, 0.3])), rows
@@ -85,6 +89,15 @@ def test_traces_give_the_plain_standardised_returns(name):
     assert_allclose(track._rows.standardised_after(book, changes[:-1]), expected, rtol=1e-9, atol=1e-12)
 
 
+def test_so_they_do_for_several_groups_of_holdings():
+    rows = np.hstack([wide_rows(), wide_rows()[::-1]])[:150]
+    model = estimate(sample_of(rows[:100]), {"dynamics": "factor", "factors": 6}).model
+    rows[105:110, 3] = rows[108:125, 20] = rows[120:, 37] = np.nan
+    track, (book, changes) = FilteredModel.through(model, rows, None, 100), book_and_changes(38)
+    expected = plain_standardised(track, book + changes[-7:-3])
+    assert_allclose(track._rows.standardised_after(book, changes[-7:-3]), expected, rtol=1e-9, atol=1e-12)
+
+
 @every_case
 def test_a_row_has_the_same_bits_whatever_its_batch_and_company(name):
     model, rows = case(name)
@@ -100,9 +113,8 @@ def test_a_row_has_the_same_bits_whatever_its_batch_and_company(name):
 @pytest.mark.parametrize("dynamics", sorted(set(DYNAMICS) - {"deco"}))
 def test_drivers_stand_for_the_matrices_of_each_dynamics(dynamics, monkeypatch):
     monkeypatch.setattr(driver_trace, "_MOST_TILED_ASSETS", 0)
-    whole = sample_for("dcc")
-    rows = whole.values[:200]
-    model = estimate(Returns(None, whole.assets, rows, np.arange(200)), {"dynamics": dynamics}).model
+    rows = sample_for("dcc").values[:200]
+    model = estimate(sample_of(rows), {"dynamics": dynamics}).model
     assert DriverTrace.suits(model)
     book, changes = book_and_changes(3)
     track, weights = FilteredModel.through(model, rows, None, 131), book + changes[:-1]
@@ -182,6 +194,28 @@ def test_order_statistics_are_those_of_a_sort(length):
     assert_allclose(root_mean_squares(samples, length), np.sqrt((samples**2).mean(axis=1)), rtol=1e-13)
     samples[0, 0], samples[1, -1] = np.nan, np.inf
     assert np.isnan(order_statistics(samples, ranks)[:2]).all()
+
+
+def test_the_record_and_the_contributions_are_the_plain_ones():
+    track, levels = filtered("ragged"), np.array(LEVELS)
+    weights = np.add(*book_and_changes(4))[:5]
+    served = track.forecast()._portfolios(weights)
+    risks, own = served.risks(levels), served._own.risks(levels)
+    shares = own.var_contributions / own.var[..., None]
+    shares[:, 0] = served._own.variance_parts / own.volatility[:, None] ** 2
+    assert_allclose(risks.var_contributions, risks.var[..., None] * shares, rtol=1e-13)
+    breached = (
+        served._recent[:, None] < ((-risks.var - own.mean[:, None]) / served._scale[:, None])[..., None]
+    )
+    assert_array_equal(risks.record.breaches, breached.sum(axis=2))
+    assert_array_equal(risks.record.out_of_sample_breaches, breached[..., WINDOW - len(track) :].sum(axis=2))
+
+
+@pytest.mark.parametrize("rows", [1, 9, 250])
+def test_zones_by_their_starts_are_the_binomial_ones(rows):
+    tails = np.array([0.5, 0.05, 0.01, 1e-6])
+    counts = np.arange(rows + 1)[:, None].repeat(4, axis=1)
+    assert portfolios._zones(counts, rows, tails) == portfolios.basel_zones(counts, rows, tails)
 
 
 def test_the_scale_is_tracked_as_the_formula_says():

@@ -12,10 +12,13 @@ from densecast.numerics.kernels import kernel, subroutine
 from densecast.numerics.simd.lanes import WIDTH, accumulate, load, splat, store
 from densecast.numerics.simd.tiles import to_tiles
 
+_GROUP = 16  # holdings
+
 
 class _Moves(NamedTuple):
     """How the loadings moved. Each row's own would be too many to keep."""
 
+    order: Indices  # the seasoned assets, which seldom move, and then the young
     loadings: Array  # before the first row
     ages: Array
     inertia: Array
@@ -47,7 +50,8 @@ class FactorTrace(NamedTuple):
         present = ~np.isnan(residuals)
         restless = np.flatnonzero(path.pushes.any(axis=0) | ~present.all(axis=0))
         by_row = present.take(restless, axis=1), path.pushes.take(restless, axis=1), path.directions
-        moves = _Moves(before.loadings, before.own[AGE], model.inertia, restless, *by_row)
+        order = np.argsort(np.isfinite(before.own[AGE]), kind="stable")
+        moves = _Moves(order, before.loadings, before.own[AGE], model.inertia, restless, *by_row)
         series = np.zeros((2, rows.shape[1], -(-len(rows) // WIDTH) * WIDTH))
         for kept, values in zip(series, (residuals, path.specific), strict=True):
             np.copyto(kept[:, : len(rows)], values.T, where=present.T)
@@ -62,7 +66,9 @@ class FactorTrace(NamedTuple):
         known = np.zeros(len(weights), dtype=bool)
         known[[which for which, asset in assets.items() if asset in self.alone]] = True
         moments: Array = _specific_moments(self.residuals, self.specific, weights, crossed)
-        _add_common(moments, self.factors, self.size, weights, known, *self.moves)
+        ordered, moving = weights.take(self.moves.order, axis=1), weights.take(self.moves.restless, axis=1)
+        watched = np.flatnonzero(moving.any(axis=0))
+        _add_common(moments, self.factors, self.size, ordered, known, watched, *self.moves)
         for which, asset in assets.items():
             if known[which]:
                 moments[VARIANCE, which] = self.alone[asset]
@@ -93,6 +99,8 @@ def _add_common(
     size: int,
     weights: Array,
     known: Flags,
+    watched: Indices,
+    order: Indices,
     first_loadings: Array,
     first_ages: Array,
     inertia: Array,
@@ -103,40 +111,42 @@ def _add_common(
 ) -> None:
     """Add what the factors explain, but for the variances that are `known`.
 
-    Exposures are summed afresh whenever a holding moves, so it does not matter at which row the trace starts.
-    The seasoned assets seldom do, and have a sum apart from the young.
+    `weights` are in the `order`, and `watched` are the places in `restless` of the assets that are held.
+    Exposures are summed in groups of holdings. A group is summed afresh when one of them moves, so it does
+    not matter at which row the trace starts.
     """
     count, (held, counts) = len(weights), held_assets(weights)
-    loadings, ages, here = first_loadings.copy(), first_ages.copy(), np.ones(len(first_ages))
-    moved, written = np.zeros(len(ages)), np.zeros(count)  # the latest row that changed each
-    sums, exposures = np.zeros((count, 2, loadings.shape[1])), np.zeros((count, size, WIDTH))
+    loadings, ages, here = first_loadings.copy(), first_ages.copy(), np.ones(len(order))
+    moved, written = np.zeros(len(order)), np.zeros(count)  # the latest row that changed each
+    groups = (len(order) + _GROUP - 1) // _GROUP
+    sums, exposures = np.empty((count, groups + 1, loadings.shape[1])), np.zeros((count, size, WIDTH))
     slopes, latest = np.zeros((size, WIDTH)), 0
     for tile in range(len(factors)):
         for row in range(tile * WIDTH, min((tile + 1) * WIDTH, len(present))):
-            for place in range(len(restless)):
+            for place in watched:
                 if here[restless[place]] != present[row, place]:
                     here[restless[place]], moved[restless[place]], latest = present[row, place], row, row
             for which in range(count if latest == row or row % WIDTH == 0 else 0):
-                seasoned_moved = young_moved = row == 0
-                for place in range(counts[which] if latest == row else 0):
-                    if moved[held[which, place]] == row:
-                        seasoned_moved |= ages[held[which, place]] == np.inf
-                        young_moved |= ages[held[which, place]] != np.inf
-                for young in range(0 if seasoned_moved else 1, 2 if young_moved else 1):
-                    for at in range(0, sums.shape[2], WIDTH):
-                        store(sums, (which, young, at), splat(0.0))
-                    for place in range(counts[which]):
-                        i = held[which, place]
-                        for at in range(
-                            0, sums.shape[2] if here[i] and (ages[i] != np.inf) == young else 0, WIDTH
-                        ):
-                            accumulate(sums, (which, young, at), weights[which, i] * load(loadings, (i, at)))
-                    written[which] = row
+                for start in range(0, counts[which] if latest == row else 0, _GROUP):
+                    stop, is_stale = min(start + _GROUP, counts[which]), False
+                    for place in range(start, stop):
+                        is_stale |= moved[order[held[which, place]]] == row
+                    for at in range(0, sums.shape[2] if is_stale else 0, WIDTH):
+                        lanes, written[which] = splat(0.0), row
+                        for place in range(start, stop):
+                            i = order[held[which, place]]
+                            lanes += (here[i] * weights[which, held[which, place]]) * load(loadings, (i, at))
+                        store(sums, (which, start // _GROUP, at), lanes)
                 if written[which] == row or (row % WIDTH == 0 and written[which] > row - WIDTH):
-                    for a in range(size):
-                        for lane in range(row % WIDTH, WIDTH):
-                            exposures[which, a, lane] = sums[which, 0, a] + sums[which, 1, a]
-            for place in range(len(restless)):
+                    for at in range(0, sums.shape[2], WIDTH):
+                        lanes = splat(0.0)
+                        for group in range((counts[which] + _GROUP - 1) // _GROUP):
+                            lanes += load(sums, (which, group, at))
+                        store(sums, (which, groups, at), lanes)
+                    for lane in range(row % WIDTH, WIDTH):
+                        for a in range(size):
+                            exposures[which, a, lane] = sums[which, groups, a]
+            for place in watched:
                 i = restless[place]
                 if pushes[row, place] != 0.0:
                     learn(loadings, i, pushes[row, place], directions, row, ages[i], inertia)
