@@ -1,5 +1,6 @@
 """Laws that depend on e through e' R^-1 e alone. Every projection of one has the same law."""
 
+from collections.abc import Hashable
 from functools import lru_cache, partial
 from typing import Protocol
 
@@ -10,7 +11,7 @@ from densecast.densities.laws import Joint, Projection
 from densecast.numerics.linalg.covariance import Covariance
 
 
-class Generator(Protocol):
+class Generator(Hashable, Protocol):
     """An elliptical family, at known parameters and with variance 1."""
 
     @property
