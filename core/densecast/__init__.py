@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from densecast.evaluation.diagnostics import Hedge as Hedge
     from densecast.evaluation.diagnostics import History as History
     from densecast.evaluation.diagnostics import NewsImpact as NewsImpact
+    from densecast.evaluation.records.own import Evaluation as Evaluation
     from densecast.evaluation.verdicts import Verdict as Verdict
     from densecast.fitted import Fit as Fit
     from densecast.fitted import fit as fit
     from densecast.fitted.backtest import backtest as backtest
+    from densecast.fitted.evaluate import evaluate as evaluate
     from densecast.forecasting import Condition as Condition
     from densecast.forecasting import Factors as Factors
     from densecast.forecasting import Forecast as Forecast
@@ -42,9 +44,11 @@ _NAMES = {
     "estimation": ("FitWarning", "Parameter"),
     "evaluation.backtests": ("AssetSeries", "Backtest", "BacktestSummary", "PortfolioSeries"),
     "evaluation.diagnostics": ("Diagnostics", "Hedge", "History", "NewsImpact"),
+    "evaluation.records.own": ("Evaluation",),
     "evaluation.verdicts": ("Verdict",),
     "fitted": ("Fit", "fit"),
     "fitted.backtest": ("backtest",),
+    "fitted.evaluate": ("evaluate",),
     "forecasting": (
         "Condition",
         "Factors",

@@ -33,6 +33,7 @@ from densecast_service.platform.http.middleware import RequestMiddleware, RouteT
 from densecast_service.platform.http.openapi import amend_document, keep_examples_whole
 from densecast_service.platform.process import load_kernels
 from densecast_service.platform.settings import Settings
+from densecast_service.records.routes import router as records
 
 _DESCRIPTION = """
 Density forecasts of asset returns: covariance, VaR, ES and PIT from multivariate GARCH models.
@@ -85,7 +86,18 @@ def create_app(settings: Settings) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
     )
     # Routes are tried in order, so the busiest come first. `include_router` would match each one twice.
-    for router in (forecasts, books, datasets, models, diagnostics, backtests, jobs, health, metrics):
+    for router in (
+        forecasts,
+        books,
+        datasets,
+        models,
+        diagnostics,
+        records,
+        backtests,
+        jobs,
+        health,
+        metrics,
+    ):
         app.router.routes.extend(router.routes)
     app.router.routes.extend(dashboard)
     install_handlers(app)

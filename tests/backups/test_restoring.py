@@ -69,6 +69,14 @@ def test_a_stored_backup_gives_its_answers(restored, folder):
     service = restored(folder / "backup.zip", expected["keys"]["write"])
     for method, path, body, answer in expected["answers"]:
         assert_holds(ok(service.client.request(method, path, json=body)), answer, path)
+    for done in ok(service.client.get("/v1/backtests"))["items"]:
+        path = f"/v1/backtests/{done['id']}"
+        summary = ok(service.client.get(path))["summary"]
+        assert "Christoffersen" in service.client.get(f"{path}/report").raise_for_status().text
+        asked = {"spec": summary["ranking"][0], "portfolio": summary["portfolios"][0], "format": "csv"}
+        assert (
+            len(service.client.get(f"{path}/series", params=asked).text.splitlines()) == summary["rows"] + 1
+        )
     assert_keys_hold(service, expected["keys"])
     wait_for(lambda: service.client.get("/v1/models/queued/forecast").is_success)
     again = service.client.put("/v1/models/gone", json={"dataset": "plain", "spec": "dcc"}, headers=WAIT)

@@ -60,6 +60,8 @@ def test_every_route_has_a_method_and_later_fields_do_no_harm(service, proxy, pr
     assert client.put_dataset(name, prices()).rows == client.get_dataset(name).rows == 600
     assert client.put_model(name, name).status == "ready"
     assert client.append(name, prices(600, 601)).added == 1
+    assert client.record(name, WEIGHTS).rows["fit"].tolist() == [1]
+    assert client.evaluate([-3, 1], [2, 2], level=0.99).breach_dates == [1]
     assert client.refit(name).version == 2
     assert [fit.version for fit in client.list_fits(name)] == [2, 1]
     assert {answer.document["later"] for answer in read_everything(client, name)} == {1}

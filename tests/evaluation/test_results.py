@@ -40,7 +40,6 @@ def test_specs_are_ranked_by_the_joint_log_score(result):
     summary = result.summary
     assert [spec.rank for spec in summary.specs] == [4, 3, 1, 1]
     assert summary.ranking[2:] == (MARKUP, "ccc")
-    assert "ties with" in summary.verdict
     assert summary.specs[0].log_score == pytest.approx(result.asset_series("ccc").log_score.mean())
     assert len(board(result, "joint").differences) == 6
     assert all((each.ranking is None) == each.score.startswith("weighted") for each in summary.scores)
@@ -140,7 +139,7 @@ def test_a_lead_that_rests_on_one_row_says_so_and_shows_no_p_value():
     returns = panel(500)
     returns.iloc[400, 0] = 40 * returns.iloc[:, 0].std()
     jolted = densecast.backtest(returns, ["t-dcc", "riskmetrics"], window=300, refit_every=200)
-    assert "cannot be tested. One row outweighs the rest" in jolted.summary.verdict
+    assert "One row outweighs the rest" in board(jolted, "joint").differences[0].test.verdict
     assert '<td class="n">inconclusive</td>' in jolted.report()
 
 
@@ -153,7 +152,7 @@ def test_a_browser_draws_the_charts(tmp_path):
     command = ["chromium", *options, "--dump-dom", (tmp_path / "report.html").as_uri()]
     drawn = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout
     plots = re.findall(r'<div class="plot( js-plotly-plot)?"', drawn.partition('id="assets"')[0])
-    assert len(plots) == 10
+    assert len(plots) == 13
     assert all(plots)
 
 
@@ -167,6 +166,7 @@ def test_the_command_gives_the_librarys_summary_and_a_report(tmp_path):
         data,
         *specs,
         "--weights=A=1",
+        "--weights=min_variance",
         "--weights-file",
         book,
         "--json",
@@ -179,7 +179,12 @@ def test_the_command_gives_the_librarys_summary_and_a_report(tmp_path):
         {"ccc": "ccc", "fat": {"density": "t"}},
         window=200,
         refit_every=63,
-        portfolios={"A=1": {"A": 1}, str(book): densecast.read_table(book, kind="returns")},
+        dataset="returns.csv",
+        portfolios={
+            "A=1": {"A": 1},
+            "min_variance": "min_variance",
+            str(book): densecast.read_table(book, kind="returns"),
+        },
     )
     assert json.loads(done.stdout) == json.loads(json.dumps(asdict(own.summary)))
     assert done.stderr.endswith(f"Wrote the report to {report}\n")

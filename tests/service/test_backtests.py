@@ -167,7 +167,7 @@ def test_a_backtest_keeps_the_rows_that_it_was_asked_for(service, done):
         client.delete(f"/v1/datasets/{name}").raise_for_status()
         path = f"/v1/backtests/{ok(queued, 202)['id']}"
         assert ok(client.get(path))["status"] == "queued"
-    assert ok(client.get(path, headers=WAIT))["summary"] == done["summary"]
+    assert ok(client.get(path, headers=WAIT))["summary"] == done["summary"] | {"dataset": name}
     assert client.delete(path).status_code == 204
     problem(client.get(path), 404, "backtest-not-found")
     assert sql(service, "SELECT count(*) FROM editions") == [(editions - 1,)]

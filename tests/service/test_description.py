@@ -17,6 +17,7 @@ from densecast_service.monitoring import health
 from densecast_service.platform.postgres.database import open_engine
 from densecast_service.platform.postgres.schema import metadata
 from densecast_service.platform.settings import Settings
+from densecast_service.records import schemas as records
 from tests.service.calls import backtest, csv, ok, prices
 
 
@@ -48,6 +49,8 @@ def test_answers_have_their_declared_shapes(service, model):
         (model.get("diagnostics"), diagnostics.Diagnostics),
         (model.get("news-impact"), diagnostics.NewsImpact),
         (model.get("hedge", spot="USD", futures="GBP"), diagnostics.Hedge),
+        (model.post("record", weights=weights), records.ServedRecord),
+        (client.post("/v1/evaluations?level=0.99", json={"pnl": [1], "var": [2]}), records.Evaluation),
         (client.get(done), backtests.Backtest),
         (client.get(f"{done}/series?spec=dcc"), backtests.Series),
         (client.get("/v1/backtests"), backtests.BacktestPage),
@@ -58,7 +61,7 @@ def test_answers_have_their_declared_shapes(service, model):
 
 def test_every_answer_has_an_example_of_its_shape(service):
     document = ok(service.client.get("/openapi.json"))
-    modules = (datasets, schemas, responses, book_schemas, health, backtests, diagnostics)
+    modules = (datasets, schemas, responses, book_schemas, health, backtests, diagnostics, records)
     by_name = {name: kind for module in modules for name, kind in vars(module).items()}
     for path, methods in document["paths"].items():
         for operation in methods.values():

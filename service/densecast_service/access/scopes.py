@@ -42,6 +42,8 @@ _READS = {
     ),
     "POST": (
         "/v1/models/{name}/forecast",
+        "/v1/evaluations",
+        "/v1/models/{name}/record",
         "/v1/models/{name}/risk",
         "/v1/models/{name}/density",
         "/v1/models/{name}/joint",

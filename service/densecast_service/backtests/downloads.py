@@ -24,7 +24,7 @@ def render_series(backtest_id: str, result: bytes, query: SeriesQuery, media_typ
         "spec": series.spec,
         "portfolio": series.portfolio,
         "levels": series.levels,
-    }
+    } | ({"horizon": series.horizon} if series.horizon > 1 else {})
     return Content.of(encode_in_pieces({**about, "rows": series.rows()}), headers={"Vary": "Accept"})
 
 

@@ -97,3 +97,18 @@ SERIES: JsonDict = {
         }
     ],
 }
+PERIOD_SERIES: JsonDict = {
+    **SERIES,
+    "horizon": 10,
+    "rows": [
+        {
+            "date": "2022-02-07",
+            "return": -0.0041,
+            "mean": 0.0002,
+            "volatility": 0.0094,
+            "pit": 0.32,
+            "var": [0.0231],
+            "es": [0.0284],
+        }
+    ],
+}

@@ -19,7 +19,7 @@ _MOST_NUMBERS = 40_000_000
 
 
 def make_plan(connection: Connection, edition: Edition, request: dict[str, Any]) -> BacktestPlan:
-    options = {key: value for key, value in request.items() if key not in ("dataset", "assets")}
+    options = {key: value for key, value in request.items() if key != "assets"}
     layout, rows = edition.layout, read_rows(connection, edition)
     returns = sample_of(layout.table(rows), request["assets"])
     used = replace(

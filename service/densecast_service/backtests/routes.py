@@ -8,7 +8,14 @@ from fastapi.responses import HTMLResponse
 
 from densecast_service.backtests import store
 from densecast_service.backtests.downloads import render_report, render_series
-from densecast_service.backtests.schemas import Backtest, BacktestPage, BacktestRequest, Series, SeriesQuery
+from densecast_service.backtests.schemas import (
+    Backtest,
+    BacktestPage,
+    BacktestRequest,
+    PeriodSeries,
+    Series,
+    SeriesQuery,
+)
 from densecast_service.jobs.waiting import ACCEPTED, Wait, answer_job, poll_job, submit_job
 from densecast_service.platform.backend import UseBackend
 from densecast_service.platform.http.idempotency import Idempotent
@@ -30,7 +37,9 @@ async def post_backtest(
     request: Request, body: BacktestRequest, backend: UseBackend, wait: Wait, idempotency: Idempotent
 ) -> Response:
     """It uses the dataset's rows as they are now. Its job has the same `id`, and deleting that cancels it."""
-    asked = {**body.model_dump(exclude={"specs"}), "specs": body.specs}  # The core checks the specs.
+    # During an upgrade, a worker of an earlier release can then run what does not need these.
+    unused = {"horizon", "paths", "seed"} if body.horizon == 1 else set()
+    asked = {**body.model_dump(exclude={"specs", *unused}), "specs": body.specs}  # The core checks the specs.
     create = partial(store.create_backtest, request=asked)
     job = await submit_job(backend, BACKTESTS, idempotency, await request.body(), create)
 
@@ -61,7 +70,7 @@ async def delete_backtest(id: BacktestId, backend: UseBackend) -> None:
 
 @router.get(
     "/v1/backtests/{id}/series",
-    response_model=Series,
+    response_model=Series | PeriodSeries,
     responses={200: {"content": {CSV: {"schema": {"type": "string"}}}}, **NOT_MODIFIED},
     summary="One portfolio's forecasts under one spec, row by row",
 )

@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Discriminator, Field, SkipValidation, Tag
 
 from densecast.evaluation.backtests import BacktestSummary
-from densecast_service.backtests.examples import BRIEF, REQUEST, SERIES, SUMMARY
+from densecast.forecasting import DEFAULT_PATHS
+from densecast_service.backtests.examples import BRIEF, PERIOD_SERIES, REQUEST, SERIES, SUMMARY
+from densecast_service.forecasts.requests import Horizon, Seed
 from densecast_service.jobs.schemas import Status
 from densecast_service.models.schemas import RowCount
 from densecast_service.models.specs import Spec
+from densecast_service.platform.http.holdings import DatedWeights, form_of_holdings
 from densecast_service.platform.http.schemas import (
     Answer,
     Body,
@@ -21,33 +24,21 @@ from densecast_service.platform.http.schemas import (
 )
 
 
-class DatedWeights(Body):
-    """A portfolio's weights over time, one row a date.
-
-    Each row is held from its date on, so it should be known before that day's return.
-    """
-
-    dates: list[str]
-    assets: list[str]
-    values: list[list[float]]
-
-
 def _form_of_holdings(weights: Any) -> str | None:
-    if isinstance(weights, DatedWeights) or (
-        isinstance(weights, dict) and isinstance(weights.get("values"), list)
-    ):
-        return "table"
-    return "list" if isinstance(weights, list) else "object" if isinstance(weights, dict) else None
+    return "name" if weights == "min_variance" else form_of_holdings(weights)
 
 
 Holdings = Annotated[
     Annotated[list[float], Tag("list")]
     | Annotated[dict[str, float], Tag("object")]
-    | Annotated[DatedWeights, Tag("table")],
+    | Annotated[DatedWeights, Tag("table")]
+    | Annotated[Literal["min_variance"], Tag("name")],
     Discriminator(
         _form_of_holdings,
         custom_error_type="weights",
-        custom_error_message="Give a list of weights, an object of them by asset, or a dated table of them",
+        custom_error_message=(
+            "Give a list of weights, an object of them by asset, a dated table of them, or 'min_variance'"
+        ),
     ),
 ]
 
@@ -63,7 +54,7 @@ class BacktestRequest(Body):
         None, description="Label to spec, or a list of presets. By default `auto`, labelled `default`."
     )
     portfolios: dict[str, Holdings] | None = Field(
-        None, description="Label to weights, or to a dated table of them. By default, `equal`."
+        None, description="Label to weights, a dated table of them, or `min_variance`. By default, `equal`."
     )
     window: RowCount = Field(description="The rows of each fit. If `expanding`, of the first.")
     expanding: bool = False
@@ -73,6 +64,9 @@ class BacktestRequest(Body):
     )
     end: RowLabel | None = Field(None, description="The last row to forecast.")
     levels: list[float] | None = Field(None, description="By default, 0.95, 0.975 and 0.99.")
+    horizon: Horizon = Field(1, description="Rows in each period that is forecast. Periods do not overlap.")
+    paths: int = Field(DEFAULT_PATHS, ge=100, le=10**6, description="How many to simulate, beyond one row.")
+    seed: Seed = 0
 
 
 class BacktestBrief(Answer):
@@ -136,3 +130,30 @@ class Series(Answer):
     portfolio: str
     levels: list[float]
     rows: list[SeriesRow] = Field(description="Oldest first.")
+
+
+class PeriodRow(Answer):
+    """One period's forecast of a portfolio, and the sum of the returns that followed."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    date: RowLabel = Field(description="Of the period's first row.")
+    return_: float = Field(alias="return")
+    mean: float
+    volatility: float
+    pit: float = Field(description="The return's rank among the simulated paths.")
+    var: list[float] = Field(description="One a level.")
+    es: list[float]
+
+
+class PeriodSeries(Answer):
+    """One portfolio's forecasts under one spec, in a backtest with a `horizon`."""
+
+    model_config = example(PERIOD_SERIES)
+
+    backtest: str
+    spec: str
+    portfolio: str
+    levels: list[float]
+    horizon: int
+    rows: list[PeriodRow] = Field(description="Oldest first.")

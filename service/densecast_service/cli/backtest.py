@@ -21,6 +21,7 @@ _USUAL_WINDOW = 1000
 @reads_table
 def backtest(
     table: Table,
+    context: typer.Context,
     spec: Annotated[
         list[str] | None,
         option("SPEC", "A preset, a JSON spec, or LABEL=either. Repeat it to compare.  [default: default]"),
@@ -37,23 +38,33 @@ def backtest(
     assets: Assets = None,
     weights: Annotated[
         list[str] | None,
-        option("WEIGHTS", "A portfolio, as in 0.6,0.4 or USD=1,JPY=-1. May be repeated.  [default: equal]"),
+        option(
+            "WEIGHTS", "A portfolio: 0.6,0.4, USD=1,JPY=-1 or min_variance. Repeatable.  [default: equal]"
+        ),
     ] = None,
     weights_file: Annotated[
         list[Path] | None, option("FILE", "A portfolio as a dated table of weights. May be repeated.")
     ] = None,
     levels: Levels = None,
+    horizon: Annotated[int, option("ROWS", "Forecast periods of so many rows, which do not overlap.")] = 1,
+    paths: Annotated[int | None, option("COUNT", "To simulate for each period.  [default: 20000]")] = None,
+    seed: Annotated[int, option("NUMBER", "Of the simulation.")] = 0,
     workers: Annotated[int | None, option("COUNT", "Fits at once.  [default: one a core]", min=1)] = None,
 ) -> None:
     """Test models out of sample on a file, with no server."""
     from densecast.estimation.choosing import LEAST_ROWS
+    from densecast.evaluation.backtests.holdings import is_min_variance
+    from densecast.forecasting import DEFAULT_PATHS
     from densecast_service.cli.progress import showing_progress
     from densecast_service.platform.options import parse_assets, parse_levels, parse_weights
 
     if report is not None:
         _check_writable(report)
     sample = sample_of(table, parse_assets(assets))
-    portfolios = {_label(text): parse_weights(text) for text in weights or ()}
+    portfolios = {
+        _label(text): text if is_min_variance(text) else parse_weights(text) for text in weights or ()
+    }
+    file = context.params["file"]
     tables = {_label(path): read_table(path, kind="returns") for path in weights_file or ()}
     with showing_progress("Backtesting") as progress:
         result = densecast.backtest(
@@ -68,6 +79,10 @@ def backtest(
             start=start,
             end=end,
             levels=parse_levels(levels),
+            horizon=horizon,
+            paths=DEFAULT_PATHS if paths is None else paths,
+            seed=seed,
+            dataset=None if file == "-" else _label(Path(file).name),
             workers=workers or os.cpu_count() or 1,
             progress=progress,
         )

@@ -29,7 +29,7 @@ from densecast_service.client.resources import (
     TableForecast,
     Withdrawn,
 )
-from densecast_service.client.studies import Diagnostics, Hedge, History, NewsImpact
+from densecast_service.client.studies import Diagnostics, Evaluation, Hedge, History, NewsImpact, ServedRecord
 
 __all__ = [
     "AdvancedModel",
@@ -44,6 +44,7 @@ __all__ = [
     "Dataset",
     "Density",
     "Diagnostics",
+    "Evaluation",
     "Factors",
     "Fit",
     "FitWarning",
@@ -61,6 +62,7 @@ __all__ = [
     "Record",
     "Risk",
     "Scenarios",
+    "ServedRecord",
     "StoredDataset",
     "Stress",
     "TableForecast",

@@ -22,6 +22,7 @@ from densecast_service.client.inputs import (
     query,
 )
 from densecast_service.client.reads import ModelReads
+from densecast_service.client.records import RecordReads
 from densecast_service.client.resources import (
     Appended,
     Backtest,
@@ -41,7 +42,7 @@ from densecast_service.client.transport import Effect, Transport
 from densecast_service.client.waiting import Outcome, wait_for_jobs, wait_for_success
 
 
-class Client(ModelReads):
+class Client(RecordReads, ModelReads):
     """A client of a densecast service. Threads may share one.
 
     `request_timeout` bounds each silence on the wire, and `retries` the repeats of a request that is safe to
@@ -231,13 +232,16 @@ class Client(ModelReads):
         refit_every: int | None = None,
         expanding: bool = False,
         assets: "Names | None" = None,
-        portfolios: "Mapping[str, Weights | pd.DataFrame] | None" = None,
+        portfolios: "Mapping[str, Weights | pd.DataFrame] | Mapping[str, Any] | None" = None,
         start: "Row | None" = None,
         end: "Row | None" = None,
         levels: "Numbers | None" = None,
+        horizon: int | None = None,
+        paths: int | None = None,
+        seed: int | None = None,
         timeout: float = 600,
     ) -> Backtest:
-        """A portfolio that is a DataFrame holds each of its rows from that row's date on."""
+        """A portfolio is weights, "min_variance", or a DataFrame whose rows are held from their dates on."""
         request = body(
             dataset=dataset,
             specs=[specs] if isinstance(specs, str) else specs,
@@ -249,6 +253,9 @@ class Client(ModelReads):
             start=start,
             end=end,
             levels=levels,
+            horizon=horizon,
+            paths=paths,
+            seed=seed,
         )
         job_id = self._queue("POST", "/v1/backtests", request)
         return self._wait(job_id, timeout, lambda job: self.get_backtest(job.id))

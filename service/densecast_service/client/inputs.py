@@ -70,9 +70,9 @@ def by_label(portfolios: "pd.DataFrame | Mapping[str, Weights]") -> dict[str, An
     return {label: by_name(weights) for label, weights in portfolios.items()}
 
 
-def holdings(portfolios: "Mapping[str, Weights | pd.DataFrame]") -> dict[str, Any]:
+def holdings(portfolios: "Mapping[str, Weights | pd.DataFrame | str]") -> dict[str, Any]:
     return {
-        label: {"dates": _dates(held.index), "assets": names(held.columns), "values": held.to_numpy()}
+        label: {"dates": dates_of(held.index), "assets": names(held.columns), "values": held.to_numpy()}
         if isinstance(held, pd.DataFrame)
         else by_name(held)
         for label, held in portfolios.items()
@@ -126,7 +126,7 @@ def _frame_as_json(frame: pd.DataFrame) -> bytes:
     if not isinstance(frame.columns, pd.RangeIndex):
         document["assets"] = names(frame.columns)
     if not _counts_rows(frame.index):
-        document["dates"] = _dates(frame.index)
+        document["dates"] = dates_of(frame.index)
     return orjson.dumps(document, option=orjson.OPT_SERIALIZE_NUMPY)
 
 
@@ -146,7 +146,7 @@ def _check_stamps(index: "pd.Index[Any]") -> None:
         raise InputError("bad-date", "The service keeps times to the microsecond. Round the index first.")
 
 
-def _dates(index: "pd.Index[Any]") -> list[str]:
+def dates_of(index: "pd.Index[Any]") -> list[str]:
     labels = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
     return ["" if pd.isna(label) else str(_plain(label)) for label in labels]
 

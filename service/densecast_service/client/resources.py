@@ -227,7 +227,7 @@ class Backtest(Result):
 
 def read_series(document: Document) -> pd.DataFrame:
     rows = document["rows"]
-    plain = ["return", "mean", "volatility", "pit", "log_density"]
+    plain = ["return", "mean", "volatility", "pit", *(() if "horizon" in document else ["log_density"])]
     losses = [f"{name}_{level}" for name in ("var", "es") for level in document["levels"]]
     values = [[*(row[name] for name in plain), *row["var"], *row["es"]] for row in rows]
     return frame(values, date_index(column(rows, "date")), pd.Index(plain + losses))

@@ -1,11 +1,20 @@
-"""A model's history, diagnostics, news impact and hedge. Tests and verdicts stay as the routes give them."""
+"""A model's history, diagnostics, news impact, hedge and record. Tests stay as the routes give them."""
 
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from densecast_service.client.documents import Answer, Document, Floats, column, date_index, frame, series
+from densecast_service.client.documents import (
+    Answer,
+    Document,
+    Floats,
+    Result,
+    column,
+    date_index,
+    frame,
+    series,
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,3 +109,46 @@ class Hedge(_Study):
     @classmethod
     def _convert(cls, document: Document) -> Document:
         return {"path": series(document["path"], date_index(document["dates"]), "path")}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ServedRecord(Result):
+    """What a model served for one portfolio, and a backtest's tests of it.
+
+    `rows` is by date, with `fit`, `as_of`, `return`, `pit`, and columns such as `var_0.99` and `es_0.99`.
+    """
+
+    model: str
+    verdict: str
+    notes: list[str]
+    unit: str | None
+    levels: list[dict[str, Any]] = field(repr=False)
+    pit: dict[str, Any] = field(repr=False)
+    rows: pd.DataFrame = field(repr=False)
+
+    @classmethod
+    def _convert(cls, document: Document) -> Document:
+        rows = document["rows"]
+        columns = {name: column(rows, name) for name in ("fit", "as_of", "return", "pit")}
+        for name in ("var", "es"):
+            for place, at in enumerate(document["levels"]):
+                columns[f"{name}_{at['level']}"] = [row[name][place] for row in rows]
+        return {"rows": pd.DataFrame(columns, date_index(column(rows, "date")))}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Evaluation(Result):
+    """A backtest's tests of your own VaR and ES. `rows` counts those tested, and `zone` is Basel's."""
+
+    verdict: str
+    notes: list[str]
+    level: float
+    rows: int
+    first_date: str | int
+    last_date: str | int
+    breaches: int
+    due: float
+    zone: str
+    pinball: float
+    breach_dates: list[str | int] = field(repr=False)
+    tests: list[dict[str, Any]] = field(repr=False)

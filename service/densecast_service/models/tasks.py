@@ -41,7 +41,7 @@ def run_fit_job(run: JobRun) -> None:
             raise Abandoned
         # Whatever else has made this fit unwanted has cancelled the job, and then this raises.
         run.settle(connection, {"model": model.name, "fit": next_version(connection, locked[0])})
-        _install(connection, locked[0], edition, plan, outcome)
+        _install(connection, locked[0], edition, plan, outcome, dataset.edition.revision)
         model = get_model(connection, model.name)
         fit, _ = follow_rows(connection, model, dataset.edition)
         refit_if_due(connection, model, fit)
@@ -54,7 +54,12 @@ def note_failure(connection: Connection, job: StoredJob, problem: Problem) -> No
 
 
 def _install(
-    connection: Connection, model: StoredModel, edition: Edition, plan: FitPlan, outcome: FitOutcome
+    connection: Connection,
+    model: StoredModel,
+    edition: Edition,
+    plan: FitPlan,
+    outcome: FitOutcome,
+    revision_now: int,
 ) -> None:
     fit = add_fit(
         connection,
@@ -71,6 +76,7 @@ def _install(
         window_key=int(plan.sample.keys[-1]),
         last_key=int(plan.sample.keys[-1]),
         appended=0,
+        first_revision=revision_now,
     )
     state, review = dump_state(outcome.state), dump_review(outcome.review)
     change_model(connection, model.id, fit_version=fit.version, state=state, review=review, failure=None)

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from densecast.evaluation.backtests.summary import Difference, PortfolioResult, Scoreboard, SpecResult
 from densecast.evaluation.verdicts import Verdict
-from densecast.wording import counted, quoted
+from densecast.wording import quoted
 
 _MOST_NAMED = 4
 
@@ -25,30 +25,70 @@ def against_best(board: Scoreboard, best: str) -> dict[str, Difference]:
     return {each.against if each.spec == best else each.spec: each for each in pairs}
 
 
-def overall(ranked: Sequence[SpecResult], joint: Scoreboard) -> str:
-    best, *rest = ranked
-    if not rest:
-        return best.verdict
-    first, second = quoted(best.label), quoted(rest[0].label)
-    test = against_best(joint, best.label)[rest[0].label].test
-    if rest[0].rank == best.rank:
-        lead = f"{first} ties with {second} on the joint density, and scores no lower on the portfolios."
-    elif test.outcome == "rejected":
-        lead = f"{first} forecasts the joint density best, and leads {second} by more than chance."
-    elif test.outcome == "passed":
-        lead = f"{first} has the best joint log score, but its lead over {second} could be chance."
-    else:
-        lead = f"{first} has the best joint log score, but its lead over {second} cannot be tested."
-        lead += f" {test.verdict}"
-    safest = max(ranked, key=_var_passes)
-    if safest is best:
-        return f"{lead} {best.verdict}"
-    cases = sum(len(each.levels) for each in safest.portfolios)
-    record = f"it passes in {_var_passes(safest)} of {counted(cases, 'case')}"
-    return f"{lead} {best.verdict} The VaR of {quoted(safest.label)} does better: {record}."
+def overall(specs: Sequence[SpecResult], deciding: Scoreboard, portfolios: Sequence[str]) -> str:
+    """Which specs pass and fail, and which is best for the `portfolios` that they all hold."""
+    if len(specs) == 1:
+        return specs[0].verdict
+    by_label = {spec.label: spec for spec in specs}
+    ranking = deciding.ranking or ()
+    return " ".join([*_passes([by_label[label] for label in ranking]), *_lead(deciding, ranking, portfolios)])
+
+
+def _passes(ranked: Sequence[SpecResult]) -> Iterator[str]:
+    passing, failing, untested = _by_outcome(ranked, "christoffersen")
+    if passing:
+        yield f"VaR passes Christoffersen's test under {passing}."
+    if failing:
+        subject = "It fails" if passing else "VaR fails Christoffersen's test"
+        yield f"{subject} under {failing}."
+    if untested:
+        yield f"There are too few rows to test the VaR of {untested}."
+    if too_low := _by_outcome(ranked, "acerbi_szekely")[1]:
+        yield f"ES is too low under {too_low}."
+
+
+def _by_outcome(specs: Sequence[SpecResult], test: str) -> tuple[str, ...]:
+    """The specs that pass it, those that fail it in any case, and those that it cannot judge, in words."""
+    groups: dict[str, list[str]] = {"passed": [], "rejected": [], "inconclusive": []}
+    for spec in specs:
+        outcomes = [named(at.tests, test).outcome for each in spec.portfolios for at in each.levels]
+        outcome = next(each for each in ("rejected", "passed", "inconclusive") if each in outcomes)
+        count = outcomes.count(outcome)
+        partly = f" (in {count} of {len(outcomes)} cases)" if count < len(outcomes) else ""
+        groups[outcome].append(quoted(spec.label) + partly)
+    return tuple(_joined(labels) for labels in groups.values())
+
+
+def _lead(board: Scoreboard, ranking: Sequence[str], portfolios: Sequence[str]) -> Iterator[str]:
+    best, *rest = ranking
+    held = (
+        f"portfolio {quoted(portfolios[0])}" if len(portfolios) == 1 else f"the {len(portfolios)} portfolios"
+    )
+    merit = {
+        "relative_pinball": f"has the lowest VaR loss on {held}",
+        "min_variance": "gives the calmest minimum-variance portfolio",
+        "joint": "has the best joint log score",
+    }[board.score]
+    if board.confidence_set is None:
+        yield f"{quoted(best)} {merit}, but there are too few rows to test its lead."
+        return
+    close = [quoted(label) for label in rest if label in board.confidence_set]
+    worse = [quoted(label) for label in rest if label not in board.confidence_set]
+    leads = f", and leads {_joined(worse)} by more than chance" if worse else ""
+    yield f"{quoted(best)} {merit}{leads}."
+    if close:
+        yield f"Its lead over {_joined(close)} could be chance."
+
+
+def _joined(texts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
 
 
 def of_spec(label: str, portfolios: Sequence[PortfolioResult]) -> str:
+    return findings(f"The VaR of {quoted(label)}", portfolios)
+
+
+def findings(subject: str, portfolios: Sequence[PortfolioResult]) -> str:
     """One test speaks for each subject: out of many, some would reject by chance."""
 
     def at_levels(name: str) -> list[Case]:
@@ -62,7 +102,7 @@ def of_spec(label: str, portfolios: Sequence[PortfolioResult]) -> str:
     densities = [(quoted(each.portfolio), named(each.pit.tests, "berkowitz")) for each in portfolios]
     return " ".join(
         [
-            _finding(f"The VaR of {quoted(label)}", "Christoffersen's test", at_levels("christoffersen")),
+            _finding(subject, "Christoffersen's test", at_levels("christoffersen")),
             _finding("Its ES", "Acerbi and Szekely's test", at_levels("acerbi_szekely")),
             _finding("Its portfolio density", "Berkowitz's test", densities),
         ]
@@ -86,11 +126,6 @@ def warnings(specs: Sequence[SpecResult]) -> Iterator[str]:
         for warning in refits.warnings:
             if warning.code == "not-calibrated":
                 yield f"In {warning.refits} of {refits.count} fits of {label}: {warning.message}"
-
-
-def _var_passes(spec: SpecResult) -> int:
-    tests = (named(at.tests, "christoffersen") for each in spec.portfolios for at in each.levels)
-    return sum(test.outcome == "passed" for test in tests)
 
 
 def _finding(subject: str, test: str, cases: Sequence[Case]) -> str:

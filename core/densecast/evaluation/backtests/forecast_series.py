@@ -12,7 +12,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PortfolioSeries:
-    """One portfolio's forecasts under one spec. `var` and `es` have one column a level."""
+    """One portfolio's forecasts under one spec. `var` and `es` have one column a level.
+
+    At a `horizon`, each row is a period, dated by its first row. Paths give no density, so `log_density` is
+    NaN there, and `rows` and `to_frame` leave it out.
+    """
 
     spec: str
     portfolio: str
@@ -25,20 +29,22 @@ class PortfolioSeries:
     log_density: Array
     var: Array
     es: Array
+    horizon: int = 1
 
     def rows(self) -> list[dict[str, Any]]:
         """The JSON form."""
         keys = ("date", "return", "mean", "volatility", "pit", "log_density", "var", "es")
         columns = (self.returns, self.mean, self.volatility, self.pit, self.log_density, self.var, self.es)
         cells = zip(self.dates, *(column.tolist() for column in columns), strict=True)
-        return [dict(zip(keys, row, strict=True)) for row in cells]
+        left_out = "log_density" if self.horizon > 1 else None
+        return [{key: cell for key, cell in zip(keys, row, strict=True) if key != left_out} for row in cells]
 
     def to_frame(self) -> "pd.DataFrame":
         """The columns for VaR and ES are named as in `var_0.99`."""
         import pandas as pd
 
         columns = {"return": self.returns, "mean": self.mean, "volatility": self.volatility}
-        columns |= {"pit": self.pit, "log_density": self.log_density}
+        columns |= {"pit": self.pit} | ({"log_density": self.log_density} if self.horizon == 1 else {})
         for name, losses in (("var", self.var), ("es", self.es)):
             columns |= {f"{name}_{level}": loss for level, loss in zip(self.levels, losses.T, strict=True)}
         dates: list[Any] = list(self.dates)

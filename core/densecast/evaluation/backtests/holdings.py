@@ -1,28 +1,48 @@
 """A portfolio's weights through a backtest."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.evaluation.backtests.summary import Holding
 from densecast.forecasting import weight_vector
 from densecast.tables import Returns, Table, read_table
 from densecast.tables.cells.dates import row_name
 from densecast.wording import quoted
 
+MIN_VARIANCE = "min_variance"
+
+
+def is_min_variance(weights: Any) -> bool:
+    return isinstance(weights, str) and weights == MIN_VARIANCE
+
+
+def describe_holding(label: str, weights: Array | None, assets: Sequence[str]) -> Holding:
+    if weights is None:
+        return Holding(label, "min_variance", None)
+    last = zip(assets, np.atleast_2d(weights)[-1].tolist(), strict=True)
+    changes = weights.ndim == 2 and (weights != weights[-1]).any()
+    return Holding(label, "dated" if changes else "fixed", {asset: held for asset, held in last if held})
+
 
 def holdings(label: str, weights: Any, sample: Returns, rows: range) -> Array:
     """One vector or, from a dated table, one for each of `rows`: the latest dated on or before that row."""
     try:
-        if isinstance(weights, Table):
-            return _from_table(weights, sample, rows)
-        if _is_table(weights):
-            return _from_table(read_table(weights, kind="returns"), sample, rows)
-        return weight_vector(weights, sample.assets, may_be_flat=True)
+        return weights_through(weights, sample, rows)
     except InputError as error:
         raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
+
+
+def weights_through(weights: Any, sample: Returns, rows: range) -> Array:
+    """`holdings`, for a portfolio with no label."""
+    if isinstance(weights, Table):
+        return _from_table(weights, sample, rows)
+    if _is_table(weights):
+        return _from_table(read_table(weights, kind="returns"), sample, rows)
+    return weight_vector(weights, sample.assets, may_be_flat=True)
 
 
 def _is_table(weights: Any) -> bool:

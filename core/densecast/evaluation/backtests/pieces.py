@@ -8,7 +8,7 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests.plan import Chunk
-from densecast.evaluation.backtests.summary import Label, Refit
+from densecast.evaluation.backtests.summary import Holding, Label, Refit
 from densecast.spec import Spec
 from densecast.storage import pack, unpack
 
@@ -26,7 +26,7 @@ class Attempt:
 class Piece:
     """The output of one chunk: its refits and forecasts.
 
-    `running.py` names the columns. Their first axis is the row.
+    `running.py` names the columns. Their first axis is the row or, for a portfolio's, the period.
     """
 
     chunk: Chunk
@@ -35,7 +35,9 @@ class Piece:
 
 
 def join_columns(parts: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    """A part in which no period starts has no columns for the portfolios."""
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: np.concatenate([part[name] for part in parts if name in part]) for name in names}
 
 
 def piece_facts(piece: Piece) -> dict[str, Any]:
@@ -72,6 +74,22 @@ class BacktestRuns:
     notes: tuple[str, ...]
     specs: Mapping[str, Spec]
     by_spec: Mapping[str, Piece]
+    holdings: tuple[Holding, ...] = ()
+    dataset: str | None = None
+    horizon: int = 1
+    paths: int | None = None
+    seed: int | None = None
+
+    @property
+    def periods(self) -> tuple[Label, ...]:
+        """The first row of each period that the portfolios are forecast for."""
+        return self.dates[:: self.horizon]
+
+    @property
+    def common_portfolios(self) -> list[int]:
+        """The places of those that are the same under every spec, so that their scores compare."""
+        own = {each.portfolio for each in self.holdings if each.kind == "min_variance"}
+        return [index for index, label in enumerate(self.portfolios) if label not in own]
 
     def held(self, portfolio: int) -> Flags:
         """The rows in which it is not flat. The others forecast nothing, so no test or score counts them."""

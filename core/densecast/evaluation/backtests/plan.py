@@ -13,10 +13,12 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.estimation import check_sample
 from densecast.estimation.choosing import LEAST_ROWS, check_listed, settle_auto
-from densecast.evaluation.backtests.holdings import holdings
+from densecast.evaluation.backtests.holdings import holdings, is_min_variance
 from densecast.evaluation.backtests.periods import forecast_rows, row_labels
 from densecast.evaluation.backtests.summary import Label
-from densecast.forecasting.inputs import levels_of
+from densecast.forecasting import DEFAULT_PATHS
+from densecast.forecasting.inputs import check_count, levels_of
+from densecast.forecasting.multistep.simulation import check_horizon
 from densecast.spec import Spec, SpecLike
 from densecast.tables import Returns
 from densecast.tables.ragged import describe_gaps
@@ -28,6 +30,7 @@ LEVELS = (0.95, 0.975, 0.99)
 _MOST_SPECS, _MOST_PORTFOLIOS, _MOST_LEVELS = 20, 50, 10
 _HIGHEST_LEVEL = 0.99999
 _LONGEST_LABEL = 200
+_LEAST_TAIL_PATHS = 10
 
 
 class Chunk(NamedTuple):
@@ -42,17 +45,22 @@ class Chunk(NamedTuple):
 class BacktestPlan:
     """A validated request for a rolling or expanding backtest.
 
-    `rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows.
+    `rows` are the rows of `sample` to forecast. A portfolio is a vector, or one for each of those rows,
+    or None for that of minimum variance. The rows are a whole number of periods, each of `horizon` rows.
     """
 
     sample: Returns
     specs: Mapping[str, Spec]
-    portfolios: Mapping[str, Array]
+    portfolios: Mapping[str, Array | None]
     window: int
     expanding: bool
     refit_every: int | None
     rows: range
     levels: tuple[float, ...]
+    horizon: int = 1
+    paths: int = DEFAULT_PATHS
+    seed: int = 0
+    dataset: str | None = None
 
     @property
     def refits(self) -> int:
@@ -70,6 +78,10 @@ class BacktestPlan:
     def served_by(self, refit: int) -> range:
         """The rows from this refit to the next."""
         return self.rows[refit * self._step : (refit + 1) * self._step]
+
+    def periods_in(self, rows: range) -> range:
+        """The first rows of the periods that start among these."""
+        return rows[(self.rows.start - rows.start) % self.horizon :: self.horizon]
 
     def window_of(self, refit: int) -> Returns:
         stop = self.served_by(refit).start
@@ -95,25 +107,42 @@ def plan_backtest(
     start: Any = None,
     end: Any = None,
     levels: ArrayLike | None = None,
+    horizon: int = 1,
+    paths: int = DEFAULT_PATHS,
+    seed: int = 0,
+    dataset: str | None = None,
 ) -> BacktestPlan:
     """Make every check short of a fit. The same arguments always give the same plan."""
     _check_count("window", window, LEAST_ROWS, "A fit needs that many rows.")
     if refit_every is not None:
         _check_count("refit_every", refit_every, 1, "To fit only once, give it no value.")
+    if not (dataset is None or isinstance(dataset, str)):
+        raise InputError(
+            "bad-option", f"dataset is the data's name in the report. Give text, not {dataset!r:.60}."
+        )
+    wanted = checked_levels(LEVELS if levels is None else levels)
+    _check_simulation(horizon, paths, seed, max(wanted))
     sample, resolved = _settled(sample, _labelled(specs), int(window))
-    rows = forecast_rows(sample, int(window), start, end)
+    sample, rows = _whole_periods(sample, forecast_rows(sample, int(window), start, end), int(horizon))
     if portfolios is None:
         portfolios = {"equal": np.full(len(sample.assets), 1.0 / len(sample.assets))}
     _check_labels("portfolios", portfolios, _MOST_PORTFOLIOS)
     plan = BacktestPlan(
         sample,
         resolved,
-        {label: holdings(label, weights, sample, rows) for label, weights in portfolios.items()},
+        {
+            label: None if is_min_variance(weights) else holdings(label, weights, sample, rows)
+            for label, weights in portfolios.items()
+        },
         int(window),
         bool(expanding),
         None if refit_every is None else int(refit_every),
         rows,
-        _checked_levels(LEVELS if levels is None else levels),
+        wanted,
+        int(horizon),
+        int(paths),
+        int(seed),
+        dataset,
     )
     for label, spec in resolved.items():
         try:
@@ -121,6 +150,30 @@ def plan_backtest(
         except InputError as error:
             raise first_fit_failed(plan, label, error) from None
     return plan
+
+
+def _check_simulation(horizon: int, paths: int, seed: int, level: float) -> None:
+    check_horizon(horizon)
+    check_count("paths", paths, 100, 1_000_000)
+    check_count("seed", seed, 0, 2**63 - 1)
+    if horizon > 1 and paths < (needed := math.ceil(_LEAST_TAIL_PATHS / (1.0 - level) - 1e-6)):
+        raise InputError(
+            "invalid-paths",
+            f"The level {level:g} needs at least {needed:,} paths. Raise 'paths', or lower it.",
+        )
+
+
+def _whole_periods(sample: Returns, rows: range, horizon: int) -> tuple[Returns, range]:
+    if len(rows) < horizon:
+        raise InputError(
+            "no-rows",
+            f"horizon is {horizon}, but there is room to forecast only {counted(len(rows), 'row')}. "
+            "Shorten the horizon or the window, or widen start and end.",
+        )
+    if not (spare := len(rows) % horizon):
+        return sample, rows
+    note = f"The backtest leaves out {counted(spare, 'row')} at its end, too few for a period of {horizon}."
+    return replace(sample, notes=(*sample.notes, note)), rows[:-spare]
 
 
 def _settled(sample: Returns, specs: Mapping[str, SpecLike], window: int) -> tuple[Returns, dict[str, Spec]]:
@@ -194,7 +247,7 @@ def _check_labels(option: str, labelled: object, most: int) -> None:
             )
 
 
-def _checked_levels(levels: ArrayLike) -> tuple[float, ...]:
+def checked_levels(levels: ArrayLike) -> tuple[float, ...]:
     given = tuple(levels_of(levels).ravel().tolist())
     if not 1 <= len(set(given)) == len(given) <= _MOST_LEVELS or max(given) > _HIGHEST_LEVEL:
         raise InputError(

@@ -1,20 +1,26 @@
 """A finished backtest, and its stored form."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
 from functools import cached_property
 
+import numpy as np
+
 from densecast.errors import InputError
+from densecast.evaluation.backtests.covariance import COVARIANCE_COLUMNS, has_covariance_scores
 from densecast.evaluation.backtests.forecast_series import AssetSeries, PortfolioSeries
+from densecast.evaluation.backtests.holdings import describe_holding
 from densecast.evaluation.backtests.periods import row_labels
 from densecast.evaluation.backtests.pieces import BacktestRuns, Piece, join_columns, piece_facts, piece_from
 from densecast.evaluation.backtests.plan import BacktestPlan, Chunk
 from densecast.evaluation.backtests.summarise import summarise
-from densecast.evaluation.backtests.summary import BacktestSummary
+from densecast.evaluation.backtests.summary import BacktestSummary, Holding
 from densecast.spec import parse_spec
 from densecast.storage import pack, unpack
 from densecast.wording import counted, listed, quoted
 
 _SETTINGS = ("assets", "portfolios", "levels", "window", "expanding", "refit_every", "dates", "notes")
+_LATER_SETTINGS = ("dataset", "horizon", "paths", "seed")  # An earlier release stored none of them.
 
 
 class Backtest:
@@ -37,9 +43,10 @@ class Backtest:
         spec = _pick("spec", spec, list(runs.by_spec))
         portfolio = _pick("portfolio", portfolio, runs.portfolios)
         columns, index = runs.by_spec[spec].columns, runs.portfolios.index(portfolio)
+        columns = {"log_density": np.full(columns["pit"].shape, np.nan), **columns}
         names = ("returns", "mean", "volatility", "pit", "log_density", "var", "es")
         arrays = {name: columns[name][:, index] for name in names}
-        return PortfolioSeries(spec, portfolio, runs.levels, runs.dates, **arrays)
+        return PortfolioSeries(spec, portfolio, runs.levels, runs.periods, **arrays, horizon=runs.horizon)
 
     def asset_series(self, spec: str | None = None) -> AssetSeries:
         runs = self._runs
@@ -61,12 +68,14 @@ class Backtest:
 
     def __repr__(self) -> str:
         runs = self._runs
-        return f"<Backtest: {listed(list(runs.by_spec))}, {counted(len(runs.dates), 'forecast')}>"
+        return f"<Backtest: {listed(list(runs.by_spec))}, {counted(len(runs.periods), 'forecast')}>"
 
 
 def merge(plan: BacktestPlan, pieces: Iterable[Piece]) -> Backtest:
     """The pieces may come in any order, and must cover the plan exactly once."""
     ordered, by_spec = sorted(pieces, key=lambda piece: piece.chunk), {}
+    if not all(has_covariance_scores(piece.columns) for piece in ordered):
+        ordered = [_without_covariance_scores(piece) for piece in ordered]
     for label in plan.specs:
         own = [piece for piece in ordered if piece.chunk.spec == label]
         if [0, *(piece.chunk.stop for piece in own)] != [*(piece.chunk.first for piece in own), plan.refits]:
@@ -87,8 +96,18 @@ def merge(plan: BacktestPlan, pieces: Iterable[Piece]) -> Backtest:
             notes=plan.sample.notes,
             specs=plan.specs,
             by_spec=by_spec,
+            holdings=tuple(describe_holding(*each, plan.sample.assets) for each in plan.portfolios.items()),
+            dataset=plan.dataset,
+            horizon=plan.horizon,
+            paths=plan.paths if plan.horizon > 1 else None,
+            seed=plan.seed if plan.horizon > 1 else None,
         )
     )
+
+
+def _without_covariance_scores(piece: Piece) -> Piece:
+    kept = {name: column for name, column in piece.columns.items() if name not in COVARIANCE_COLUMNS}
+    return replace(piece, columns=kept)
 
 
 def dump_backtest(backtest: Backtest) -> bytes:
@@ -99,7 +118,8 @@ def dump_backtest(backtest: Backtest) -> bytes:
         for index, run in enumerate(runs.by_spec.values())
         for name, column in run.columns.items()
     }
-    return pack({name: getattr(runs, name) for name in _SETTINGS} | {"runs": facts}, arrays)
+    settings = {name: getattr(runs, name) for name in (*_SETTINGS, *_LATER_SETTINGS)}
+    return pack(settings | {"holdings": [asdict(each) for each in runs.holdings], "runs": facts}, arrays)
 
 
 def load_backtest(data: bytes) -> Backtest:
@@ -112,7 +132,9 @@ def load_backtest(data: bytes) -> Backtest:
         specs[run.chunk.spec], by_spec[run.chunk.spec] = parse_spec(each["spec"]), run
     for name in _SETTINGS:
         facts[name] = tuple(facts[name]) if isinstance(facts[name], list) else facts[name]
-    return Backtest(BacktestRuns(**{name: facts[name] for name in _SETTINGS}, specs=specs, by_spec=by_spec))
+    settings = {name: facts[name] for name in (*_SETTINGS, *_LATER_SETTINGS) if name in facts}
+    holdings = tuple(Holding(**each) for each in facts.get("holdings", ()))
+    return Backtest(BacktestRuns(**settings, specs=specs, by_spec=by_spec, holdings=holdings))
 
 
 def _pick(kind: str, label: str | None, labels: Sequence[str]) -> str:

@@ -7,6 +7,8 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.errors import InputError
+from densecast.evaluation.backtests.covariance import covariance_columns
+from densecast.evaluation.backtests.horizons import period_columns
 from densecast.evaluation.backtests.pieces import Attempt, Piece, join_columns
 from densecast.evaluation.backtests.plan import BacktestPlan, Chunk, first_fit_failed
 from densecast.evaluation.backtests.summary import Refit
@@ -27,6 +29,11 @@ class _Live(NamedTuple):
 
     filtered: FilteredModel
     stop: int
+
+    def until(self, plan: BacktestPlan, stop: int) -> "_Live":
+        new, dates = slice(self.stop, stop), plan.sample.dates
+        keys = date_keys(None if dates is None else dates[new])
+        return _Live(self.filtered.append(plan.sample.values[new], keys), stop)
 
 
 def run_chunk(plan: BacktestPlan, chunk: Chunk, progress: Progress | None = None) -> Piece:
@@ -51,10 +58,8 @@ def _run(plan: BacktestPlan, chunk: Chunk, progress: Progress) -> Piece:
             live = _attempt(plan, chunk.spec, earlier, lambda _: report(1.0))[1]
         rows = plan.served_by(refit)
         try:
-            new = slice(live.stop, rows.stop)
-            keys = date_keys(None if plan.sample.dates is None else plan.sample.dates[new])
-            live = _Live(live.filtered.append(plan.sample.values[new], keys), rows.stop)
-            parts.append(_forecasts(plan, live.filtered, rows))
+            live, columns = _forecasts(plan, live, rows, lambda: report(1.0))
+            parts.append(columns)
         except InputError as error:
             period = f"from {plan.label(rows[0])} to {plan.label(rows[-1])}"
             raise InputError(error.code, f"Spec {quoted(chunk.spec)}, {period}: {error.message}") from None
@@ -86,17 +91,38 @@ def _attempt(plan: BacktestPlan, spec: str, refit: int, progress: Progress) -> t
 
 
 @np.errstate(all="ignore")
-def _forecasts(plan: BacktestPlan, filtered: FilteredModel, rows: range) -> dict[str, Array]:
-    """What was served before each of `rows`, which are the filtered model's latest."""
-    first = len(filtered) - len(rows)
-    portfolios = [_portfolio(plan, filtered, rows, weights) for weights in plan.portfolios.values()]
-    columns = _assets(filtered, first) | {
-        name: np.stack([portfolio[name] for portfolio in portfolios], axis=1) for name in portfolios[0]
-    }
+def _forecasts(
+    plan: BacktestPlan, live: _Live, rows: range, still_going: Callable[[], None]
+) -> tuple[_Live, dict[str, Array]]:
+    """What was served before each of `rows`, and the model after them."""
+    after = live.until(plan, rows.stop)
+    columns = _assets(after.filtered, len(after.filtered) - len(rows))
+    least = columns.pop("least_weights")
+    held = [least if each is None else _in_rows(plan, each, rows) for each in plan.portfolios.values()]
+    if plan.horizon == 1:
+        columns |= _side_by_side([_portfolio(plan, after.filtered, rows, weights) for weights in held])
+    else:
+        periods = []
+        for first in plan.periods_in(rows):
+            live = live.until(plan, first)
+            books = [each if each.ndim == 1 else each[first - rows.start] for each in held]
+            periods.append(_side_by_side([period_columns(plan, live.filtered, first, w) for w in books]))
+            still_going()
+        columns |= join_columns(periods)
     absent = np.isnan(plan.sample.values[rows.start : rows.stop])
     if not all((np.isfinite(each) | (name in _BY_ASSET and absent)).all() for name, each in columns.items()):
         raise InputError("not-finite", "A row is too extreme to be scored. Check for a wild value.")
-    return columns
+    return after, columns
+
+
+def _in_rows(plan: BacktestPlan, weights: Array, rows: range) -> Array:
+    return (
+        weights if weights.ndim == 1 else weights[rows.start - plan.rows.start : rows.stop - plan.rows.start]
+    )
+
+
+def _side_by_side(portfolios: list[dict[str, Array]]) -> dict[str, Array]:
+    return {name: np.stack([portfolio[name] for portfolio in portfolios], axis=1) for name in portfolios[0]}
 
 
 def _assets(filtered: FilteredModel, first: int) -> dict[str, Array]:
@@ -112,13 +138,12 @@ def _assets(filtered: FilteredModel, first: int) -> dict[str, Array]:
                 "marginal_pit": scores.marginal,
                 "conditional_pit": scores.conditional,
             }
+            | covariance_columns(block)
         )
     return join_columns(parts)
 
 
 def _portfolio(plan: BacktestPlan, filtered: FilteredModel, rows: range, weights: Array) -> dict[str, Array]:
-    if weights.ndim == 2:
-        weights = weights[rows.start - plan.rows.start : rows.stop - plan.rows.start]
     levels, count = np.array(plan.levels), len(plan.levels)
     thresholds = tail_thresholds(plan.sample.values, weights, rows, plan.window)
     path = filtered.portfolio_path(

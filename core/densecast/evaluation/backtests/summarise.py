@@ -4,41 +4,27 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from statistics import fmean
 
-import numpy as np
-
 from densecast.arrays import Array, Flags
 from densecast.evaluation.backtests import conclusions
+from densecast.evaluation.backtests.covariance import covariance_result, outweighing_rows
 from densecast.evaluation.backtests.nesting import likelihood_ratios
 from densecast.evaluation.backtests.pieces import Attempt, BacktestRuns
-from densecast.evaluation.backtests.scoring import row_scores, scoreboard
+from densecast.evaluation.backtests.scoring import deciding_board, row_scores, scoreboard
 from densecast.evaluation.backtests.summary import (
     AssetResult,
     BacktestSummary,
-    LevelResult,
-    PitTests,
     PortfolioResult,
     Refits,
     RefitWarning,
     SpecResult,
 )
-from densecast.evaluation.statistics import breaches
-from densecast.evaluation.statistics.dynamic_quantile import dynamic_quantile
-from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS, discrepancy, pit_tests
-from densecast.evaluation.statistics.shortfall import Tail, acerbi_szekely
-from densecast.evaluation.verdicts import inconclusive
+from densecast.evaluation.statistics.levels import LevelResult, judge_level, judge_pits
+from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS
+from densecast.evaluation.statistics.shortfall import Tail
 from densecast.numerics.threads import one_blas_thread
 from densecast.wording import quoted
 
 _TIE = 1e-9  # in mean log score
-_LEVEL_TESTS = (
-    "z",
-    "kupiec",
-    "christoffersen_independence",
-    "christoffersen",
-    "dynamic_quantile",
-    "traffic_light",
-    "acerbi_szekely",
-)
 
 
 def summarise(runs: BacktestRuns) -> BacktestSummary:
@@ -46,26 +32,37 @@ def summarise(runs: BacktestRuns) -> BacktestSummary:
         boards = tuple(scoreboard(rule, scores) for rule, scores in row_scores(runs))
         specs = tuple(_spec(runs, label, boards[0].means) for label in runs.by_spec)
     # Calibration leaves the joint density alone, so its effect shows in the portfolios only.
-    portfolio_scores = {label: run.columns["log_density"].mean() for label, run in runs.by_spec.items()}
-    ranked = sorted(specs, key=lambda spec: (spec.rank, -portfolio_scores[spec.label]))
+    deciding = deciding_board(boards)
+    by_portfolios = deciding.ranking or ()
+    tie_breaks = {
+        label: -run.columns["log_density"].mean() if runs.horizon == 1 else by_portfolios.index(label)
+        for label, run in runs.by_spec.items()
+    }
+    ranked = sorted(specs, key=lambda spec: (spec.rank, tie_breaks[spec.label]))
     return BacktestSummary(
-        verdict=conclusions.overall(ranked, boards[0]),
+        verdict=conclusions.overall(specs, deciding, [runs.portfolios[i] for i in runs.common_portfolios]),
         ranking=tuple(spec.label for spec in ranked),
         warnings=tuple(conclusions.warnings(specs)),
-        notes=(*runs.notes, *_flat_notes(runs)),
+        notes=(*runs.notes, *_flat_notes(runs), *outweighing_rows(runs)),
         assets=runs.assets,
         portfolios=runs.portfolios,
         levels=runs.levels,
         window=runs.window,
         expanding=runs.expanding,
         refit_every=runs.refit_every,
-        rows=len(runs.dates),
+        rows=len(runs.periods),
         first_date=runs.dates[0],
         last_date=runs.dates[-1],
         specs=specs,
         scores=boards,
         likelihood_ratios=tuple(likelihood_ratios(runs.specs, runs.by_spec)),
         discrepancy_points=tuple(DISCREPANCY_POINTS.tolist()),
+        portfolio_ranking=by_portfolios,
+        dataset=runs.dataset,
+        holdings=runs.holdings,
+        horizon=runs.horizon,
+        paths=runs.paths,
+        seed=runs.seed,
     )
 
 
@@ -73,7 +70,7 @@ def _flat_notes(runs: BacktestRuns) -> Iterator[str]:
     for index, portfolio in enumerate(runs.portfolios):
         if flat := int((~runs.held(index)).sum()):
             yield (
-                f"Portfolio {quoted(portfolio)} is flat in {flat} of {len(runs.dates)} rows. Its risk "
+                f"Portfolio {quoted(portfolio)} is flat in {flat} of {len(runs.periods)} rows. Its risk "
                 "is 0 there, and its tests and scores leave those rows out."
             )
 
@@ -83,7 +80,7 @@ def _spec(runs: BacktestRuns, label: str, log_scores: Mapping[str, float]) -> Sp
     portfolios = tuple(
         PortfolioResult(
             portfolio,
-            _pit(columns["pit"][runs.held(index), index]),
+            judge_pits(columns["pit"][runs.held(index), index]),
             tuple(
                 _level(columns, runs.held(index), index, place, level)
                 for place, level in enumerate(runs.levels)
@@ -100,46 +97,21 @@ def _spec(runs: BacktestRuns, label: str, log_scores: Mapping[str, float]) -> Sp
         verdict=conclusions.of_spec(label, portfolios),
         refits=_refits(runs.by_spec[label].attempts, [run.attempts for run in runs.by_spec.values()]),
         portfolios=portfolios,
-        assets=tuple(AssetResult(asset, _pit(marginal), _pit(given)) for asset, marginal, given in pits),
+        assets=tuple(
+            AssetResult(asset, judge_pits(marginal), judge_pits(given)) for asset, marginal, given in pits
+        ),
+        covariance=covariance_result(columns),
     )
-
-
-def _pit(pits: Array) -> PitTests:
-    pits = pits[~np.isnan(pits)]
-    return PitTests(pit_tests(pits), tuple(np.round(discrepancy(pits), 7).tolist()))
 
 
 def _level(
     columns: Mapping[str, Array], held: Flags, portfolio: int, place: int, level: float
 ) -> LevelResult:
-    if not held.any():
-        reason = "The portfolio is flat in every row."
-        return LevelResult(
-            level, 0, 0.0, "green", reason, tuple(inconclusive(n, reason) for n in _LEVEL_TESTS)
-        )
-    returns = columns["returns"][held, portfolio]
     tail, deeper = (
         Tail(columns[f"{prefix}var"][held, portfolio, place], columns[f"{prefix}es"][held, portfolio, place])
         for prefix in ("", "deeper_")
     )
-    breached = returns < -tail.var
-    coverage, light = breaches.christoffersen(breached, level), breaches.traffic_light(breached, level)
-    return LevelResult(
-        level=level,
-        breaches=int(breached.sum()),
-        due=round(len(returns) * (1.0 - level), 9),
-        zone=light.zone,
-        verdict=f"{breaches.counted_breaches(breached, level)}. {coverage.verdict}",
-        tests=(
-            breaches.z_test(breached, level),
-            breaches.kupiec(breached, level),
-            breaches.independence(breached, level),
-            coverage,
-            dynamic_quantile(breached, tail.var, level),
-            light.test,
-            acerbi_szekely(returns, tail, deeper, level),
-        ),
-    )
+    return judge_level(columns["returns"][held, portfolio], level, tail.var, tail.es, deeper)
 
 
 def _refits(attempts: Sequence[Attempt], of_all_specs: Sequence[Sequence[Attempt]]) -> Refits:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from densecast.evaluation.statistics.breaches import Zone
+from densecast.evaluation.statistics.levels import LevelResult, PitTests
 from densecast.evaluation.verdicts import Verdict
 
 Label = str | int  # a row's date or, in a table with no dates, its number counted from 1
@@ -48,17 +48,6 @@ class Refits:
 
 
 @dataclass(frozen=True)
-class PitTests:
-    """Tests that a series of probability integral transforms (PITs) is independent and uniform.
-
-    `discrepancy` is ecdf(y) - y at the summary's `discrepancy_points`.
-    """
-
-    tests: tuple[Verdict, ...]
-    discrepancy: tuple[float, ...]
-
-
-@dataclass(frozen=True)
 class AssetResult:
     """The tests of one asset's PITs. `conditional` is the asset given those before it."""
 
@@ -68,24 +57,35 @@ class AssetResult:
 
 
 @dataclass(frozen=True)
-class LevelResult:
-    """The tests of VaR and ES at one level. `zone` is Basel's, over the latest 250 rows."""
-
-    level: float
-    breaches: int
-    due: float
-    zone: Zone
-    verdict: str
-    tests: tuple[Verdict, ...]
-
-
-@dataclass(frozen=True)
 class PortfolioResult:
     """The tests of one portfolio under one spec: of its PITs, and of VaR and ES at each level."""
 
     portfolio: str
     pit: PitTests
     levels: tuple[LevelResult, ...]
+
+
+@dataclass(frozen=True)
+class CovarianceResult:
+    """The scores of one spec's covariance forecasts, one row ahead.
+
+    The ratio and the bias are 1 for a correct forecast, and above 1 where it is too calm. The other two are
+    losses.
+    """
+
+    qlike: float
+    mahalanobis_ratio: float
+    min_variance_volatility: float
+    min_variance_bias: float
+
+
+@dataclass(frozen=True)
+class Holding:
+    """What a portfolio held. `weights` has none of 0. Of a dated table, they are the last in force."""
+
+    portfolio: str
+    kind: Literal["fixed", "dated", "min_variance"]
+    weights: dict[str, float] | None
 
 
 @dataclass(frozen=True)
@@ -100,6 +100,7 @@ class SpecResult:
     refits: Refits
     portfolios: tuple[PortfolioResult, ...]
     assets: tuple[AssetResult, ...]
+    covariance: CovarianceResult | None = None
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,11 @@ class Difference:
 
 @dataclass(frozen=True)
 class Scoreboard:
-    """One score's mean for each spec. `ranking` is best first, and None for a score that is not proper."""
+    """One score's mean for each spec. `ranking` is best first, and None for a score that is not proper.
+
+    A score of no one asset or portfolio has the model confidence set, given 60 rows: `confidence_set` names
+    the specs that cannot be told from the best at 5%, and `confidence_p_values` has each spec's p-value.
+    """
 
     score: str
     asset: str | None
@@ -124,6 +129,8 @@ class Scoreboard:
     means: dict[str, float]
     ranking: tuple[str, ...] | None
     differences: tuple[Difference, ...]
+    confidence_set: tuple[str, ...] | None = None
+    confidence_p_values: dict[str, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -141,7 +148,8 @@ class Nesting:
 class BacktestSummary:
     """A backtest's tests, scores and verdict.
 
-    `rows` counts the forecasts. `specs` keeps the caller's order, and `ranking` is best first.
+    `rows` counts the forecasts. `specs` keeps the caller's order, and the rankings are best first: `ranking`
+    by the joint log score, and `portfolio_ranking` by the portfolios that were asked about.
     """
 
     verdict: str
@@ -161,3 +169,10 @@ class BacktestSummary:
     scores: tuple[Scoreboard, ...]
     likelihood_ratios: tuple[Nesting, ...]
     discrepancy_points: tuple[float, ...]
+    # A summary that an earlier release stored has none of these.
+    portfolio_ranking: tuple[str, ...] = ()
+    dataset: str | None = None
+    holdings: tuple[Holding, ...] = ()
+    horizon: int = 1
+    paths: int | None = None
+    seed: int | None = None

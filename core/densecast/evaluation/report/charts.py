@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from densecast.arrays import Array, Flags
+from densecast.arrays import Array
 from densecast.evaluation.backtests.conclusions import percent
 from densecast.evaluation.backtests.pieces import BacktestRuns
+from densecast.evaluation.backtests.scoring import Rule, counts
 from densecast.evaluation.backtests.summary import SpecResult
 from densecast.evaluation.statistics.pit import DISCREPANCY_POINTS
 
@@ -49,7 +50,7 @@ class Charts:
     """Builds a backtest's charts. Each spec keeps one colour throughout."""
 
     def __init__(self, runs: BacktestRuns) -> None:
-        self._runs, self._rows = runs, len(runs.dates)
+        self._runs, self._rows = runs, len(runs.periods)
         self._colours = dict(zip(runs.by_spec, cycle(_COLOURS)))
         self._time = "" if isinstance(runs.dates[0], str) else "row"
 
@@ -67,7 +68,7 @@ class Charts:
             marks.append(
                 {
                     "name": f"breach {level}",
-                    "x": [runs.dates[row] for row in rows],
+                    "x": [runs.periods[row] for row in rows],
                     "y": _short(returns[rows]),
                     "mode": "markers",
                     "marker": {"color": colour, "size": 6, "line": {"color": "white", "width": 0.5}},
@@ -109,16 +110,15 @@ class Charts:
         self,
         caption: str,
         scores: Mapping[str, Array],
-        rows: Flags | slice,
+        rule: Rule,
         best: str,
-        higher_is_better: bool,
     ) -> Chart:
-        sign = 1.0 if higher_is_better else -1.0
+        runs, sign = self._runs, 1.0 if rule.higher_is_better else -1.0
         leads = {}
         for label, each in scores.items():
-            steps = np.zeros(self._rows)
-            steps[rows] = each - scores[best]
-            leads[label] = sign * np.cumsum(steps)
+            steps = np.zeros(self._rows if rule.is_by_period else len(runs.dates))
+            steps[counts(runs, rule)] = each - scores[best]
+            leads[label] = sign * np.cumsum(steps.reshape(self._rows, -1).sum(axis=1))
         return Chart(caption, self._lines(_DATES, leads), self._time, "cumulative lead", self._legend(leads))
 
     def criterion(self, name: str, specs: Sequence[SpecResult]) -> Chart:

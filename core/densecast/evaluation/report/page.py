@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from densecast.evaluation.backtests.conclusions import against_best, named, percent
 from densecast.evaluation.backtests.pieces import BacktestRuns
-from densecast.evaluation.backtests.scoring import counts, row_scores
+from densecast.evaluation.backtests.scoring import deciding_board, row_scores
 from densecast.evaluation.backtests.summary import BacktestSummary, SpecResult
 from densecast.evaluation.report import formatting
 from densecast.evaluation.report.charts import Chart, Charts
@@ -27,19 +27,20 @@ class _PortfolioCharts(NamedTuple):
 
 
 def render(runs: BacktestRuns, summary: BacktestSummary) -> str:
-    specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
+    specs = formatting.by_portfolios(summary)
     charts = Charts(runs)
     return _template().render(
         summary=summary,
         specs=specs,
-        dates=runs.dates,
+        dates=runs.periods,
+        deciding=deciding_board(summary.scores),
         gaps=against_best(summary.scores[0], summary.ranking[0]),
         portfolios=[_portfolio(charts, runs, specs, index) for index in range(len(runs.portfolios))],
         assets={
             asset: _asset(charts, runs, specs, index)
             for index, asset in enumerate(runs.assets[:_MOST_CHARTED_ASSETS])
         },
-        cumulative=_cumulative(charts, runs, summary.ranking[0]) if specs[1:] else [],
+        cumulative=_cumulative(charts, runs, specs[0].label) if specs[1:] else [],
         criteria=[charts.criterion(name, specs) for name in ("aic", "bic") if specs[0].refits.count > 1],
         plotly=files("plotly").joinpath("package_data/plotly.min.js").read_text(encoding="utf-8"),
     )
@@ -76,9 +77,8 @@ def _cumulative(charts: Charts, runs: BacktestRuns, best: str) -> list[Chart]:
         charts.cumulative(
             formatting.score_name(rule) + ("" if rule.portfolio is None else f": {rule.portfolio}"),
             scores,
-            counts(runs, rule),
+            rule,
             best,
-            rule.higher_is_better,
         )
         for rule, scores in row_scores(runs)
         if rule.is_proper and rule.asset is None and rule.level in (None, max(runs.levels))
@@ -98,7 +98,9 @@ def _template() -> Template:
     environment.filters |= {"percent": percent, "number": formatting.number, "p": formatting.p_value}
     environment.globals |= {
         "design": formatting.design,
+        "holding_text": formatting.holding_text,
         "named": named,
+        "spec_text": formatting.spec_text,
         "score_name": formatting.score_name,
         "test_names": formatting.TESTS,
     }

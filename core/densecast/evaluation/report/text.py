@@ -2,13 +2,25 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import astuple
 
 from densecast.evaluation.backtests.conclusions import against_best, named, percent
-from densecast.evaluation.backtests.summary import BacktestSummary
-from densecast.evaluation.report.formatting import design, p_value
+from densecast.evaluation.backtests.scoring import deciding_board
+from densecast.evaluation.backtests.summary import BacktestSummary, SpecResult
+from densecast.evaluation.report.formatting import (
+    by_portfolios,
+    design,
+    holding_text,
+    number,
+    p_value,
+    score_name,
+    spec_text,
+)
 from densecast.evaluation.verdicts import Verdict
 
 _WIDTH = 100
+_MOST_WEIGHTS = 12
+_COVARIANCE = ("QLIKE", "Mahalanobis", "min-var volatility", "bias")
 _VAR_TESTS = {
     "Kupiec": "kupiec",
     "Christoffersen": "christoffersen",
@@ -22,7 +34,7 @@ _BASEL = "Basel's colour is for the latest 250 rows, all out of sample."
 
 
 def describe(summary: BacktestSummary) -> str:
-    specs = sorted(summary.specs, key=lambda spec: summary.ranking.index(spec.label))
+    specs = by_portfolios(summary)
     gaps = against_best(summary.scores[0], summary.ranking[0])
     ranks = [
         [
@@ -36,7 +48,11 @@ def describe(summary: BacktestSummary) -> str:
     ]
     blocks = [
         *(_wrapped(text) for text in (summary.verdict, design(summary))),
-        _table(["spec", "rank", "log score", "against best", "fits", "failed", "unconverged"], ranks),
+        "\n".join(map(_wrapped, _definitions(summary))),
+        _comparison(summary, specs),
+        _table(
+            ["joint density", "rank", "log score", "against best", "fits", "failed", "unconverged"], ranks
+        ),
     ]
     for index, portfolio in enumerate(summary.portfolios):
         results = {spec.label: spec.portfolios[index] for spec in specs}
@@ -53,6 +69,22 @@ def describe(summary: BacktestSummary) -> str:
         blocks.append(_table([f"PIT of {portfolio}", *_PIT_TESTS], pits))
     remarks = [f"Note: {note}" for note in summary.notes] + [f"Warning: {each}" for each in summary.warnings]
     return "\n\n".join([*blocks, "\n".join([_KEY, _BASEL, *remarks])])
+
+
+def _definitions(summary: BacktestSummary) -> list[str]:
+    return [f"Spec {spec.label}: {spec_text(spec)}." for spec in summary.specs] + [
+        f"Portfolio {each.portfolio}: {holding_text(each, _MOST_WEIGHTS)}." for each in summary.holdings
+    ]
+
+
+def _comparison(summary: BacktestSummary, specs: Sequence[SpecResult]) -> str:
+    board, rows = deciding_board(summary.scores), []
+    for spec in specs:
+        chance = (board.confidence_p_values or {}).get(spec.label)
+        mark = "*" if chance is not None and spec.label not in (board.confidence_set or ()) else " "
+        of_covariance = map(number, astuple(spec.covariance)) if spec.covariance else "-" * len(_COVARIANCE)
+        rows.append([spec.label, number(board.means[spec.label]), p_value(chance) + mark, *of_covariance])
+    return _table(["spec", score_name(board), "in best set", *_COVARIANCE], rows)
 
 
 def _wrapped(text: str) -> str:

@@ -30,7 +30,7 @@ def deeper_levels(levels: Array) -> Array:
     return 1.0 - (1.0 - levels) / 5.0
 
 
-def acerbi_szekely(returns: Array, tail: Tail, deeper: Tail, level: float) -> Verdict:
+def acerbi_szekely(returns: Array, tail: Tail, deeper: Tail | None, level: float) -> Verdict:
     if not (tail.es > 0.0).all():
         return inconclusive(_NAME, "The test divides by ES, and in some rows ES is not a loss.")
     due = len(returns) * (1.0 - level)
@@ -45,10 +45,16 @@ def acerbi_szekely(returns: Array, tail: Tail, deeper: Tail, level: float) -> Ve
     return with_caution(test, len(returns), level)
 
 
-def _simulated_sums(tail: Tail, deeper: Tail, level: float) -> Array:
-    """A row's excess over VaR is generalised Pareto, with the model's mean excess at both levels."""
+def _simulated_sums(tail: Tail, deeper: Tail | None, level: float) -> Array:
+    """A row's excess over VaR is generalised Pareto, with the model's mean excess at both levels.
+
+    With no deeper level, it is the Pareto tail that has this ratio of ES to VaR.
+    """
     excess = tail.es - tail.var
-    slope = np.clip((deeper.es - deeper.var - excess) / (deeper.var - tail.var), *_SLOPES)
+    if deeper is None:
+        slope = np.minimum(excess / np.maximum(tail.var, excess + 1e-300), _SLOPES[1])
+    else:
+        slope = np.clip((deeper.es - deeper.var - excess) / (deeper.var - tail.var), *_SLOPES)
     index = slope / (1.0 + slope)
     breaches = null_breaches(len(excess), level)
     rows, draws = breaches.indices, breaches.shape[0]

@@ -150,6 +150,8 @@ fits = Table(
     Column("last_key", BigInteger, nullable=False),
     Column("appended", BigInteger, nullable=False),
     _now("created_at"),
+    # The rows' revision when these parameters began to serve. Null for those of a release that kept none.
+    Column("first_revision", BigInteger),
 )
 
 jobs = Table(
