@@ -122,11 +122,11 @@ def _ledoit_wolf(returns: Array, window: int) -> Iterator[tuple[Array, Array]]:
 
 
 def _skfolio(returns: Array, window: int) -> Iterator[tuple[Array, Array]]:
-    """Its regime-adjusted exponential weights, with its own defaults."""
+    """Its regime-adjusted exponential weights, with slower correlations than its default, which score better."""
     from skfolio.moments import RegimeAdjustedEWCovariance
 
     for start in range(window, len(returns), REFIT_EVERY):
-        estimator = RegimeAdjustedEWCovariance().fit(returns[start - window : start])
+        estimator = RegimeAdjustedEWCovariance(corr_half_life=250).fit(returns[start - window : start])
         for row in returns[start : start + REFIT_EVERY]:
             yield row, estimator.covariance_
             estimator.partial_fit(row[None])

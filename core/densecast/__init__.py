@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     from densecast.forecasting import Portfolio as Portfolio
     from densecast.forecasting import Risks as Risks
     from densecast.forecasting import Scores as Scores
+    from densecast.risk.hedges import BookHedge as BookHedge
+    from densecast.risk.stress import Stress as Stress
+    from densecast.risk.trades import Trade as Trade
     from densecast.spec import PRESETS as PRESETS
     from densecast.spec import Spec as Spec
     from densecast.tables import Limits as Limits
@@ -59,6 +62,9 @@ _NAMES = {
         "Risks",
         "Scores",
     ),
+    "risk.hedges": ("BookHedge",),
+    "risk.stress": ("Stress",),
+    "risk.trades": ("Trade",),
     "spec": ("PRESETS", "Spec"),
     "tables": ("Limits", "Table", "read_table"),
 }

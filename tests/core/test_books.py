@@ -1,4 +1,4 @@
-"""A book's hedge and its stress, against plain formulas."""
+"""A book's trades, its hedge and its stress, against plain formulas."""
 
 from functools import cache
 
@@ -17,6 +17,7 @@ every_spec = pytest.mark.parametrize("spec", ["default", "factor", "snp-dcc"])
 
 @cache
 def fitted(spec):
+    spec = {"density": "snp", "calibrate": True} if spec == "calibrated snp" else spec
     return densecast.fit(densecast.read_table(PRICES), spec, std_errors=False)
 
 
@@ -104,3 +105,66 @@ def test_a_split_in_the_period_is_named_and_an_empty_period_is_refused():
     assert any("split" in note for note in fit.stress(BOOK, end="2020-12").notes)
     with refused("no-rows", "2020-01-02 to 2022-04-19"):
         fit.stress(BOOK, start="2008-09", end="2008-12")
+
+
+TRADES = {"new": {"S4": 0.7}, "close": {"S0": -3.0}, "tiny": {"S3": 1e-7}, "flat": -BOOK}
+
+
+def changes_of(trade):
+    return np.array([trade.get(asset, 0.0) for asset in PRICES]) if isinstance(trade, dict) else trade
+
+
+@pytest.mark.parametrize("spec", ["default", "factor", "calibrated snp"])
+def test_a_trade_is_priced_with_the_calibration_held_fixed(spec):
+    fit, levels = fitted(spec), [0.95, 0.99]
+    mean, covariance = fit.forecast().mean, fit.forecast().covariance
+    risk = fit.risk(BOOK, levels, trades=TRADES, marginal=True)
+    for name in ("var", "es"):
+        own = getattr(risk, name)
+        multiple = (own + BOOK @ mean) / np.sqrt(BOOK @ covariance @ BOOK)
+        for label, trade in TRADES.items():
+            after, found = BOOK + changes_of(trade), risk.trades[label]
+            fixed = multiple * np.sqrt(after @ covariance @ after) - after @ mean
+            assert getattr(found, f"{name}_change") == pytest.approx(fixed - own, rel=1e-5)
+            served = getattr(fit.risk(after, levels), name) if after.any() else 0.0
+            assert getattr(found, name) == pytest.approx(served, rel=1e-9)
+        marginal = getattr(risk, f"marginal_{name}")
+        assert getattr(risk.trades["tiny"], f"{name}_change") == pytest.approx(
+            1e-7 * marginal[:, 3], rel=1e-6
+        )
+        assert marginal @ BOOK == pytest.approx(own)
+
+
+def test_with_no_calibration_a_trades_change_is_exact_and_marginals_are_eulers():
+    risk = fitted("snp-dcc").risk(BOOK, trades=TRADES, marginal=True)
+    assert risk.trades["new"].var_change == pytest.approx(
+        fitted("snp-dcc").risk([3, -1, 2, 0, 0.7]).var - risk.var
+    )
+    assert risk.marginal_es * BOOK == pytest.approx(risk.es_contributions)
+    assert risk.trades["tiny"].var_change == pytest.approx(1e-7 * risk.marginal_var[:, 3], rel=1e-4)
+
+
+@pytest.mark.parametrize("spec", ["default", "factor"])
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {},
+        {"horizon": 5, "paths": 2000},
+        {"given": {"S1": -0.05}},
+        {"provisional": {"S0": PRICES["S0"].iloc[-1] * 0.97}},
+    ],
+)
+def test_trades_of_positions_combine_with_the_other_questions(spec, terms):
+    fit, trades = fitted(spec), {"buy": {"S4": 500.0}, "tiny": {"S3": 1e-3}}
+    risk = fit.risk(positions=1000 * BOOK, trades=trades, marginal=True, **terms)
+    after, bought = fit.risk(positions=[3000, -1000, 2000, 0, 500], **terms), risk.trades["buy"]
+    assert (bought.var, bought.es_amount) == (pytest.approx(after.var), pytest.approx(after.es_amount))
+    assert bought.var_amount_change == pytest.approx(
+        after.var_amount - risk.var_amount, abs=0.06 * risk.var_amount[0]
+    )
+    assert risk.trades["tiny"].var_amount_change == pytest.approx(1e-3 * risk.marginal_var[:, 3], rel=1e-4)
+
+
+def test_a_trade_in_an_unknown_asset_is_named():
+    with refused("unknown-asset", "Trade 'buy'"):
+        fitted("default").risk(BOOK, trades={"buy": {"X": 1}})

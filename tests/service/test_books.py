@@ -1,4 +1,4 @@
-"""A book's hedge and stress, over HTTP and in the client."""
+"""A book's trades, hedge and stress, over HTTP and in the client."""
 
 import numpy as np
 import pytest
@@ -54,3 +54,23 @@ def test_bad_questions_name_their_cause(model):
     problem(model.post("hedge", instruments=["JPY"]), 422, "invalid-request", "weights or positions")
     problem(model.post("stress", weights={"USD": 1}, start="1999-01", end="1999-02"), 422, "no-rows", "2016")
     problem(model.post("stress", weights={"USD": 1}, start="soon"), 422, "bad-date", "start")
+    problem(model.post("risk", weights={"USD": 1}, trades={"a": {"XYZ": 1}}), 422, "unknown-asset", "XYZ")
+    problem(
+        model.post("risk", portfolios={"a": [1, 0, 0]}, trades={"b": [1, 0, 0]}),
+        422,
+        "invalid-request",
+        "one book",
+    )
+
+
+def test_trades_are_the_librarys_at_live_prices_too(model, client):
+    asked = {"positions": POSITIONS, "trades": {"yen": {"JPY": 1e5}}, "marginal": True, "levels": [0.99]}
+    for live in (None, prices(600, 601).iloc[0].to_dict()):
+        own, served = (
+            library(299).risk(**asked, provisional=live),
+            client.risk(model.name, **asked, provisional=live),
+        )
+        assert served.trades.loc["yen", 0.99].to_dict() == {
+            name: each[0] for name, each in vars(own.trades["yen"]).items()
+        }
+        np.testing.assert_array_equal(served.marginal_es, own.marginal_es)

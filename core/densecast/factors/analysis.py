@@ -84,8 +84,12 @@ def _common_factors(x: Array, seen: Flags, weights: Array, factors: int | None) 
             np.copyto(
                 x, (scores[:, :count] * np.sqrt(strengths) / (1.0 + strengths)) @ loadings.T, where=~seen
             )
+            # The gaps may lie in wilder rows than the rest, so the variances must count what filled them.
+            variances = np.vecdot(x.T, x.T) + (1.0 - shares) * specific
     loadings /= np.sqrt(1.0 + _SHRINKAGE * noise / strengths)
-    # The first factor's sign is the market's, for its GJR. The others' are fixed only so that fits repeat.
+    # The market comes first, for its GJR, even where a few close assets make a stronger factor.
+    loadings = loadings @ np.linalg.eigh(loadings.T @ loadings)[1][:, ::-1]
+    # Its sign matters. The others' are fixed only so that fits repeat.
     loadings *= np.where(loadings.sum(axis=0) < 0.0, -1.0, 1.0)
     return loadings, _unexplained(variances, loadings)
 

@@ -1,6 +1,6 @@
 """The library's `fit` function, and the `Fit` that it returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -36,10 +36,12 @@ from densecast.forecasting import (
 )
 from densecast.forecasting.books import hedge_book, stress_book
 from densecast.forecasting.forecast import with_units
-from densecast.forecasting.inputs import Weights, weights_and_value
+from densecast.forecasting.inputs import Weights, levels_of, weights_and_value
+from densecast.forecasting.pretrade import PreTrade, by_label, trade_matrix
 from densecast.forecasting.selection import later_part_of, part_of
 from densecast.forecasting.supposing import ByAsset, suppose
 from densecast.risk.hedges import BookHedge
+from densecast.risk.positions import Valuation
 from densecast.risk.risks import first_of, with_warnings
 from densecast.risk.stress import Stress
 from densecast.spec import Spec, SpecLike
@@ -141,6 +143,8 @@ class Fit:
         positions: Weights | None = None,
         given: ByAsset | None = None,
         provisional: ByAsset | None = None,
+        marginal: bool = False,
+        trades: Mapping[str, Weights] | None = None,
         strict: bool = False,
     ) -> Risks:
         """VaR, ES and contributions for the sum of the next `horizon` rows; simulated beyond one.
@@ -148,16 +152,30 @@ class Fit:
         For losses in money, give `value`, which is what a weight of 1 is worth; or `positions`, the money in
         each asset, in place of both. The fit must be of prices, or of a Table with a unit.
         `given` and `provisional` are as in `forecast`.
+
+        `marginal` adds the derivatives. `trades` maps labels to changes of the weights or positions.
         """
         self = self._supposing(given, provisional)
         vector, value = weights_and_value(weights, value, positions, self.assets)
-        terms = levels, horizon, paths, seed, value, self._seen.units
-        risks = with_warnings(
-            self._filtered.horizon_risks({"": vector}, *terms), self._forecast_warnings, self.assets
+        check_switch("marginal", marginal)
+        changes = None if trades is None else trade_matrix(trades, self.assets)
+        risks = self._filtered.horizon_risks(
+            {"": vector}, levels, horizon, paths, seed, value, self._seen.units
         )
+        involved = vector[None] if changes is None else np.vstack([vector, changes])
+        risks = with_warnings(risks, self._forecast_warnings, self.assets, involved)
         if strict:
             check_strictly(risks.warnings, self.converged)
-        return first_of(risks)
+        if not marginal and changes is None:
+            return first_of(risks)
+        terms = PreTrade(
+            self._filtered.forecast(), self._filtered, levels_of(levels).ravel(), horizon, paths, seed
+        )
+        found = first_of(terms.with_marginals(risks) if marginal else risks)
+        if trades is None or changes is None:
+            return found
+        priced = terms.price(risks, changes, Valuation.of(value, self._seen.units), positions is not None)
+        return replace(found, trades=by_label(trades, priced))
 
     def scenarios(
         self,

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from densecast.arrays import Array, Flags, Indices
+from densecast.risk.trades import Trade
 from densecast.warnings import FitWarning, for_holdings
 
 ZoneBasis = Literal["in_sample", "partly_in_sample", "out_of_sample"]
@@ -44,6 +45,9 @@ class Risks:
     Calibrated risks have a `record`, and simulated ones have Monte Carlo standard errors. With a value,
     `var_loss` and `es_loss` are the money lost when the positions are revalued, and `var_amount` and
     `es_amount` are `var` and `es` times the value.
+
+    If asked for, `marginal_var` and `marginal_es` are the derivatives in each asset's weight, held or not,
+    with the calibration held fixed; and `trades` has each trade's effect.
     """
 
     weights: Array
@@ -63,6 +67,9 @@ class Risks:
     var_loss_contributions: Array | None = None
     es_loss_contributions: Array | None = None
     warnings: tuple[FitWarning, ...] = ()
+    marginal_var: Array | None = None
+    marginal_es: Array | None = None
+    trades: dict[str, Trade] | None = None
     _uncalibrated: "Risks | None" = field(default=None, repr=False)
 
 
@@ -84,12 +91,15 @@ def first_of(risks: Risks) -> Risks:
     return _changed(risks, **arrays, record=record, _uncalibrated=None)
 
 
-def with_warnings(risks: Risks, warnings: Sequence[FitWarning], assets: Sequence[str]) -> Risks:
-    """With these warnings first, as they bear on the assets that are held."""
+def with_warnings(
+    risks: Risks, warnings: Sequence[FitWarning], assets: Sequence[str], involved: Array | None = None
+) -> Risks:
+    """With these warnings first, as they bear on the assets that are held, or else on those `involved`."""
     if not warnings:
         return risks
+    weights = risks.weights if involved is None else involved
     of_assets = any(warning.asset is not None for warning in warnings)
-    columns = np.logical_or.reduce(risks.weights).nonzero()[0].tolist() if of_assets else ()
+    columns = np.logical_or.reduce(weights).nonzero()[0].tolist() if of_assets else ()
     kept = for_holdings(warnings, {assets[column] for column in columns})
     return _changed(risks, warnings=tuple(dict.fromkeys((*kept, *risks.warnings))))
 

@@ -145,6 +145,9 @@ class Risk(_Outlook):
     calibrated: bool
     record: Record | None
     uncalibrated: "Risk | None"
+    marginal_var: pd.DataFrame | None = None
+    marginal_es: pd.DataFrame | None = None
+    trades: pd.DataFrame | None = None  # by trade and level: `var_change`, `es_change`, `var`, `es`
 
     @classmethod
     def _convert(cls, document: Document) -> Document:
@@ -158,8 +161,13 @@ class Risk(_Outlook):
             "es_contributions",
             "var_loss_contributions",
             "es_loss_contributions",
+            "marginal_var",
+            "marginal_es",
         ):
             members[name] = None if rows[0].get(name) is None else frame(column(rows, name), levels, assets)
+        if trades := document.get("trades"):
+            figures = [{"trade": label, **row} for label, trade in trades.items() for row in trade["risk"]]
+            members["trades"] = pd.DataFrame(figures).set_index(["trade", "level"])
         return members
 
 
@@ -301,7 +309,7 @@ def _factors(given: Document | None, assets: Labels) -> Factors | None:
 def _calibration(kind: type[Answer], document: Document) -> Document:
     """The model's own figures are a whole answer too, so that they never part from their warnings."""
     own = document.get("uncalibrated")
-    plain = {"calibrated": False, "record": None, "uncalibrated": None}
+    plain = {"calibrated": False, "record": None, "uncalibrated": None, "trades": None}
     return {"record": _record(document), "uncalibrated": own and kind._read(document | own | plain)}
 
 

@@ -58,6 +58,8 @@ class ModelReads:
         positions: "Weights | None" = None,
         given: "ByAsset | None" = None,
         provisional: "ByAsset | None" = None,
+        marginal: bool = False,
+        trades: "pd.DataFrame | Mapping[str, Weights] | None" = None,
         paths: int | None = None,
         seed: int = 0,
         fit: int | None = None,
@@ -67,9 +69,11 @@ class ModelReads:
         """VaR and ES of the sum of the next `horizon` rows.
 
         `value` is what a weight of 1 is worth. `positions`, the money in each asset, stands for both.
+        `marginal` adds the derivatives. `trades` maps labels to changes of the weights or positions.
         """
         held = {"weights": by_name(weights), "value": value, "positions": by_name(positions)}
         held |= supposed(given, provisional)
+        held |= {"marginal": marginal or None, "trades": None if trades is None else inputs.by_label(trades)}
         asked = body(**held, levels=levels, horizon=horizon, paths=paths, seed=seed)
         return Risk._read(self._ask(model, "risk", asked, fit=fit, as_of=as_of, strict=strict))
 
@@ -83,6 +87,7 @@ class ModelReads:
         value: float | None = None,
         given: "ByAsset | None" = None,
         provisional: "ByAsset | None" = None,
+        marginal: bool = False,
         paths: int | None = None,
         seed: int = 0,
         fit: int | None = None,
@@ -92,6 +97,7 @@ class ModelReads:
         """`risk` for many portfolios in one call. A DataFrame has one row a portfolio."""
         held = inputs.by_label(portfolios)
         asked = body(
+            marginal=marginal or None,
             portfolios=held,
             levels=levels,
             horizon=horizon,

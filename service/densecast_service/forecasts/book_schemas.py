@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 from pydantic.config import JsonDict
 
 from densecast_service.forecasts.answers.portfolios import DEFAULT_LEVELS
@@ -60,6 +60,8 @@ class BookHedge(Heading):
 
 class StressRow(Answer):
     """What one past row does to the book."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     date: RowLabel
     return_: float = Field(alias="return", description="At the book's weights.")

@@ -13,7 +13,7 @@ from densecast_service.forecasts.answers.scenarios import ScenarioOptions
 from densecast_service.platform.http.schemas import Body, example
 
 _MOST_POINTS = 100_000
-_MOST_PORTFOLIOS = 10_000
+_MOST_PORTFOLIOS, _MOST_TRADES = 10_000, 1000
 
 
 def _check_next_row(horizon: int) -> int:
@@ -124,10 +124,24 @@ class RiskRequest(Supposing):
     value: Money | None = None
     paths: int = Field(DEFAULT_PATHS, ge=100, le=10**6, description="How many to simulate, beyond one row.")
     seed: Seed = 0
+    marginal: bool = Field(False, description="Add each level's derivatives in every asset's weight.")
+    trades: dict[str, Weights] | None = Field(
+        None,
+        min_length=1,
+        max_length=_MOST_TRADES,
+        description="Label to changes of the weights or positions.",
+    )
 
     @property
     def options(self) -> RiskOptions:
-        return RiskOptions(self.levels, self.value, self.horizon, self.paths, self.seed)
+        simulation = self.horizon, self.paths, self.seed
+        return RiskOptions(self.levels, self.value, *simulation, self.marginal, self.trades)
+
+    @property
+    def books(self) -> list[Any]:
+        """All the weights that the answer is about."""
+        held = self.portfolios.values() if self.portfolios else [self.weights or self.positions or []]
+        return [*held, *(self.trades or {}).values()]
 
     @model_validator(mode="after")
     def _check_choice(self) -> Self:
@@ -135,6 +149,8 @@ class RiskRequest(Supposing):
             raise ValueError("Give either weights or portfolios, or else positions")
         if self.positions is not None and self.value is not None:
             raise ValueError("positions are in money already. Leave value out")
+        if self.trades is not None and self.portfolios is not None:
+            raise ValueError("trades change one book. Give weights or positions, and not portfolios")
         return self
 
 

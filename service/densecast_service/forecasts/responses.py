@@ -143,6 +143,33 @@ class LevelRisk(Answer):
     es_loss: float | None = Field(None, description="The mean of the money lost beyond `var_loss`.")
     var_loss_contributions: list[float] | None = Field(None, description="In money. They sum to `var_loss`.")
     es_loss_contributions: list[float] | None = None
+    marginal_var: list[float] | None = Field(
+        None,
+        description="With `marginal`: the derivative in each asset's weight, with the calibration fixed.",
+    )
+    marginal_es: list[float] | None = None
+
+
+class LevelTrade(Answer):
+    """One trade's effect at one level."""
+
+    level: float
+    var_change: float = Field(description="With the book's calibration held fixed, in the unit of its `var`.")
+    es_change: float
+    var: float = Field(description="What `/risk` will say once the trade is made.")
+    es: float
+    var_amount_change: float | None = Field(
+        None, description="With `value` or `positions`: in money, linear."
+    )
+    es_amount_change: float | None = None
+    var_amount: float | None = None
+    es_amount: float | None = None
+
+
+class TradeRisk(Answer):
+    """One trade's effect, by level."""
+
+    risk: list[LevelTrade]
 
 
 class LevelRecord(Answer):
@@ -205,6 +232,8 @@ class Risk(PortfolioRisk, _RiskHeading):
     """The VaR and ES of one portfolio."""
 
     model_config = example({**_RISK_HEADING, **PORTFOLIO})
+
+    trades: dict[str, TradeRisk] | None = Field(None, description="By label, if any were sent.")
 
 
 class Risks(_RiskHeading):

@@ -129,7 +129,7 @@ async def read_risk(
     `positions`, `var_loss` and `es_loss` give the money that is lost.
     """
     portfolios.check_level_count(body.levels)
-    books = body.portfolios.values() if body.portfolios else [body.weights or body.positions or []]
+    books = body.books
     cached, hit = await reader_of(request).find(name, query, books)
     reader = await supposing(reader_of(request), cached, query, body, books)
     describe: Describe = portfolios.describe_risk if body.portfolios is None else portfolios.describe_risks
@@ -137,7 +137,9 @@ async def read_risk(
     if body.positions is not None:
         describe, held = portfolios.describe_positions, body.positions
     if body.horizon == 1:
-        units = len(body.levels) * (len(body.portfolios) if body.portfolios else 1)
+        units = len(body.levels) * (
+            len(body.portfolios) if body.portfolios else 1 + len(body.trades or ()) // 20
+        )
         content = await reader.portfolio(cached, describe, units, held, body.options)
     else:
         content = await reader.with_rows(cached, describe, held, body.options)

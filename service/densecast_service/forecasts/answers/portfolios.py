@@ -14,8 +14,10 @@ from densecast.errors import InputError
 from densecast.forecasting import DEFAULT_PATHS, Portfolio, Record, Risks, weight_vector
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import weights_and_value
-from densecast.risk.positions import ReturnUnits
+from densecast.forecasting.pretrade import PreTrade, trade_matrix
+from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.risk.risks import known_uncalibrated
+from densecast.risk.trades import Trade
 from densecast.tables.return_kinds import kinds_among, kinds_text
 from densecast_service.forecasts.answers.assets import finite
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
@@ -35,6 +37,8 @@ _OPTIONAL_FIGURES = (
     "es_loss",
     "var_loss_contributions",
     "es_loss_contributions",
+    "marginal_var",
+    "marginal_es",
 )
 
 
@@ -47,6 +51,9 @@ class RiskOptions:
     horizon: int = 1
     paths: int = DEFAULT_PATHS
     seed: int = 0
+    marginal: bool = False
+    trades: Mapping[str, Weights] | None = None  # of a single book
+    in_money: bool = False  # The book, and so its trades, came as positions.
 
 
 def describe_risk(source: ForecastSource, weights: Weights, options: RiskOptions) -> dict[str, Any]:
@@ -63,7 +70,7 @@ def describe_risk(source: ForecastSource, weights: Weights, options: RiskOptions
 
 def describe_positions(source: ForecastSource, positions: Weights, options: RiskOptions) -> dict[str, Any]:
     weights, value = weights_and_value(None, None, positions, source.forecast.assets)
-    return describe_risk(source, weights.tolist(), replace(options, value=value))
+    return describe_risk(source, weights.tolist(), replace(options, value=value, in_money=True))
 
 
 def describe_risks(
@@ -75,8 +82,11 @@ def describe_risks(
             "too-many-portfolios",
             f"With these assets and levels, one call takes {most:,} portfolios. Send them in several calls.",
         )
-    source = source.holding(portfolios.values())
+    changes = None if options.trades is None else trade_matrix(options.trades, source.forecast.assets)
+    source = source.holding([*portfolios.values(), *(options.trades or {}).values()])
     risks = _measure(source, portfolios, options, calibrated=True)
+    terms = _pre_trade(source, options) if options.marginal or changes is not None else None
+    risks = terms.with_marginals(risks) if terms and options.marginal else risks
     figures = zip(risks.weights.tolist(), _describe_figures(risks, options.levels), strict=True)
     described = [{"weights": weights, **each} for weights, each in figures]
     if source.forecast.calibrated:
@@ -86,6 +96,12 @@ def describe_risks(
         records = _describe_records(risks.record, options.levels) if risks.record else [None] * len(own)
         for portfolio, record, uncalibrated in zip(described, records, own, strict=True):
             portfolio |= {"record": record, "uncalibrated": uncalibrated}
+    if terms and changes is not None and options.trades:
+        units = ReturnUnits(source.unit, source.returns, source.forecast.assets)
+        priced = terms.price(risks, changes, Valuation.of(options.value, units), options.in_money)
+        described[0]["trades"] = dict(
+            zip(options.trades, _describe_trades(priced, options.levels), strict=True)
+        )
     heading = _risk_heading(source, options)
     heading["warnings"] += [asdict(each) for each in risks.warnings if each not in source.forecast.warnings]
     return {**heading, "portfolios": dict(zip(portfolios, described, strict=True))}
@@ -133,6 +149,18 @@ def _measure(
     assert options.horizon == 1
     forecast = with_units(source.forecast, units) if units else source.forecast
     return forecast.portfolio_risks(portfolios, options.levels, value=options.value)
+
+
+def _pre_trade(source: ForecastSource, options: RiskOptions) -> PreTrade:
+    filtered = source.filtered if isinstance(source, FilteredSource) else None
+    simulation = options.horizon, options.paths, options.seed
+    return PreTrade(source.forecast, filtered, np.array(options.levels, float), *simulation)
+
+
+def _describe_trades(trades: Trade, levels: Sequence[float]) -> list[dict[str, Any]]:
+    given = {name: figures for name, figures in vars(trades).items() if figures is not None}
+    names, table = ("level", *given), np.stack(np.broadcast_arrays(levels, *given.values()), axis=-1)
+    return [{"risk": [dict(zip(names, row, strict=True)) for row in rows]} for rows in table.tolist()]
 
 
 def _risk_heading(source: ForecastSource, options: RiskOptions) -> dict[str, Any]:
