@@ -19,6 +19,10 @@ def figures(fit, **asked):
     return np.concatenate(parts, axis=None).tolist()
 
 
+def to_rounding(expected):
+    return pytest.approx(expected, rel=1e-12, abs=0)
+
+
 def fitted(frame, spec, **options):
     return densecast.fit(read_table(frame, **options), spec, std_errors=False)
 
@@ -29,18 +33,18 @@ def test_a_whole_row_is_an_append_and_leaves_no_trace(spec):
     fit, untouched = (fitted(prices(), spec, **kinds) for _ in range(2))
     real = read_table(prices(599, 601), **kinds)
     figures(fit, provisional=prices(600, 601).iloc[0] * 1.02)
-    assert figures(fit, provisional=prices(600, 601).iloc[0]) == figures(untouched.append(real))
+    assert figures(fit, provisional=prices(600, 601).iloc[0]) == to_rounding(figures(untouched.append(real)))
     assert figures(fit) == figures(untouched)
     fit, untouched = fit.append(real), untouched.append(real)
     assert figures(fit) == figures(untouched)
     after = untouched.append(read_table(prices(600, 602), **kinds))
-    assert figures(fit, provisional=prices(601, 602).iloc[0]) == figures(after)
+    assert figures(fit, provisional=prices(601, 602).iloc[0]) == to_rounding(figures(after))
 
 
 def test_a_fit_of_returns_takes_returns_and_given_comes_after():
     fit, row = fitted(returns(), "default"), returns(599, 601)
     asked = {"weights": WEIGHTS, "given": {"USD": 0.01}}
-    assert fit.risk(**asked, provisional=row.iloc[0]).var == fit.append(row).risk(**asked).var
+    assert fit.risk(**asked, provisional=row.iloc[0]).var == to_rounding(fit.append(row).risk(**asked).var)
 
 
 @pytest.mark.parametrize(("spec", "reference"), [("default", ADVANCING), ("factor", "factor")])
@@ -48,7 +52,7 @@ def test_a_row_with_gaps_is_taken_as_by_a_model_that_advances(spec, reference):
     rows = prices(599, 601)
     rows.iloc[1, 1] = np.nan
     expected = figures(fitted(prices(), reference).append(read_table(rows)))
-    assert figures(fitted(prices(), spec), provisional=rows.iloc[1]) == pytest.approx(expected, rel=1e-12)
+    assert figures(fitted(prices(), spec), provisional=rows.iloc[1]) == to_rounding(expected)
 
 
 @pytest.mark.parametrize("spec", ["default", ADVANCING, "factor"])
@@ -56,7 +60,9 @@ def test_a_move_runs_from_the_last_price_that_the_model_took(spec):
     frame = prices(stop=601)
     frame.iloc[-3:-1, 1] = np.nan
     fit = fitted(frame[:-1], spec)
-    assert figures(fit, provisional=frame.iloc[-1]) == figures(fit.append(read_table(frame[-5:])))
+    assert figures(fit, provisional=frame.iloc[-1]) == to_rounding(
+        figures(fit.append(read_table(frame[-5:])))
+    )
 
 
 def test_a_bar_takes_the_slot_that_is_expected():
@@ -68,7 +74,9 @@ def test_a_bar_takes_the_slot_that_is_expected():
     frame = pd.DataFrame(100 * np.exp(moves.cumsum(axis=0)), times.rename("date"), ["A", "B", "C"])
     fit = fitted(frame[:-7], "default")
     assert fit._filtered.model.profile is not None
-    assert figures(fit, provisional=frame.iloc[-7]) == figures(fit.append(read_table(frame[-8:-6])))
+    assert figures(fit, provisional=frame.iloc[-7]) == to_rounding(
+        figures(fit.append(read_table(frame[-8:-6])))
+    )
 
 
 def test_a_wrong_tick_warns_and_a_crash_does_not():

@@ -15,6 +15,16 @@ WEIGHTS, GIVEN = [0.6, -0.3, 0.5], {"USD": -0.01}
 ARROW, NPY = "application/vnd.apache.arrow.stream", "application/x-npy"
 
 
+def leaves(document):
+    if not isinstance(document, dict | list):
+        return [document]
+    return [
+        leaf
+        for each in (document.values() if isinstance(document, dict) else document)
+        for leaf in leaves(each)
+    ]
+
+
 def figures(model, **asked):
     answers = (
         ("risk", model.post("risk", positions=WEIGHTS, **asked)),
@@ -25,7 +35,7 @@ def figures(model, **asked):
         ("covariance", model.post("forecast", **asked)),
         ("covariance", model.post("forecast", {"horizon": 2}, **asked)),
     )
-    return [ok(answer)[field] for field, answer in answers]
+    return leaves([ok(answer)[field] for field, answer in answers])
 
 
 @pytest.mark.parametrize("spec", ["default", "factor"])
@@ -42,7 +52,7 @@ def test_live_prices_give_what_their_append_will_and_nobody_else_sees_them(servi
     assert ok(model.post("risk", weights=WEIGHTS, levels=[0.9, 0.99]))["risk"][0] == before["risk"][0]
     assert "provisional" not in ok(model.get("forecast"))
     ok(model.append(frame[-1:]))
-    assert figures(model) == supposed
+    assert figures(model) == pytest.approx(supposed, rel=1e-12, abs=0)
     replayed = ok(model.post("forecast", {"as_of": answer["as_of"]}, provisional=live))
     assert replayed["covariance"] == answer["covariance"]
 

@@ -11,7 +11,7 @@ from densecast.arrays import Array, Indices
 from densecast.errors import InputError
 from densecast.estimation import FitWarning
 from densecast.forecasting.calibration.assets import AssetCalibration
-from densecast.forecasting.calibration.branch import BranchCache
+from densecast.forecasting.calibration.branch import BranchCache, LiveRow
 from densecast.forecasting.calibration.given import CalibratedGivenPortfolios
 from densecast.forecasting.calibration.portfolios import CalibratedPortfolios
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
@@ -138,8 +138,7 @@ class FilteredModel:
         values, before = row[None], ready_for(self.state, row)
         keys = keys_or_undated(None, 1) if self.model.profile else None
         state, block = next(before.blocks(values, keys))
-        more = ReturnHistory(values, before, keys=keys)
-        cache = self._cache and BranchCache(self._cache, self._rows, more)
+        cache = self._cache and BranchCache(self._cache, self._rows, LiveRow.of(block))
         rows = self._rows.extend(values, self.state, keys)
         return FilteredModel(rows, self.window, cache, state), block.shocks[0]
 

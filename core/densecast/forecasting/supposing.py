@@ -65,8 +65,9 @@ def _row(values: Any, assets: Sequence[str], what: str) -> Array:
         raise InputError(f"invalid-{what}", f"{what} must map each asset's name to one number.")
     if np.isnan(sent).all() or (what == "given" and np.isnan(sent).any()):
         raise InputError(f"invalid-{what}", f"{what} lacks a value. Give one, or leave it out.")
-    values = dict(zip(named, sent.tolist(), strict=True))
-    return np.array([values.get(asset, np.nan) for asset in assets])
+    row, columns = np.full(len(assets), np.nan), dict(zip(assets, range(len(assets)), strict=True))
+    row[list(map(columns.__getitem__, named))] = sent
+    return row
 
 
 def _check_simple(returns: Array, units: ReturnUnits, assets: Sequence[str], what: str) -> None:
