@@ -47,6 +47,7 @@ def questions(last: "pd.Series[float]") -> dict[str, Callable[[], Body]]:
         "given, new weights": lambda: new() | given(),
         "provisional, same book": lambda: {"weights": book} | live(),
         "provisional, new weights": lambda: new() | live(),
+        "half the prices, same book": lambda: {"weights": book} | live(len(last) // 2),
         "half the prices, new weights": lambda: new() | live(len(last) // 2),
     }
 

@@ -16,8 +16,9 @@ ARROW, NPY = "application/vnd.apache.arrow.stream", "application/x-npy"
 
 
 def leaves(document):
+    """Its numbers, in order."""
     if not isinstance(document, dict | list):
-        return [document]
+        return [] if isinstance(document, str) else [document]
     return [
         leaf
         for each in (document.values() if isinstance(document, dict) else document)
