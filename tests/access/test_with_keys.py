@@ -18,7 +18,9 @@ from tests.service.calls import ok, paused, problem, sql
 
 DESK = "https://desk.example.com"
 OPEN_TO_ALL = re.compile(r"/(healthz|readyz|openapi.json|docs.*|static-offline-docs.*|dashboard/.*)?")
-READS_BY_POST = re.compile(r"/v1/evaluations|/v1/models/{name}/(record|risk|density|joint|pit|scenarios)")
+READS_BY_POST = re.compile(
+    r"/v1/evaluations|/v1/models/{name}/(forecast|record|risk|density|joint|pit|scenarios|hedge|stress)"
+)
 
 
 def keys(data_dir, *arguments):

@@ -26,6 +26,7 @@ def read_everything(client, name):
         client.density(name, WEIGHTS, points=[0.0]),
         client.joint(name, [[0, 0, 0]]),
         client.scenarios(name, 2),
+        client.forecast(name, given={"USD": -0.01}),
         client.pit(name, last=2),
         client.pit(name, WEIGHTS, last=2),
         client.history(name, last=2),
