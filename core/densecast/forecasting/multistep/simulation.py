@@ -13,6 +13,7 @@ from densecast.forecasting.multistep.dense_paths import DensePaths
 from densecast.forecasting.multistep.factor_paths import FactorPaths
 from densecast.forecasting.multistep.given import check_given_horizon, conditioned
 from densecast.forecasting.multistep.steps import Adjust, SimulatedStep
+from densecast.numerics.pausing import checkpoint
 
 MOST_HORIZON = 250
 _CELLS_AT_ONCE = 1 << 19
@@ -48,6 +49,7 @@ class Simulation:
         for start in range(0, self._count, length):
             paths = slice(start, min(start + length, self._count))
             for step in self._paths.run(paths, rng, adjust):
+                checkpoint()
                 yield step if self._scales is None else step.times(self._scales[step.ahead])
 
 
