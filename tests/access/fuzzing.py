@@ -24,6 +24,9 @@ NEEDED_IN_BODY = {
     "risk": {"weights": [1, -1, 2]},
     "density": {"weights": [1, -1, 2]},
     "pit": {"weights": [1, -1, 2]},
+    "hedge": {"weights": [1, -1, 2], "instruments": ["GBP"]},
+    "stress": {"weights": [1, -1, 2]},
+    "record": {"weights": [1, -1, 2]},
     "joint": {"points": [[0, 0.01, -0.01]]},
     "scenarios": {"count": 2},
     "backtests": {"window": 500},
@@ -35,6 +38,7 @@ NEEDED_TABLE = {"forecasts": (0, 300), "observations": (600, 602), "{name}": (0,
 def fuzz(service, folder, *options):
     """Reads go to one model and writes to another, so that nothing deletes what the reads need."""
     read, written = Model(service), Model(service, spec="ccc")
+    ok(read.append(prices(600, 602)))  # so that it has a record
     real = {
         "read": read.name,
         "written": written.name,
@@ -69,7 +73,8 @@ def _aim(case, real, first):
         case.query = {}
     if mending == 1:
         return
-    case.query = {**(case.query or {}), **NEEDED_IN_QUERY.get(last, {})}
+    if method == "GET":
+        case.query = {**(case.query or {}), **NEEDED_IN_QUERY.get(last, {})}
     if method not in ("POST", "PUT") or last == "fits":
         return
     if last in NEEDED_TABLE and "/models/" not in route:

@@ -59,6 +59,12 @@ _SPEC_RESULT: JsonDict = {
     },
     "portfolios": [{"portfolio": "desk", "pit": {"tests": [], "discrepancy": [0.0]}, "levels": [_LEVEL]}],
     "assets": [],
+    "covariance": {
+        "qlike": -22.4,
+        "mahalanobis_ratio": 1.02,
+        "min_variance_volatility": 0.0027,
+        "min_variance_bias": 1.01,
+    },
 }
 SUMMARY: JsonDict = {
     "verdict": _VERDICT,
@@ -78,6 +84,12 @@ SUMMARY: JsonDict = {
     "scores": [],
     "likelihood_ratios": [],
     "discrepancy_points": [0.001],
+    "portfolio_ranking": ["default", "normal"],
+    "dataset": "fx",
+    "holdings": [{"portfolio": "desk", "kind": "fixed", "weights": {"USD": 0.6, "GBP": 0.4}}],
+    "horizon": 1,
+    "paths": None,
+    "seed": None,
 }
 SERIES: JsonDict = {
     "backtest": _ID,
