@@ -13,7 +13,7 @@ from benchmarks.common import DATA, frame, print_table
 from benchmarks.serving import WAIT, keyed_service
 from tests.running import Service
 
-ROUNDS, CALLS = 5, 60
+ROUNDS, CALLS, TRADES = 5, 60, 100
 Body = dict[str, Any]
 
 _RNG = np.random.default_rng(0)
@@ -41,8 +41,17 @@ def questions(last: "pd.Series[float]") -> dict[str, Callable[[], Body]]:
     def live(count: int = len(last)) -> Body:
         return {"provisional": (last * np.exp(_RNG.normal(0.0, 0.005, len(last))))[:count].to_dict()}
 
+    def trades() -> Body:
+        """Each in one asset."""
+        assets, sizes = _RNG.choice(last.index, TRADES).tolist(), _RNG.normal(0.0, 0.1, TRADES).tolist()
+        return {"trades": {str(k): {assets[k]: sizes[k]} for k in range(TRADES)}}
+
     return {
         "new weights": new,
+        f"{TRADES} trades, same book, var_change": lambda: {"weights": book} | trades(),
+        f"{TRADES} trades, new weights, var_change": lambda: new() | trades(),
+        f"{TRADES} trades, same book, var": lambda: {"weights": book, "read": "var"} | trades(),
+        f"{TRADES} trades, new weights, var": lambda: new() | trades() | {"read": "var"},
         "given, same book": lambda: {"weights": book} | given(),
         "given, new weights": lambda: new() | given(),
         "provisional, same book": lambda: {"weights": book} | live(),
@@ -64,9 +73,15 @@ def _rows(service: Service, prices: pd.DataFrame, spec: str) -> Iterator[Sequenc
         return sum(time.clock_gettime((~each.pid << 3) | 2) for each in alive)  # Linux's clock of a process
 
     def post(body: Body) -> None:
+        body.pop("read", None)  # The answer has every figure.
         client.post(f"/v1/models/{spec}/risk", json=body | {"levels": [0.99]}).raise_for_status()
 
-    own, http = _costs(asked, lambda body: fit.risk(**body), time.process_time), _costs(asked, post, served)
+    def ask(body: Body) -> object:
+        """The library works out a trade's figures when they are read."""
+        figure = body.pop("read", "var_change")
+        return [getattr(trade, figure) for trade in (fit.risk(**body).trades or {}).values()]
+
+    own, http = _costs(asked, ask, time.process_time), _costs(asked, post, served)
     for question, here, there in zip(asked, own, http, strict=True):
         figures = f"{1e3 * here:.2f} ms", f"{here / own[0]:.1f}", f"{1e3 * there:.2f} ms"
         yield prices.shape[1], spec, question, *figures, f"{there / http[0]:.1f}"

@@ -1,11 +1,14 @@
 """A book's trades, its hedge and its stress, against plain formulas."""
 
+import pickle
+from dataclasses import asdict, replace
 from functools import cache
 
 import numpy as np
 import pytest
 
 import densecast
+from densecast.forecasting import pretrade
 from tests.markets import stock_prices
 from tests.refusals import refused
 
@@ -168,3 +171,26 @@ def test_trades_of_positions_combine_with_the_other_questions(spec, terms):
 def test_a_trade_in_an_unknown_asset_is_named():
     with refused("unknown-asset", "Trade 'buy'"):
         fitted("default").risk(BOOK, trades={"buy": {"X": 1}})
+
+
+def test_the_new_books_are_calibrated_once_and_only_if_they_are_read(monkeypatch):
+    fit, calls, losses_after = fitted("default"), [], pretrade.losses_after
+    monkeypatch.setattr(pretrade, "losses_after", lambda *terms: calls.append(1) or losses_after(*terms))
+    risk = fit.risk(BOOK, value=100, trades={"buy": {"S3": 1.0}, "sell": {"S3": -1.0}})
+    buy, sell = risk.trades.values()
+    assert buy.var_amount_change == pytest.approx(100 * buy.var_change)
+    assert not calls
+    risk.weights[:] = 0.0
+    assert sell.var == pytest.approx(fit.risk(BOOK - np.eye(5)[3]).var, rel=1e-9)
+    assert buy.es_amount == pytest.approx(100 * buy.es)
+    assert calls == [1]
+
+
+def test_a_trade_that_was_never_read_pickles_and_prints_whole():
+    trade = fitted("default").risk(BOOK, trades={"buy": {"S3": 1.0}}).trades["buy"]
+    pickled = pickle.dumps(trade)
+    assert len(pickled) < 2000
+    assert isinstance(trade, densecast.Trade)
+    np.testing.assert_equal(vars(pickle.loads(pickled)), asdict(trade))
+    np.testing.assert_equal(vars(replace(trade, var=None)), vars(trade) | {"var": None})
+    assert repr(trade).startswith("Trade(var_change=array([")

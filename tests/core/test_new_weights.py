@@ -16,6 +16,7 @@ from densecast.forecasting.calibration.state import track_scale
 from densecast.forecasting.filtering import driver_trace, history
 from densecast.forecasting.filtering.driver_trace import DriverTrace
 from densecast.forecasting.filtering.state import FilterState
+from densecast.forecasting.inputs import weight_matrix, weight_vector
 from densecast.forecasting.selection import part_of
 from densecast.forecasting.trades import losses_after
 from densecast.numerics.order_statistics import order_statistics, root_mean_squares
@@ -226,3 +227,23 @@ def test_the_scale_is_tracked_as_the_formula_says():
         v = expected[-1]
         expected.append(np.where(np.isnan(row), v, 0.01 + 0.97 * v + 0.02 * np.minimum(row**2, 16 * v)))
     assert_allclose(track_scale(z, deviations, expected[0]), np.transpose(expected), rtol=1e-13)
+
+
+@every_case
+def test_trades_in_the_same_asset_have_the_bits_that_each_has_alone(name):
+    track = filtered(name)
+    book, changes = book_and_changes(len(track.model.assets))
+    changes = np.vstack([changes[:-1], -3.0 * changes[1::-1], changes[:1]])
+    alone = [track._rows.standardised_after(book, each[None])[0] for each in changes]
+    assert_array_equal(track._rows.standardised_after(book, changes), alone)
+
+
+def test_many_weights_by_name_are_read_and_refused_as_each_is_alone():
+    assets, usable = ("A", "7", "C"), {"one": {"C": 2, "A": -0.5}, "flat": {}, "nil": {"A": 0.0}}
+    for more in ({}, {"code": {7: 1.0}}, {"dust": {"A": 1.0, "C": 1e-70}}):
+        expected = [weight_vector(each, assets, may_be_flat=True) for each in (usable | more).values()]
+        assert_array_equal(weight_matrix(usable | more, assets), expected)
+    for wrong in ({"D": 1}, {"A": np.nan}, {"A": "x"}, {"A": [1.0]}, {"A": None}, {"A": 1e70}, {"A": 1e-70}):
+        for others in (usable, {}):
+            with pytest.raises(InputError, match="Portfolio 'bad'"):
+                weight_matrix(others | {"bad": wrong}, assets)

@@ -37,7 +37,7 @@ from densecast.forecasting import (
 from densecast.forecasting.books import hedge_book, stress_book
 from densecast.forecasting.forecast import with_units
 from densecast.forecasting.inputs import Weights, levels_of, weights_and_value
-from densecast.forecasting.pretrade import PreTrade, by_label, trade_matrix
+from densecast.forecasting.pretrade import PreTrade, trade_matrix
 from densecast.forecasting.selection import later_part_of, part_of
 from densecast.forecasting.supposing import ByAsset, suppose
 from densecast.risk.hedges import BookHedge
@@ -175,7 +175,7 @@ class Fit:
         if trades is None or changes is None:
             return found
         priced = terms.price(risks, changes, Valuation.of(value, self._seen.units), positions is not None)
-        return replace(found, trades=by_label(trades, priced))
+        return replace(found, trades=priced.by_label(trades))
 
     def scenarios(
         self,

@@ -78,6 +78,9 @@ def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> A
             largest = np.abs(matrix).max(axis=1)
             if matrix.ndim == 2 and _SIZES[0] < largest.min() and largest.max() < _SIZES[1]:
                 return matrix
+    elif all(type(weights) is dict for weights in portfolios.values()):
+        with suppress(InputError, KeyError):
+            return _from_names(list(portfolios.values()), assets)
     rows = []
     for label, weights in portfolios.items():
         try:
@@ -85,6 +88,19 @@ def weight_matrix(portfolios: Mapping[str, Weights], assets: Sequence[str]) -> A
         except InputError as error:
             raise InputError(error.code, f"Portfolio {quoted(label)}: {error.message}") from None
     return np.array(rows)
+
+
+def _from_names(portfolios: list[Any], assets: Sequence[str]) -> Array:
+    """At a cost that goes by the weights that are named. An error need not say where the fault lies."""
+    places = dict(zip(assets, range(len(assets)), strict=True))
+    columns = [places[name] for weights in portfolios for name in weights]
+    values = numbers([value for weights in portfolios for value in weights.values()], "weights")
+    if values.ndim != 1:
+        raise InputError("invalid-weights", "Each weight must be one number.")
+    check_sizes(values[:, None])
+    matrix = np.zeros((len(portfolios), len(assets)))
+    matrix[np.repeat(np.arange(len(portfolios)), list(map(len, portfolios))), columns] = values
+    return matrix
 
 
 def numbers(values: Any, what: str, gaps: bool = False) -> Array:

@@ -10,12 +10,12 @@ from densecast.arrays import Array
 from densecast.errors import InputError
 from densecast.forecasting.filtered_model import FilteredModel
 from densecast.forecasting.forecast import Forecast
-from densecast.forecasting.inputs import Weights, weight_matrix
+from densecast.forecasting.inputs import Weights, check_sizes, weight_matrix
 from densecast.forecasting.multistep.simulation import Simulation
 from densecast.forecasting.trades import losses_after
 from densecast.risk.positions import Valuation
 from densecast.risk.risks import Risks
-from densecast.risk.trades import FixedShape, Trade
+from densecast.risk.trades import FixedShape, PricedTrades
 
 
 def trade_matrix(trades: Mapping[str, Weights], assets: tuple[str, ...]) -> Array:
@@ -50,25 +50,33 @@ class PreTrade:
             risks, marginal_var=both[:, : len(self.levels)], marginal_es=both[:, len(self.levels) :]
         )
 
-    def price(self, risks: Risks, changes: Array, valuation: Valuation | None, in_money: bool) -> Trade:
-        """Of the first portfolio, with an axis for the trades. `in_money` changes are of its positions."""
-        book, losses = risks.weights[0], np.append(risks.var[0], risks.es[0])
+    def price(
+        self, risks: Risks, changes: Array, valuation: Valuation | None, in_money: bool
+    ) -> PricedTrades:
+        """Of the first portfolio. `in_money` changes are of its positions."""
+        book, losses = risks.weights[0].copy(), np.append(risks.var[0], risks.es[0])
         changes = changes / valuation.value if in_money and valuation else changes
-        after = np.hstack(self._after(book, changes))
-        moved = (
-            after - losses if self._is_exact else FixedShape(book, *self._moments, losses).changes(changes)
-        )
-        if not np.isfinite(moved.sum() + after.sum()):
-            raise InputError("not-finite", "The trades are too extreme to give finite numbers. Check them.")
-        amounts: list[Array] = []
+        books = book + changes
+        if self.horizon == 1 and not self._is_exact:
+            # Each new book's own calibration is most of the cost, and many callers read only the changes.
+            check_sizes(books)
+            after = None
+        else:
+            after = _finite(np.hstack(self._after(book, changes)))
+        if after is not None and self._is_exact:
+            moved = _finite(after - losses)
+        else:
+            moved = _finite(FixedShape(book, *self._moments, losses).changes(changes))
         if valuation is not None:
-            valuation.check_held(book + changes)
-            amounts = np.hsplit(valuation.value * valuation.size * np.hstack([moved, after]), 4)
-        if in_money:
-            # The risk of positions is a share of their own gross exposure.
-            gross = np.abs(book + changes).sum(axis=1, keepdims=True)
-            after = after / np.where(gross > 0.0, gross, 1.0)
-        return Trade(*np.hsplit(np.hstack([moved, after]), 4), *amounts)
+            valuation.check_held(books)
+
+        def once_made() -> Array:
+            return _finite(np.hstack(self._after(book, changes))) if after is None else after
+
+        money = None if valuation is None else valuation.value * valuation.size
+        # The risk of positions is a share of their own gross exposure.
+        gross = np.abs(books).sum(axis=1, keepdims=True) if in_money else np.ones(1)
+        return PricedTrades(moved, once_made, money, np.where(gross > 0.0, gross, 1.0))
 
     @property
     def _is_exact(self) -> bool:
@@ -108,6 +116,7 @@ class PreTrade:
         return mean, lambda weights: (weights @ sums.T) @ sums / len(sums)
 
 
-def by_label(labels: Mapping[str, object], trades: Trade) -> dict[str, Trade]:
-    columns = [each for each in vars(trades).values() if each is not None]
-    return {label: Trade(*own) for label, *own in zip(labels, *columns, strict=True)}
+def _finite(figures: Array) -> Array:
+    if not np.isfinite(figures.sum()):
+        raise InputError("not-finite", "The trades are too extreme to give finite numbers. Check them.")
+    return figures

@@ -28,20 +28,20 @@ _ADVANCING: WeakKeyDictionary[DenseModel, DenseModel] = WeakKeyDictionary()
 def live_returns(prices: Array, last: Array, kinds: ReturnKinds, assets: Sequence[str]) -> Array:
     """From each asset's `last` price, as an append would make them. NaN is an absent asset."""
     own, sent = column_kinds(kinds, assets), ~np.isnan(prices)
-    if len(bad := np.flatnonzero((prices <= 0.0) & is_relative(own))):
+    if np.count_nonzero(low := prices <= 0.0) and len(bad := (low & is_relative(own)).nonzero()[0]):
         raise InputError(
             "non-positive-price",
             f"The provisional price of {quoted(assets[bad[0]])} is {prices[bad[0]]:g}, and {own[bad[0]]} "
             "returns need prices above zero. Send a price and not a return, or leave the asset out.",
         )
-    if len(bad := np.flatnonzero(sent & np.isnan(last))):
+    if len(bad := (sent & np.isnan(last)).nonzero()[0]):
         raise InputError(
             "invalid-provisional",
             f"No last price is known for {listed([assets[k] for k in bad.tolist()])}, so a live one gives no "
             "return. Leave it out, or append its prices first.",
         )
     returns = price_changes(last, prices, own)
-    if len(bad := np.flatnonzero(sent & ~np.isfinite(returns))):
+    if len(bad := (sent & ~np.isfinite(returns)).nonzero()[0]):
         raise InputError(
             "not-finite",
             f"The provisional price of {quoted(assets[bad[0]])}, {prices[bad[0]]:g}, is too far from its "
@@ -53,7 +53,7 @@ def live_returns(prices: Array, last: Array, kinds: ReturnKinds, assets: Sequenc
 def ready_for(state: FilterState, row: Array) -> FilterState:
     """The same filter, which takes this row's gaps even if its spec waits."""
     inner = state.inner
-    if state.model.spec.advances or not np.isnan(row).any():
+    if state.model.spec.advances or not np.count_nonzero(np.isnan(row)):
         return state
     assert isinstance(inner, DenseState)
     if (model := _ADVANCING.get(inner.model)) is None:
@@ -74,7 +74,8 @@ def ready_for(state: FilterState, row: Array) -> FilterState:
 def suspicions(shocks: Array, returns: Array, assets: Sequence[str]) -> tuple[FitWarning, ...]:
     """A warning for each live move that looks like a wrong tick. `shocks` are in standard deviations."""
     sizes, found = np.abs(shocks), list[FitWarning]()
-    large = np.flatnonzero(sizes > _LARGE)
+    if not len(large := (sizes > _LARGE).nonzero()[0]):
+        return ()
     for column in large[np.argsort(-sizes[large])].tolist():
         if sizes[column] <= _WILD:
             others = np.delete(sizes, column)

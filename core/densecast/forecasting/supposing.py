@@ -63,7 +63,7 @@ def _row(values: Any, assets: Sequence[str], what: str) -> Array:
     named = None if hasattr(values, "columns") else by_name(values, assets, f"values of {what}")
     if named is None or (sent := numbers(list(named.values()), what, gaps=True)).ndim != 1:
         raise InputError(f"invalid-{what}", f"{what} must map each asset's name to one number.")
-    if np.isnan(sent).all() or (what == "given" and np.isnan(sent).any()):
+    if (lacking := np.count_nonzero(np.isnan(sent))) == len(sent) or (what == "given" and lacking):
         raise InputError(f"invalid-{what}", f"{what} lacks a value. Give one, or leave it out.")
     row, columns = np.full(len(assets), np.nan), dict(zip(assets, range(len(assets)), strict=True))
     row[list(map(columns.__getitem__, named))] = sent
@@ -71,7 +71,7 @@ def _row(values: Any, assets: Sequence[str], what: str) -> Array:
 
 
 def _check_simple(returns: Array, units: ReturnUnits, assets: Sequence[str], what: str) -> None:
-    if units.unit is None or not (lost := returns * units.size < -1.0).any():
+    if units.unit is None or not np.count_nonzero(lost := returns * units.size < -1.0):
         return
     if len(bad := np.flatnonzero(lost & (column_kinds(units.returns, assets) == "simple"))):
         raise InputError(
@@ -83,7 +83,7 @@ def _check_simple(returns: Array, units: ReturnUnits, assets: Sequence[str], wha
 
 def _on_provisional(row: Array) -> FitWarning:
     message = "This answer is provisional: it is for the rows after one that is not stored."
-    if absent := int(np.isnan(row).sum()):
+    if absent := int(np.count_nonzero(np.isnan(row))):
         message += (
             f" That row lacks {counted(absent, 'asset')}. An absent asset's move in it is inferred for the "
             "volatilities and correlations, and is no part of the risk."

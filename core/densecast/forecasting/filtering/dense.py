@@ -151,6 +151,11 @@ class DenseState:
 
     def _step_ragged(self, rows: Array, keep: bool) -> tuple["DenseState", _Forecasts | None]:
         """Each row that opens, continues or closes a gap goes alone, and the runs between them at once."""
+        if keep and len(rows) == 1:
+            following, only = self._step_gap(rows[0], keep)
+            assert only is not None
+            scaled = VolatilityAndCorrelation(only.volatility, to_tiles(only.correlation))
+            return following, _Forecasts(only.mean, scaled)
         stops = np.append(np.flatnonzero(np.isnan(rows).any(axis=1)), len(rows))
         current, start, runs = self, 0, list[_Run | None]()
         while start < len(rows):

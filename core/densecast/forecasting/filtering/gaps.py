@@ -83,12 +83,12 @@ def infer(
     back = gaps.spanned & ~absent
     plain = ~(absent | back)
     surprise = row - mean - gaps.expected
-    residual, doubt, distance = _condition(covariance, surprise, np.flatnonzero(plain))
-    stretch = np.where(gaps.long, 1.0, np.sqrt(widening(distance, int(plain.sum()))))
+    residual, doubt, distance = _condition(covariance, surprise, plain.nonzero()[0])
+    stretch = np.where(gaps.long, 1.0, np.sqrt(widening(distance, int(np.count_nonzero(plain)))))
     doubt *= stretch[:, None] * stretch
     news, since, unexplained = residual, residual, doubt + gaps.unexplained
 
-    if len(columns := np.flatnonzero(back)):
+    if len(columns := back.nonzero()[0]):
         # In this basis the returning assets' errors have unit covariance, of which this row makes `shares`.
         own, whole = doubt[columns], unexplained[columns]
         shares, basis, failed = dsygv(own[:, columns], whole[:, columns])

@@ -12,7 +12,7 @@ from densecast.factors.model import FactorModel
 from densecast.factors.trace import FactorTrace
 from densecast.forecasting.filtering.block import FilteredBlock
 from densecast.forecasting.filtering.driver_trace import DriverTrace
-from densecast.forecasting.filtering.standardised import Trace, standardise
+from densecast.forecasting.filtering.standardised import Added, Trace, standardise
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.filtering.tile_trace import TileTrace
 from densecast.model import DenseModel
@@ -79,9 +79,14 @@ class ReturnHistory:
 
     def standardised_after(self, book: Array, changes: Array) -> Array:
         """`standardised(0, book + changes)` to rounding, at a cost that goes by the assets that change."""
-        sizes = changes[np.arange(len(changes)), np.abs(changes).argmax(axis=1)]
-        units = changes / np.where(sizes == 0.0, 1.0, sizes)[:, None]
-        standardised = self._standardised(0, np.ascontiguousarray(np.vstack([book, units])), sizes)
+        each, largest = np.arange(len(changes)), np.abs(changes).argmax(axis=1)
+        sizes = changes[each, largest]
+        # Trades in one and the same asset share its moments.
+        kinds = np.where((changes != 0.0).sum(axis=1) == 1, largest, len(book) + each)
+        _, firsts, places = np.unique(kinds, return_index=True, return_inverse=True)
+        units = changes[firsts] / np.where(sizes == 0.0, 1.0, sizes)[firsts, None]
+        weights = np.ascontiguousarray(np.vstack([book, units]))
+        standardised = self._standardised(0, weights, Added(sizes, places + 1))
         if (cancelled := np.fmax.reduce(standardised, axis=1) == np.inf).any():
             standardised[cancelled] = self.standardised(0, book + changes[cancelled])
         return self._bounded(standardised)
@@ -90,11 +95,11 @@ class ReturnHistory:
         bound = self.before.model.standardised_bound
         return standardised if bound is None else standardised.clip(-bound, bound, out=standardised)
 
-    def _standardised(self, first: int, weights: Array, sizes: Array | None) -> Array:
-        results, at = np.empty((len(weights if sizes is None else sizes), len(self) - first)), 0
+    def _standardised(self, first: int, weights: Array, added: Added | None) -> Array:
+        results, at = np.empty((len(weights if added is None else added.sizes), len(self) - first)), 0
         for start, trace in self._traces(first):
             if first < start + trace.rows:
-                at = standardise(trace, weights, sizes, max(first - start, 0), results, at)
+                at = standardise(trace, weights, added, max(first - start, 0), results, at)
         return results
 
     def _traces(self, first: int) -> Iterator[tuple[int, Trace]]:

@@ -1,10 +1,10 @@
 """Portfolios' standardised returns, from what a filter kept of the rows."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.numerics.holdings import RESIDUAL, VARIANCE, WITH_FIRST
 from densecast.numerics.kernels import kernel
 
@@ -25,22 +25,34 @@ class Trace(Protocol):
         """
 
 
-def standardise(trace: Trace, weights: Array, sizes: Array | None, skipped: int, into: Array, at: int) -> int:
+class Added(NamedTuple):
+    """Portfolio p is `weights[0]` plus `sizes[p]` times `weights[places[p]]`."""
+
+    sizes: Array
+    places: Indices
+
+
+_NOTHING = Added(np.empty(0), np.empty(0, np.int64))
+
+
+def standardise(trace: Trace, weights: Array, added: Added | None, skipped: int, into: Array, at: int) -> int:
     """Write w'u / sqrt(w' Sigma w) for the rows after those `skipped`, from column `at`. Returns the next.
 
-    It is NaN where no asset that is held is present. With `sizes`, portfolio p is `weights[0]` plus
-    `sizes[p]` times `weights[p + 1]`, and it is infinite where those two all but cancel.
+    It is NaN where no asset that is held is present. With `added`, it is infinite where a portfolio's two
+    terms all but cancel.
     """
-    moments = trace.moments(weights, sizes is not None)
-    _divide(moments, np.empty(0) if sizes is None else sizes, skipped, trace.rows, into, at)
+    moments = trace.moments(weights, added is not None)
+    _divide(moments, *(added or _NOTHING), skipped, trace.rows, into, at)
     return at + trace.rows - skipped
 
 
 @kernel
-def _divide(moments: Array, sizes: Array, start: int, stop: int, into: Array, at: int) -> None:
+def _divide(
+    moments: Array, sizes: Array, places: Indices, start: int, stop: int, into: Array, at: int
+) -> None:
     book_residuals, book_variances = moments[RESIDUAL, 0, start:stop], moments[VARIANCE, 0, start:stop]
     for which in range(len(into)):
-        own, results = which + (len(sizes) > 0), into[which, at:]
+        own, results = places[which] if len(sizes) else which, into[which, at:]
         residuals, variances = moments[RESIDUAL, own, start:stop], moments[VARIANCE, own, start:stop]
         if not len(sizes):
             for row in range(len(residuals)):

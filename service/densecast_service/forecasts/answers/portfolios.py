@@ -17,7 +17,7 @@ from densecast.forecasting.inputs import weights_and_value
 from densecast.forecasting.pretrade import PreTrade, trade_matrix
 from densecast.risk.positions import ReturnUnits, Valuation
 from densecast.risk.risks import known_uncalibrated
-from densecast.risk.trades import Trade
+from densecast.risk.trades import PricedTrades
 from densecast.tables.return_kinds import kinds_among, kinds_text
 from densecast_service.forecasts.answers.assets import finite
 from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
@@ -157,8 +157,8 @@ def _pre_trade(source: ForecastSource, options: RiskOptions) -> PreTrade:
     return PreTrade(source.forecast, filtered, np.array(options.levels, float), *simulation)
 
 
-def _describe_trades(trades: Trade, levels: Sequence[float]) -> list[dict[str, Any]]:
-    given = {name: figures for name, figures in vars(trades).items() if figures is not None}
+def _describe_trades(trades: PricedTrades, levels: Sequence[float]) -> list[dict[str, Any]]:
+    given = trades.figures()
     names, table = ("level", *given), np.stack(np.broadcast_arrays(levels, *given.values()), axis=-1)
     return [{"risk": [dict(zip(names, row, strict=True)) for row in rows]} for rows in table.tolist()]
 
