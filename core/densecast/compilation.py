@@ -32,9 +32,17 @@ def warm_up(stage: Stage) -> None:
     if not is_warm(stage):
         _use(estimate(sample, "factor").model, values)
         _use_wide()
+        if stage == "fit":
+            _fit_three()
     with suppress(OSError):
         for done in {stage, "serve"}:
             (cache_directory() / f"warm-{done}").touch()
+
+
+def _fit_three() -> None:
+    """Two assets have a likelihood kernel of their own."""
+    values = np.random.default_rng(0).standard_normal((250, 3))
+    estimate(Returns(None, ("a", "b", "c"), values, np.arange(len(values))), "dcc", std_errors=False)
 
 
 def _use_wide() -> None:

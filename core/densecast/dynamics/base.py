@@ -117,6 +117,18 @@ class Dynamics(Part):
         log_determinant, whitened = whiten(correlation, vectors / scale)
         return log_determinant + 2.0 * np.log(scale).sum(1).reshape(*log_determinant.shape), whitened
 
+    def measure_at_once(
+        self, point: Value, targets: Targets, drivers: Sequence[Value], shocks: Value, elliptical: bool
+    ) -> tuple[Value, Value] | None:
+        """`distance`, or else `whiten`, for a whole window, if there is a quicker way than through each Q."""
+        return None
+
+    def normal_at_once(
+        self, point: Value, targets: Targets, drivers: Sequence[Value], shocks: Value
+    ) -> Value | None:
+        """The normal log likelihood of a whole window, if that is quicker still."""
+        return None
+
     def pair_labels(self, name: str, first: Iterable[int], second: Iterable[int]) -> list[ParameterLabel]:
         """One label for each of these entries of a matrix."""
         return [

@@ -6,15 +6,20 @@ from typing import ClassVar
 
 import numpy as np
 
+from densecast.dynamics.base import Targets
 from densecast.dynamics.cdcc import CDCC
+from densecast.dynamics.group_forms import correlation_sums
+from densecast.dynamics.scalar import scalar_weights
 from densecast.errors import InputError
-from densecast.numerics.autodiff import Value
+from densecast.numerics.autodiff import Value, concatenate
 from densecast.numerics.linalg.eigen import whiten
 from densecast.numerics.linalg.pairs import all_pairs
-from densecast.numerics.simd.tiles import broadcast_groups, group_sums
+from densecast.numerics.simd.tiles import broadcast_groups, group_sums, to_tiles
 from densecast.parts import Nests
 from densecast.spec import Spec
 from densecast.wording import listed
+
+_LEAST_ASSETS, _ASSETS_A_GROUP = 60, 6  # from here on, products of matrices beat following each entry of Q
 
 
 class DECO(CDCC):
@@ -69,7 +74,24 @@ class DECO(CDCC):
         return log_determinant, self._across(whitened * whitened)
 
     def whiten(self, states: Value, vectors: Value) -> tuple[Value, Value]:
-        means, roots = self._means(states), np.sqrt(self._sizes)
+        return self._whiten(self._means(states), vectors)
+
+    def measure_at_once(
+        self, point: Value, targets: Targets, drivers: Sequence[Value], shocks: Value, elliptical: bool
+    ) -> tuple[Value, Value] | None:
+        if self.size < _LEAST_ASSETS + _ASSETS_A_GROUP * len(self._sizes):
+            return None
+        a, b, _ = scalar_weights(point)
+        sums = correlation_sums(a, b, targets["level"], drivers[0], self._groups)
+        # Within a group, the sum has the diagonal of R, and each other entry twice.
+        own, sizes = self._own[:, 0], self._sizes[self._cells.first, 0]
+        means = (sums - own * sizes) * ((own * sizes != 1.0) / ((1.0 + own) * self._counts[:-1, 0]))
+        means = concatenate([means, np.ones((len(means), 1))], axis=1)
+        log_determinant, whitened = self._whiten(to_tiles(means), to_tiles(shocks))
+        return log_determinant, self._across(whitened * whitened) if elliptical else whitened
+
+    def _whiten(self, means: Value, vectors: Value) -> tuple[Value, Value]:
+        roots = np.sqrt(self._sizes)
         sums = group_sums(vectors, self._groups, len(roots)) / roots
         log_determinant, between = whiten(means[:, :-1] * self._stretch + self._own, sums)
         within = 1.0 - broadcast_groups(means, self._cells.diagonal)

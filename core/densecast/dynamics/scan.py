@@ -88,7 +88,8 @@ class Scanner:
 
     def skip(self, table: Array, first: Array, drivers: Array, rows: int, exact: bool = False) -> Array:
         """Only the Q after the last row."""
-        last: Array = _scan(table, drivers, self.left, self.right, rows, first, False, exact)[1]
+        inputs = table, drivers, self.left, self.right, rows, first
+        last: Array = _skip_exactly(*inputs) if exact else _scan(*inputs, False, False)[1]
         return last
 
 
@@ -156,6 +157,26 @@ def _scan(
                     running = news[tile, lane] + decay * running
         last[pair] = running
     return states, last
+
+
+@kernel
+def _skip_exactly(
+    table: Array, drivers: Array, left: Indices, right: Indices, rows: int, first: Array
+) -> Array:
+    """The same bits as `_scan`. Four entries take turns, since each row's sum must wait for the last."""
+    last, news, end = np.empty(len(first)), empty_tiles(4, len(drivers)), len(first) - 1
+    flat = news.reshape((4, len(drivers) * WIDTH))
+    for start in range(0, len(first), 4):
+        i, j, k, m = start, min(start + 1, end), min(start + 2, end), min(start + 3, end)
+        for turn in range(4):
+            _write_news(table, drivers, left, right, min(start + turn, end), news[turn])
+        p, q, r, s = first[i], first[j], first[k], first[m]
+        decays = table[_DECAY, i], table[_DECAY, j], table[_DECAY, k], table[_DECAY, m]
+        for row in range(rows):
+            p, q = flat[0, row] + decays[0] * p, flat[1, row] + decays[1] * q
+            r, s = flat[2, row] + decays[2] * r, flat[3, row] + decays[3] * s
+        last[i], last[j], last[k], last[m] = p, q, r, s
+    return last
 
 
 @kernel

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from densecast.estimation.resolving import resolve_spec
+from densecast.estimation.resolving import resolve_parsed, resolve_spec
 from densecast.spec import Spec, SpecLike, parse_spec
 from densecast.tables import Returns
 from densecast.tables.ragged import RaggedReturns, check_values, describe_gaps
@@ -28,7 +28,7 @@ def settle_auto(
 ) -> tuple[Spec, tuple[str, ...]]:
     """The spec in full and, if it was `auto`, a note on the choice. A `backtest` uses all the rows."""
     if (asked := parse_spec(spec)).dynamics != "auto":
-        return resolve_spec(asked, sample.assets), ()
+        return resolve_parsed(asked, tuple(sample.assets)), ()
     asked = resolve_spec(asked)
     if reason := _reason_for_factor(sample, window, backtest):
         return replace(asked, dynamics="factor"), (f"The spec 'auto' chose 'factor', because {reason}.",)

@@ -1,9 +1,13 @@
 """The log density of the standardised residuals, as a function of the dynamics and the density."""
 
+from collections.abc import Sequence
+from functools import cached_property
+
 import numpy as np
 
 from densecast.arrays import Array
 from densecast.densities.base import Density
+from densecast.densities.normal import Normal
 from densecast.dynamics.base import Dynamics, Residuals, Targets
 from densecast.dynamics.scan import Scanner
 from densecast.estimation.blocks import BlockedScan, ScanInputs
@@ -11,7 +15,7 @@ from densecast.estimation.work import Work
 from densecast.numerics.autodiff import Value, concatenate
 from densecast.numerics.linalg.matrices import second_moment
 from densecast.numerics.linalg.pairs import Pairs
-from densecast.numerics.simd.tiles import from_tiles, to_tiles
+from densecast.numerics.simd.tiles import from_tiles, sum_rows, to_tiles
 
 
 class Likelihood:
@@ -19,6 +23,8 @@ class Likelihood:
 
     The residuals may be traced. `targets`, if given, stand in for those of the window.
     """
+
+    whole = True  # It is that of all the assets together, so the dynamics' own shortcuts apply.
 
     def __init__(
         self, dynamics: Dynamics, residuals: Residuals, work: Work, targets: Targets | None = None
@@ -28,9 +34,8 @@ class Likelihood:
         self.terms = self.rows * dynamics.size  # what the searches' tolerances are relative to
         self.carry = dynamics.first_carry(residuals)
         self._frozen_targets = targets
-        self._driven: tuple[Value, Targets] | None = None
-        self._pairs, scanner, self._vectors = self._lay_out()
-        self._blocks = BlockedScan(scanner, len(self._pairs), self.rows, work)
+        self._driven: tuple[Sequence[Value], Targets] | None = None
+        self._tiled: Value = None  # the drivers
 
     @staticmethod
     def cost(assets: int) -> int:
@@ -47,12 +52,8 @@ class Likelihood:
     def total(
         self, dynamics_point: Value, density: Density, density_point: Value, penalised: bool = False
     ) -> Value:
-        def deviance(states: Value, vectors: Value, point: Value) -> Value:
-            log_determinant, measured = self._measure(density, states, vectors)
-            return log_determinant + density.deviance(point, measured)
-
-        run, targets = self._prepare(dynamics_point)
-        value = self._blocks.log_likelihood(deviance, run, density_point)
+        drivers, targets = self._drive(dynamics_point)
+        value = self._total(dynamics_point, drivers, targets, density, density_point)
         penalty = self.dynamics.penalty(dynamics_point, targets) if penalised else None
         return value if penalty is None else value - penalty
 
@@ -62,10 +63,50 @@ class Likelihood:
 
     def measure(self, dynamics_point: Array, density: Density) -> tuple[Array, Array]:
         """Tiles of the log determinant, and of what the density's `deviance` takes."""
-        run, _ = self._prepare(dynamics_point)
+        drivers, targets = self._drive(dynamics_point)
+        if (found := self._at_once(dynamics_point, drivers, targets, density)) is not None:
+            return found
+        run = self._prepare(dynamics_point, drivers, targets)
         parts = self._blocks.map(lambda states, vectors: self._measure(density, states, vectors), run)
         log_determinant, measured = map(np.concatenate, zip(*parts, strict=True))
         return log_determinant, measured
+
+    def _total(
+        self, point: Value, drivers: Sequence[Value], targets: Targets, density: Density, density_point: Value
+    ) -> Value:
+        if self.whole and type(density) is Normal:
+            value = self.dynamics.normal_at_once(point, targets, drivers, self.residuals.standardised)
+            if value is not None:
+                self.work.tick()
+                return value
+        if (found := self._at_once(point, drivers, targets, density)) is not None:
+            return sum_rows(found[0] + density.deviance(density_point, found[1]), self.rows, -0.5)
+
+        def deviance(states: Value, vectors: Value, shape: Value) -> Value:
+            log_determinant, measured = self._measure(density, states, vectors)
+            return log_determinant + density.deviance(shape, measured)
+
+        return self._blocks.log_likelihood(deviance, self._prepare(point, drivers, targets), density_point)
+
+    def _at_once(
+        self, point: Value, drivers: Sequence[Value], targets: Targets, density: Density
+    ) -> tuple[Value, Value] | None:
+        if not self.whole:
+            return None
+        shocks = self.residuals.standardised
+        found = self.dynamics.measure_at_once(point, targets, drivers, shocks, density.elliptical)
+        if found is not None:
+            self.work.tick()
+        return found
+
+    @cached_property
+    def _layout(self) -> tuple[Pairs, Scanner, Value]:
+        return self._lay_out()
+
+    @cached_property
+    def _blocks(self) -> BlockedScan:
+        pairs, scanner, _ = self._layout
+        return BlockedScan(scanner, len(pairs), self.rows, self.work)
 
     def _lay_out(self) -> tuple[Pairs, Scanner, Value]:
         """The entries of Q that are followed, and the tiles of e that go with them."""
@@ -74,17 +115,19 @@ class Likelihood:
     def _measure(self, density: Density, states: Value, vectors: Value) -> tuple[Value, Value]:
         return (self.dynamics.distance if density.elliptical else self.dynamics.whiten)(states, vectors)
 
-    def _drive(self, point: Value) -> tuple[Value, Targets]:
+    def _drive(self, point: Value) -> tuple[Sequence[Value], Targets]:
         if self._driven is None or self.dynamics.drivers_move:
             drivers, _ = self.dynamics.drivers(point, self.residuals, self.carry)
             targets = self._frozen_targets or self.dynamics.targets(self.residuals, drivers, second_moment)
-            self._driven = to_tiles(concatenate(drivers, axis=1)), targets
+            self._driven, self._tiled = (drivers, targets), None
         return self._driven
 
-    def _prepare(self, point: Value) -> tuple[ScanInputs, Targets]:
-        drivers, targets = self._drive(point)
-        recursion = self.dynamics.recursion(point, targets, self._pairs)
-        return ScanInputs(recursion.table(), recursion.first, drivers, self._vectors), targets
+    def _prepare(self, point: Value, drivers: Sequence[Value], targets: Targets) -> ScanInputs:
+        pairs, _, vectors = self._layout
+        if self._tiled is None:
+            self._tiled = to_tiles(concatenate(drivers, axis=1))
+        recursion = self.dynamics.recursion(point, targets, pairs)
+        return ScanInputs(recursion.table(), recursion.first, self._tiled, vectors)
 
 
 def row_values(deviance: Array, rows: int) -> Array:

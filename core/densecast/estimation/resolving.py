@@ -28,11 +28,12 @@ _MOST_SEARCHED = 500  # parameters in one search; its cost grows as their cube
 
 def resolve_spec(spec: SpecLike = None, assets: Sequence[str] | None = None) -> Spec:
     """The spec in full. Without `assets`, what depends on them is left open and unchecked."""
-    return _resolve(parse_spec(spec), None if assets is None else tuple(assets))
+    return resolve_parsed(parse_spec(spec), None if assets is None else tuple(assets))
 
 
 @lru_cache(maxsize=256)
-def _resolve(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
+def resolve_parsed(spec: Spec, assets: tuple[str, ...] | None) -> Spec:
+    """`resolve_spec` of what `parse_spec` gave."""
     _look_up("mean", spec.mean, MEANS)
     _look_up("dynamics", spec.dynamics, dict.fromkeys([*DYNAMICS, *OTHER_DYNAMICS]))
     if spec.dynamics not in DYNAMICS:

@@ -16,7 +16,8 @@ from densecast.estimation.factor import asset_parameters
 from densecast.factors.model import FactorModel
 from densecast.fitted.appending import SeenRows, later_rows, read_later
 from densecast.fitted.arguments import (
-    as_sample,
+    LazyNotes,
+    as_sample_and_notes,
     check_parallelism,
     check_progress,
     check_switch,
@@ -74,12 +75,16 @@ class Fit:
     parameter_count: int
     parameters: tuple[Parameter, ...]
     converged: bool
-    notes: tuple[str, ...]
+    _notes: LazyNotes
     _summary: Summary
     _filtered: FilteredModel
     _seen: SeenRows
     _review: LazyReview
     _supposed: tuple[FitWarning, ...] | None = None  # a forecast's warnings, under `given` or `provisional`
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self._notes.texts
 
     @cached_property
     def warnings(self) -> tuple[FitWarning, ...]:
@@ -362,14 +367,15 @@ def fit(
     check_parallelism("threads", threads)
     check_progress(progress)
     source = read_if_file(returns)
-    sample, spec = choose(as_sample(source), spec)
+    sample, notes = as_sample_and_notes(source)
+    sample, spec = choose(sample, spec)
     fitted = fit_model(sample, spec, std_errors=std_errors, threads=threads, progress=progress)
     filtered, summary = fitted.filtered, replace(fitted.summary, warnings=fitted.warnings)
     return Fit(
         spec=filtered.model.spec,
         assets=filtered.model.assets,
         **{name: value for name, value in vars(summary).items() if name != "warnings"},
-        notes=(*sample.notes, *fitted.notes),
+        _notes=LazyNotes(notes, (*sample.notes, *fitted.notes)),
         _summary=summary,
         _filtered=filtered,
         _seen=SeenRows.start(source, sample),

@@ -6,6 +6,7 @@ import numpy as np
 
 from densecast.arrays import Array
 from densecast.margins.base import STARTS, MarginFits
+from densecast.margins.one_pass import evaluate_half, takes_one_pass, uses, with_moments
 from densecast.margins.recursions import (
     ALPHA,
     BETA,
@@ -80,15 +81,15 @@ def search_margins(
 def _search(search: Search, embedding: Array, returns: Array, regressor: Array, first_asset: int) -> None:
     """Run eight searches to their ends, one a lane."""
     rows, count = len(returns), embedding.shape[1] - 1
-    work = empty_tiles(4, rows + 1)
+    one_pass = takes_one_pass(embedding)
+    work = empty_tiles(4, 0 if one_pass else rows + 1)
     second_asset = min(first_asset + 1, returns.shape[1] - 1)
-    for row in range(rows):
+    series = with_moments(returns, first_asset), with_moments(returns, second_asset)
+    for row in range(work.shape[1] - 1):
         store(work, (0, row), _halves(returns[row, first_asset], returns[row, second_asset]))
         store(work, (1, row), _halves(regressor[row, first_asset], regressor[row, second_asset]))
-    bilinear = False
-    for k in range(count):
-        bilinear |= embedding[DELTA, k] != 0.0
-    table, table_bar = np.empty((len(embedding), WIDTH)), np.empty((len(embedding), WIDTH))
+    asymmetric, bilinear = uses(embedding, GAMMA), uses(embedding, DELTA)
+    table, table_bar = np.empty((len(embedding), WIDTH)), np.zeros((len(embedding), WIDTH))
     values, gradient = np.empty(WIDTH), np.empty(count)
     first_betas = np.empty(WIDTH)
     for lane in range(WIDTH):
@@ -100,7 +101,12 @@ def _search(search: Search, embedding: Array, returns: Array, regressor: Array, 
                 table[i, lane] = embedding[i, count]
                 for k in range(count):
                     table[i, lane] += embedding[i, k] * search.vectors[lane, TRIAL, k]
-        store(values, (0,), _evaluate(table, work, bilinear, table_bar))
+        if one_pass:
+            for half in range(_ASSETS_AT_ONCE):
+                if _is_searching(search, half):
+                    evaluate_half(table, half, series[half], asymmetric, values, table_bar)
+        else:
+            store(values, (0,), _evaluate(table, work, bilinear, table_bar))
         searching = False
         for lane in range(WIDTH):
             if search.counts[lane, PHASE] < CONVERGED:
@@ -110,6 +116,14 @@ def _search(search: Search, embedding: Array, returns: Array, regressor: Array, 
                         gradient[k] += embedding[i, k] * table_bar[i, lane]
                 searching |= advance(search, lane, values[lane], gradient)
         searching = searching and _stop_followers(search, embedding[BETA], first_betas)
+
+
+@subroutine
+def _is_searching(search: Search, half: int) -> bool:
+    found = False
+    for lane in range(half * STARTS, (half + 1) * STARTS):
+        found |= search.counts[lane, PHASE] < CONVERGED
+    return found
 
 
 @subroutine

@@ -78,6 +78,8 @@ def sample_of(table: Table, assets: Sequence[str] | None = None) -> Returns:
 def moving_assets(table: Table) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The assets without those that never move, unless none does; and a note on those."""
     values = table.values
+    if len(values) > 2 and ((values[1:9] > values[0]) | (values[1:9] < values[0])).any(axis=0).all():
+        return table.assets, ()  # Each has moved in its first rows.
     still = (np.fmax.reduce(values) == np.fmin.reduce(values)) & (np.isfinite(values).sum(axis=0) > 2)
     if still.all() or not still.any():
         return table.assets, ()

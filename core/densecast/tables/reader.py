@@ -3,8 +3,9 @@
 import os
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, Unpack, cast
 
@@ -36,7 +37,7 @@ from densecast.tables.return_kinds import (
     parse_kinds,
     settle_kinds,
 )
-from densecast.tables.table import Conventions, Kind, Table, Unit, with_kinds
+from densecast.tables.table import Conventions, Kind, Table, UncheckedTable, Unit, with_kinds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,15 +72,39 @@ def read_table(
     """
     check_options({"kind": kind, "unit": unit, "returns": returns, **hints})
     reading = Reading(kind, hints, limits or Limits(), conventions, parse_kinds(returns))
+    return _settle(_read_columns(source, reading), reading, unit, isinstance(returns, InheritedKinds))
+
+
+def read_returns(source: Source) -> tuple[Table, Callable[[], tuple[str, ...]]]:
+    """`read_table` with kind="returns" and no notes; and a function that gives those.
+
+    It refuses just the same. The notes are put off because they take longer than a small fit.
+    """
+    reading = Reading("returns", {}, Limits(), None)
+    columns = _read_columns(source, reading)
+    # On a copy, or the note on percent signs would be given twice.
+    unit = _unit_of_returns(None, replace(reading, notes=[]))
+    table = Table(columns.dates, columns.assets, columns.values, "returns", unit, conventions=reading.found)
+    return table, partial(_notes_on, columns, reading)
+
+
+def _notes_on(columns: UncheckedTable, reading: Reading) -> tuple[str, ...]:
+    return _settle(columns, replace(reading, notes=[*reading.notes]), None, False).notes
+
+
+def _read_columns(source: Source, reading: Reading) -> UncheckedTable:
     sheet = _read_sheet(source, reading)
     if not (sheet.columns and len(sheet.columns[0].cells)):
         raise empty_table()
     reading.limits.check(rows=len(sheet.columns[0].cells))
     columns = tidy(without_gap_codes(arrange(sheet, reading), sheet, reading), reading.notes)
-    columns = without_weekends(columns, reading)
-    inherited = isinstance(returns, InheritedKinds)
+    return without_weekends(columns, reading)
+
+
+def _settle(columns: UncheckedTable, reading: Reading, unit: Unit | None, inherited: bool) -> Table:
+    """Settle what the values mean, and note those that look wrong."""
     kinds = reading.returns if inherited else settle_kinds(reading.returns, columns.assets)
-    kind, notes = settle_kind(columns, kind, kinds, percent=bool(reading.found.get("percent")))
+    kind, notes = settle_kind(columns, reading.kind, kinds, percent=bool(reading.found.get("percent")))
     unit = (
         _unit_from_prices(unit, kinds, columns.assets)
         if kind == "prices"

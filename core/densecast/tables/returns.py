@@ -100,9 +100,9 @@ def to_returns(table: Table, assets: Sequence[str] | None = None) -> Returns:
     table = table if assets is None else select_assets(table, assets)
     check_prices(table)
     present = ~np.isnan(table.values)
-    positions = np.flatnonzero(present.all(axis=1))
+    positions = np.arange(len(present)) if present.all() else np.flatnonzero(present.all(axis=1))
     notes = _describe_gaps(table, present, positions)
-    values, log_prices = table.values[positions], None
+    values, log_prices = table.values.take(positions, axis=0), None
     left_out = None if len(positions) == len(present) else _left_out(table, present, positions)
     if table.kind == "prices":
         if (table_kinds(table) == "log").all() and len(values):

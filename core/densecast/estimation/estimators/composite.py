@@ -31,6 +31,8 @@ class PairLikelihood(Likelihood):
     Takes a density set up for two assets. Neighbours go by name, so that column order does not matter.
     """
 
+    whole = False
+
     @staticmethod
     def cost(assets: int) -> int:
         return 8 * assets

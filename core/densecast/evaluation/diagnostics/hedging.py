@@ -15,6 +15,7 @@ from densecast.evaluation.diagnostics.selection import select
 from densecast.evaluation.statistics.comparison import amisano_giacomini
 from densecast.evaluation.verdicts import Verdict
 from densecast.forecasting import FilteredModel, Forecast
+from densecast.numerics.threads import on_one_blas_thread
 from densecast.tables import Dates, ReturnKinds
 from densecast.tables.return_kinds import column_kinds
 from densecast.wording import quoted
@@ -22,6 +23,7 @@ from densecast.wording import quoted
 _PRICES = "The tests take running sums of the returns for prices. For log returns these are the log prices."
 
 
+@on_one_blas_thread
 def hedge(
     filtered: FilteredModel, spot: str, futures: str, dates: Dates | None = None, kinds: ReturnKinds = "log"
 ) -> Hedge:

@@ -11,12 +11,14 @@ from densecast.evaluation.diagnostics.results import ImpactCurve, ImpactSurface,
 from densecast.evaluation.diagnostics.selection import select
 from densecast.factors.model import FactorModel
 from densecast.forecasting import FilteredModel, FilterState, Forecast
+from densecast.numerics.threads import on_one_blas_thread
 
 _SHOCKS = np.linspace(-4.0, 4.0, 17)
 _MOST_WORK = 2e8  # forecasts x assets^2, or x assets x factors
 _INFERRED = "Assets that are not shocked count as absent, so the factors are inferred from the shocks alone."
 
 
+@on_one_blas_thread
 def news_impact(
     filtered: FilteredModel,
     *,

@@ -14,17 +14,18 @@ _STILL = "An asset that never moves leaves nothing to test."
 
 def ljung_box(shocks: Array, fitted_lags: int = 0) -> Verdict:
     """`fitted_lags` counts the mean's autoregressive and moving-average terms."""
-    from statsmodels.stats.diagnostic import acorr_ljungbox
-
     if len(shocks) < _LEAST_ROWS:
         return too_few_rows("ljung_box", len(shocks), _LEAST_ROWS)
     if np.ptp(shocks) == 0.0:
         return inconclusive("ljung_box", _STILL)
-    statistic, p_value = acorr_ljungbox(shocks, lags=[_LJUNG_BOX_LAGS], model_df=fitted_lags).iloc[0]
+    # Not statsmodels', which works out every lag, at a cost that grows as the square of the rows.
+    centred, rows, lags = shocks - shocks.mean(), len(shocks), np.arange(1, _LJUNG_BOX_LAGS + 1)
+    correlations = np.array([centred[lag:] @ centred[:-lag] for lag in lags]) / (centred @ centred)
+    statistic = float(rows * (rows + 2.0) * np.sum(correlations**2 / (rows - lags)))
     return judge(
         "ljung_box",
         statistic,
-        p_value,
+        float(chdtrc(_LJUNG_BOX_LAGS - fitted_lags, statistic)),
         passed="No serial correlation shows in the standardised residuals.",
         rejected="The standardised residuals are serially correlated, so the mean misses something.",
     )

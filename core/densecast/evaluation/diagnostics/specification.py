@@ -32,10 +32,12 @@ from densecast.evaluation.diagnostics.selection import Selection, select
 from densecast.evaluation.verdicts import SIGNIFICANCE, Verdict
 from densecast.forecasting import FilteredModel
 from densecast.model import DenseModel
+from densecast.numerics.threads import on_one_blas_thread
 from densecast.tables import Dates
 from densecast.wording import listed, quoted
 
 
+@on_one_blas_thread
 def diagnose(
     filtered: FilteredModel,
     dates: Dates | None = None,

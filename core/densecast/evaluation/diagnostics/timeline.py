@@ -14,6 +14,7 @@ from densecast.evaluation.diagnostics.runs import DenseRun, Run, runs_of, spanni
 from densecast.evaluation.diagnostics.selection import select
 from densecast.forecasting import FilteredModel
 from densecast.numerics.linalg.lanczos import largest_eigenpairs
+from densecast.numerics.threads import on_one_blas_thread
 from densecast.tables import Dates
 
 _MOST_NUMBERS = 2_000_000
@@ -24,6 +25,7 @@ _ON_GAPS = (
 )
 
 
+@on_one_blas_thread
 def history(
     filtered: FilteredModel,
     dates: Dates | None = None,

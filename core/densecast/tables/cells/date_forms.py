@@ -59,6 +59,7 @@ _ORDERS: dict[DateOrder, str] = {"dmy": "day first", "mdy": "month first", "ymd"
 _LATEST_SHORT_YEAR = 49
 _TELLING_DATES = 13
 _CLEARLY_ROUGHER = 5
+_EARLIEST, _TOO_LATE = np.array(["0002", "9999"], DATE_TYPE).view(np.int64).tolist()
 _EXCEL_EPOCH, _UNIX_EPOCH = datetime(1899, 12, 30), datetime(1970, 1, 1)
 
 _Parts = dict[str, str]
@@ -75,7 +76,8 @@ def read_dates(column: Column, place: RowNamer, reading: Reading) -> Dates:
     stored = column.cells
     if isinstance(stored, np.ndarray) and stored.dtype.kind == "M" and not np.isnat(stored).any():
         dates = stored.astype(DATE_TYPE)
-        if not np.datetime64("0002") <= dates.min() <= dates.max() < np.datetime64("9999"):
+        keys = dates.view(np.int64)
+        if not _EARLIEST <= keys.min() <= keys.max() < _TOO_LATE:
             raise InputError("bad-date", "Some dates lie outside the years 2 to 9998. Correct them.")
         return dates
     cells = column.texts()

@@ -77,6 +77,11 @@ def _without_zones(stamps: list[datetime], utc: bool) -> tuple[Dates, tuple[str,
     return np.array([stamp.replace(tzinfo=None) for stamp in stamps], dtype=DATE_TYPE), (note,)
 
 
+def rise_strictly(dates: Dates) -> bool:
+    keys = dates.view(np.int64)  # These compare several times as fast.
+    return bool((keys[1:] > keys[:-1]).all())
+
+
 def date_texts(dates: Dates) -> list[str]:
     """ISO 8601 texts. Each depends on its own date alone: a midnight is written as the bare day."""
     texts = np.datetime_as_string(np.asarray(dates, dtype=DATE_TYPE), unit="us").tolist()

@@ -5,7 +5,7 @@ import unicodedata
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.cells.dates import row_name
+from densecast.tables.cells.dates import rise_strictly, row_name
 from densecast.tables.cells.numbers import is_number, read_numbers
 from densecast.tables.columns.asset_columns import column_named, holds_words, picked_columns, without_empty
 from densecast.tables.columns.quotes import are_fields, choose_prices
@@ -22,7 +22,7 @@ def find_symbols(columns: list[Column], dates: Dates | None, reading: Reading) -
     if len(columns) < 2 or reading.hints.get("columns"):
         return None
     headed = [column for column in columns if is_asset_heading(column.name)]
-    if dates is None or len(np.unique(dates)) == len(dates):
+    if dates is None or rise_strictly(dates) or len(np.unique(dates)) == len(dates):
         return next(filter(holds_words, headed), None)
     words = [column for column in (*headed, *columns) if holds_words(column)]
     # The first that tells the rows of a date apart, as a sector or a currency would not.

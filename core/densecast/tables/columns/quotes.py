@@ -6,6 +6,7 @@ Open, high, low, close and volume describe one asset, and must not be fitted as 
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from densecast.errors import InputError
 from densecast.tables.cells.numbers import is_empty
@@ -65,6 +66,7 @@ class _Quote:
     field: str
 
 
+@lru_cache(maxsize=1024)
 def _split_heading(heading: str) -> tuple[str, str]:
     """The ticker and the field in 'SPY.Close', 'Close_SPY' or '<CLOSE>'. Either may be empty."""
     if len(heading) > _LONGEST_HEADING:

@@ -121,7 +121,8 @@ def without_counters(columns: list[Column], dated: bool, sheet: Sheet, reading: 
 
 
 def _counts_rows(column: Column, dated: bool, *, headed: bool) -> bool:
-    if not (headed or _runs_one_way(column.texts(_COUNTER_ROWS))):  # spares reading a column of prices
+    # This spares reading a column of prices.
+    if not (headed or (_runs_one_way(column.texts(1)) and _runs_one_way(column.texts(_COUNTER_ROWS)))):
         return False
     cells = column.texts()
     whole, long = all(map(_COUNT.fullmatch, cells)), len(cells) >= _COUNTER_ROWS

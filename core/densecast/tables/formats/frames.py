@@ -17,6 +17,8 @@ from densecast.tables.reading import Column, Sheet, cell_text, row_place
 if TYPE_CHECKING:
     import pandas as pd
 
+_SHORT = 10_000  # rows. Up to here, a Series for each column would be most of the reading
+
 
 def parquet_sheet(content: bytes, limits: Limits) -> Sheet:
     import pyarrow.parquet as parquet
@@ -48,6 +50,9 @@ def frame_sheet(source: "pd.DataFrame | pd.Series[Any]") -> Sheet:
     if frame.empty:
         raise empty_table()
     columns = _columns(frame)
+    if isinstance(frame.index, pd.DatetimeIndex) and frame.index.tz is None:  # the usual case, in less time
+        dates = Column(cell_text(frame.index.name), frame.index.values)
+        return Sheet(columns, row_place, dates, _named(columns))
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     labels = [Column(cell_text(level.name), _cells(level.to_series())) for level in levels]
     if len(labels) > 1:
@@ -57,13 +62,21 @@ def frame_sheet(source: "pd.DataFrame | pd.Series[Any]") -> Sheet:
         return Sheet(columns if levels[0].dtype.kind in "iuf" else [index, *columns], row_place)
     # An index of plain numbers only counts rows; any other must be dates, or the order is unknown.
     counts = levels[0].dtype.kind in "iuf" and not (_is_dates(index) or is_compact_date(index.texts(1)[0]))
-    named = [column.name for column in columns] != [str(number) for number in range(len(columns))]
-    return Sheet(columns, row_place, None if counts else index, named=named)
+    return Sheet(columns, row_place, None if counts else index, named=_named(columns))
+
+
+def _named(columns: list[Column]) -> bool:
+    return [column.name for column in columns] != [str(number) for number in range(len(columns))]
 
 
 def _columns(frame: "pd.DataFrame") -> list[Column]:
-    cells = [_cells(column) for _, column in frame.items()]
-    levels = [list(map(str, frame.columns.get_level_values(level))) for level in range(frame.columns.nlevels)]
+    cells: list[Any]
+    if len(frame) <= _SHORT and (values := frame.to_numpy()).dtype == np.float64:
+        cells = list(values.T)
+    else:
+        cells = [_cells(column) for _, column in frame.items()]
+    headings = map(frame.columns.get_level_values, range(frame.columns.nlevels))
+    levels = [list(map(str, level)) for level in headings]
     header = find_header(levels, range(len(cells))) if len(levels) > 1 else None
     if header and header.tickers:
         return list(map(Column, header.names, cells, header.tickers))

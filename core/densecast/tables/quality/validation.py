@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from densecast.errors import InputError
-from densecast.tables.cells.dates import date_texts, row_name
+from densecast.tables.cells.dates import date_texts, rise_strictly, row_name
 from densecast.tables.reading import Reading
 from densecast.tables.return_kinds import is_relative, with_differences
 from densecast.tables.table import Table, UncheckedTable, kinds_of, table_kinds
@@ -22,6 +22,8 @@ def tidy(columns: UncheckedTable, notes: list[str]) -> UncheckedTable:
     columns = replace(columns, assets=tuple(" ".join(name.split()) for name in columns.assets))
     _check_names(columns.assets)
     _check_values(columns)
+    if columns.dates is None or rise_strictly(columns.dates):
+        return columns
     return _without_repeats(_oldest_first(columns, notes), notes)
 
 
@@ -64,6 +66,8 @@ def _check_names(assets: tuple[str, ...]) -> None:
 
 
 def _check_values(columns: UncheckedTable) -> None:
+    if columns.values.size and np.isfinite(columns.values).all():
+        return
     if np.isnan(columns.values).all():
         raise InputError("not-a-table", "The table holds no numbers. Give at least one row of values.")
     if (infinite := np.argwhere(np.isinf(columns.values))).size:
