@@ -13,6 +13,8 @@ NAMES = (
     "start_up",
     "tables",
     "reads",
+    "fairness",
+    "growth",
     "questions",
     "refits",
     "workers",

@@ -39,6 +39,7 @@ _READS = {
     "cached forecast": ("/v1/models/reads/forecast", ""),
     "uncalibrated risk, new weights": ("/v1/models/reads/risk", NEW_WEIGHTS),
     "calibrated risk, new weights": ("/v1/models/calibrated/risk", NEW_WEIGHTS),
+    "calibrated risk, repeated": ("/v1/models/calibrated/risk", posting({"weights": [0.1] * ASSETS})),
 }
 
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import httpx
 import pandas as pd
+import psutil
 
 from densecast.spec import PRESETS
 from tests.running import Service, run_densecast
@@ -60,6 +61,15 @@ def keyed_service(workers: int = 1) -> Iterator[Service]:
             yield service
         finally:
             service.stop()
+
+
+def api_of(service: Service) -> psutil.Process:
+    [api] = service.children("densecast api")
+    return api
+
+
+def cpu_seconds(process: psutil.Process) -> float:
+    return float(sum(process.cpu_times()[:2]))
 
 
 def store(client: httpx.Client, name: str, returns: pd.DataFrame) -> None:

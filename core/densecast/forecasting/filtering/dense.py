@@ -19,6 +19,7 @@ from densecast.margins.fitted import MarginState
 from densecast.model import DenseModel
 from densecast.numerics.autodiff import concatenate
 from densecast.numerics.linalg.covariance import Covariance, DenseCovariance
+from densecast.numerics.pausing import checkpoint
 from densecast.numerics.simd.lanes import WIDTH
 from densecast.numerics.simd.tiles import from_tiles, to_tiles
 
@@ -159,6 +160,7 @@ class DenseState:
         stops = np.append(np.flatnonzero(np.isnan(rows).any(axis=1)), len(rows))
         current, start, runs = self, 0, list[_Run | None]()
         while start < len(rows):
+            checkpoint()
             stop = int(stops[stops.searchsorted(start)])
             if stop == start or current._owes:
                 (current, run), stop = current._step_gap(rows[start], keep), start + 1

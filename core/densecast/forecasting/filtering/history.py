@@ -16,6 +16,7 @@ from densecast.forecasting.filtering.standardised import Added, Trace, standardi
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.filtering.tile_trace import TileTrace
 from densecast.model import DenseModel
+from densecast.numerics.pausing import checkpoint
 
 _SHORT = 64  # rows; appends join a batch until it is this long
 # Tiles grow with the square of the assets. Ragged rows are far slower to filter again, so they may take more.
@@ -98,6 +99,7 @@ class ReturnHistory:
     def _standardised(self, first: int, weights: Array, added: Added | None) -> Array:
         results, at = np.empty((len(weights if added is None else added.sizes), len(self) - first)), 0
         for start, trace in self._traces(first):
+            checkpoint()
             if first < start + trace.rows:
                 at = standardise(trace, weights, added, max(first - start, 0), results, at)
         return results

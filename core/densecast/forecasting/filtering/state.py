@@ -17,6 +17,7 @@ from densecast.forecasting.given import GivenForecast
 from densecast.forecasting.inputs import Weights, return_rows, weight_vector
 from densecast.intraday.timetable import UNDATED, Clock
 from densecast.model import DenseModel, Model
+from densecast.numerics.pausing import checkpoint
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +73,7 @@ class FilterState:
         """The rows in short runs, so that nothing holds a matrix for them all; and the filter after each."""
         state, length = self, self.inner.block_rows
         for start in range(0, len(rows), length):
+            checkpoint()
             span = slice(start, start + length)
             divided, served, clock = state._divide(rows[span], None if keys is None else keys[span])
             inner, block = state.inner.block(divided)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from densecast.forecasting import FilterState, weight_vector
+from densecast.forecasting import weight_vector
 from densecast_service.forecasts.answers.assets import finite
 from densecast_service.forecasts.answers.portfolios import Weights, describe_record
 from densecast_service.forecasts.answers.sources import FilteredSource, KeyedModel
@@ -15,7 +15,7 @@ def describe_pits(source: FilteredSource, query: PitQuery, weights: Weights | No
     keyed, filtered = source.keyed, source.filtered
     vector = None if weights is None else weight_vector(weights, filtered.model.assets)
     span, returns = _span(keyed, query), filtered.returns
-    state = FilterState.start(filtered.model).advance(returns[: span.start], keyed.keys[: span.start])
+    state = keyed.state_before(span.start)
     window_key = keyed.keys[filtered.window - 1]
     _, rows = score_rows(state, keyed.layout, keyed.keys[span], returns[span], window_key, vector)
     if weights is None:

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from densecast.arrays import Indices
-from densecast.forecasting import FilteredModel, Forecast
+from densecast.arrays import Array, Indices
+from densecast.forecasting import FilteredModel, FilterState, Forecast
 from densecast.forecasting.selection import part_of
 from densecast.model import Model
 from densecast.tables import Dates, ReturnKinds, Unit
@@ -17,6 +17,8 @@ from densecast.warnings import check_strictly
 from densecast_service.ledger.rows import KeyedReturns, Layout
 from densecast_service.models.provenance import Provenance, describe_warnings
 
+_RECENT_ROWS = 32
+
 
 @dataclass(frozen=True, eq=False)
 class KeyedModel:
@@ -25,14 +27,26 @@ class KeyedModel:
     filtered: FilteredModel
     keys: Indices
     layout: Layout
+    # The filter before one or two recent rows, by their numbers, from which the latest rows are scored.
+    marks: tuple[tuple[int, FilterState], ...]
 
     def __post_init__(self) -> None:
         self.filtered.forecast()  # Runs the filter in the thread that builds this, not on the event loop.
 
     @classmethod
     def start(cls, model: Model, layout: Layout, sample: KeyedReturns, window_key: int) -> "KeyedModel":
-        window, values = sample.count_until(window_key), sample.returns.values
-        return cls(FilteredModel.through(model, values, sample.keys, window), sample.keys, layout)
+        window = sample.count_until(window_key)
+        return cls._through(model, layout, sample.returns.values, sample.keys, window)
+
+    @classmethod
+    def _through(
+        cls, model: Model, layout: Layout, values: Array, keys: Indices, window: int
+    ) -> "KeyedModel":
+        row = max(window - _RECENT_ROWS, 0)
+        mark = FilterState.start(model).advance(values[:row], keys[:row])
+        after = mark.advance(values[row:window], keys[row:window])
+        filtered = FilteredModel.start(model, values[:window], keys[:window], after)
+        return cls(filtered, keys[:window], layout, ((row, mark),))._append(values[window:], keys[window:])
 
     @property
     def dates(self) -> Dates | None:
@@ -41,15 +55,27 @@ class KeyedModel:
     def extend(self, sample: KeyedReturns) -> "KeyedModel":
         """With those of the sample's rows that come after its own."""
         new = sample.keys > self.keys[-1]
-        filtered = self.filtered.append(sample.returns.values[new], sample.keys[new])
-        return replace(self, filtered=filtered, keys=np.concatenate([self.keys, sample.keys[new]]))
+        return self._append(sample.returns.values[new], sample.keys[new])
+
+    def _append(self, values: Array, keys: Indices) -> "KeyedModel":
+        early = max(len(keys) - _RECENT_ROWS, 0)
+        filtered, marks = self.filtered.append(values[:early], keys[:early]), self.marks
+        if len(filtered) - marks[-1][0] >= _RECENT_ROWS:
+            marks = marks[-1], (len(filtered), filtered.state)
+        filtered = filtered.append(values[early:], keys[early:])
+        return KeyedModel(filtered, np.concatenate([self.keys, keys]), self.layout, marks)
 
     def until(self, key: int) -> "KeyedModel":
         """As it was when the row of that key was the last."""
         count = self.keys.searchsorted(key, side="right")
         window, values = self.filtered.window, self.filtered.returns
-        filtered = FilteredModel.through(self.filtered.model, values[:count], self.keys[:count], window)
-        return replace(self, filtered=filtered, keys=self.keys[:count])
+        return self._through(self.filtered.model, self.layout, values[:count], self.keys[:count], window)
+
+    def state_before(self, row: int) -> FilterState:
+        """The filter just before the row of that number."""
+        earlier = [mark for mark in self.marks if mark[0] <= row]
+        first, state = earlier[-1] if earlier else (0, FilterState.start(self.filtered.model))
+        return state.advance(self.filtered.returns[first:row], self.keys[first:row])
 
 
 @dataclass(frozen=True, eq=False)

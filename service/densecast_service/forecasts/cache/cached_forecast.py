@@ -1,7 +1,6 @@
 """The cache's entry for one model at one stamp, and its serialised form in Redis."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import orjson
@@ -18,7 +17,7 @@ from densecast_service.platform.http.responses import Content, encode
 # The covariance and what is derived from it; an asset's name and moments; a warning, and its document.
 _BYTES_A_CELL, _BYTES_AN_ASSET, _BYTES_A_WARNING = 40, 120, 800
 _BYTES_AT_LEAST = 16_000
-_ANSWER_BYTES, _LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
+_ANSWER_BYTES, LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
 
 
 class FitPosition(NamedTuple):
@@ -61,10 +60,12 @@ class CachedForecast:
         return self._answers.get(key)
 
     def put_answer(self, key: Hashable, answer: Content) -> None:
-        if len(answer.body) <= _LARGEST_ANSWER:
+        if len(answer.body) <= LARGEST_ANSWER:
             # orjson's bytes hold on to their whole buffer, which is 8 kB for an answer of 1 kB.
             body = bytes(memoryview(answer.body))
-            self._answers.put(key, replace(answer, body=body), _BYTES_AN_ANSWER + len(body))
+            self._answers.put(
+                key, Content(body, answer.media_type, answer.headers), _BYTES_AN_ANSWER + len(body)
+            )
 
     def dump(self) -> bytes:
         """One line of JSON, then the forecast."""

@@ -36,6 +36,11 @@ class ModelCache:
             if keyed := self._get(cached.position):
                 self._put(cached.position, keyed)
 
+    def ready(self, cached: CachedForecast) -> KeyedModel | None:
+        """The entry that has just the rows of `cached`, if there is one. It has not been checked."""
+        keyed = self._get(cached.position)
+        return keyed if keyed is not None and keyed.keys[-1] == cached.position.key else None
+
     async def _at(self, cached: CachedForecast) -> KeyedModel:
         position = cached.position
         keyed, fit = self._get(position), (position.model_id, position.version)

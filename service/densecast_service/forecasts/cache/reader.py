@@ -7,8 +7,9 @@ So no answer is older than a write that was acknowledged before it was asked for
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Sequence
 from functools import partial
+from types import FunctionType
 from typing import Any
 
 import orjson
@@ -19,9 +20,9 @@ from densecast.arrays import Array
 from densecast.forecasting.moments import cells_of
 from densecast_service.forecasts.answers.formats import ForecastFormat, render_next_row
 from densecast_service.forecasts.answers.portfolios import Weights
-from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource
+from densecast_service.forecasts.answers.sources import FilteredSource, ForecastSource, KeyedModel
 from densecast_service.forecasts.cache import loading
-from densecast_service.forecasts.cache.cached_forecast import CachedForecast
+from densecast_service.forecasts.cache.cached_forecast import LARGEST_ANSWER, CachedForecast
 from densecast_service.forecasts.cache.model_cache import ModelCache
 from densecast_service.forecasts.requests import ReadQuery
 from densecast_service.models.store import missing_model
@@ -35,6 +36,8 @@ Describe = Callable[..., dict[str, Any]]
 
 # Handing work to a thread and back costs about a tenth of the first. Beyond the second, it is a long read.
 _INLINE_SECONDS, _QUICK_SECONDS = 0.002, 0.05
+# A cheaper answer is made again sooner than Redis could be asked for it and told of it.
+_SHARED_SECONDS = 0.001
 # An answer may be long work beyond so many levels, points and portfolios, or rows x the covariance's numbers.
 _MOST_QUICK_UNITS, _MOST_QUICK_CELLS = 200, 10_000_000
 # The last answer's time says nothing of a pass for new weights. Up to here, one takes a few milliseconds.
@@ -60,6 +63,7 @@ class ForecastReader:
         self._forecasts: LruCache[CachedForecast] = LruCache(self._forecast_bytes)
         self._models = ModelCache(backend, memory - memory // 3)
         self._single_flight = SingleFlight()
+        self._answering = SingleFlight(stoppable=True)
 
     async def find(
         self, name: str, query: ReadQuery, portfolios: Iterable[Weights] | None = None
@@ -72,8 +76,9 @@ class ForecastReader:
 
     async def _find(self, name: str, query: ReadQuery) -> tuple[CachedForecast, bool]:
         if query.fit is not None or query.as_of is not None:
-            replay = await self._backend.read(loading.plan_forecast, name, query)
-            return await self._backend.compute(replay), False
+            # By stamp, so that nobody joins a replay that began before a write.
+            asked = name, await self._backend.stamps.latest(name), query.fit, query.as_of
+            return await self._answering.share(asked, partial(self._replay, name, query)), False
         local = self._forecasts.get(name)
         # Redis is asked while Postgres is.
         renewed = None if local is None else self._redis.renew(local.stamp)
@@ -86,6 +91,9 @@ class ForecastReader:
             return local, True
         await self._put_in_redis(local)
         return local, False
+
+    async def _replay(self, name: str, query: ReadQuery) -> CachedForecast:
+        return await self._backend.compute(await self._backend.read(loading.plan_forecast, name, query))
 
     async def next_row(
         self, cached: CachedForecast, output: ForecastFormat, assets: Sequence[str] | None
@@ -143,17 +151,21 @@ class ForecastReader:
         *arguments: Any,
         units: int | None = None,
     ) -> Content:
-        """An answer that needs the model's rows. It is cached in this process, beside the forecast.
+        """An answer that needs the model's rows. It is cached beside the forecast, and in Redis if dear.
 
         Without `units`, it is long work.
         """
         key = _answer_key(cached, describe, arguments)
-        content = cached.get_answer(key)
-        if content is None:
-            units = units if units is not None and units <= _MOST_QUICK_UNITS else None
-            content = await self._compute(cached, describe, arguments, units)
-            cached.put_answer(key, content)
-            self._measure_again(cached)
+        if (content := cached.get_answer(key)) is not None:
+            return content
+        units = units if units is not None and units <= _MOST_QUICK_UNITS else None
+        make = partial(self._make, cached, key, describe, arguments, units)
+        if self._is_cheap(cached, describe, units):
+            content = await make()
+        else:
+            content = await self._share(key, make)
+        cached.put_answer(key, content)
+        self._measure_again(cached)
         return content
 
     async def shared_answer(
@@ -167,15 +179,44 @@ class ForecastReader:
         """An answer over all the model's rows, shared through Redis, and whether Redis held it."""
         cached, _ = await self.find(name, query, portfolios)
         key = _answer_key(cached, describe, arguments)
-        if (body := await self._redis.get(key)) is not None:
-            return await run_in_threadpool(Content.of, body), True
+        content = await self._share(
+            key, partial(self._make, cached, key, describe, arguments, None, math.inf)
+        )
+        return content, bool(content.hit)
 
-        async def compute() -> Content:
-            content = await self._compute(cached, describe, arguments, units=None)
-            await self._redis.put(key, content.body)
-            return content
+    def _is_cheap(self, cached: CachedForecast, describe: Callable[..., Any], units: int | None) -> bool:
+        """Whether the last such answer was, and this one's model is at hand and small."""
+        if units is None or cached.seconds_a_unit.get(describe, math.inf) * units >= _SHARED_SECONDS:
+            return False
+        keyed = self._models.ready(cached)
+        return keyed is not None and _cells(keyed) <= _MOST_INLINE_CELLS
 
-        return await self._single_flight.share(key, compute), False
+    async def _share(self, key: str, make: Callable[[], Awaitable[Content]]) -> Content:
+        """From a request that is already after this answer, or from Redis, or else by `make`."""
+
+        async def find() -> Content:
+            blob = await self._redis.get(key)
+            return await make() if blob is None else Content.load(blob).marked(True)
+
+        joins = key in self._answering
+        content = await self._answering.share(key, find)
+        return content.marked(True) if joins else content
+
+    async def _make(
+        self,
+        cached: CachedForecast,
+        key: str,
+        describe: Describe | Callable[..., Content],
+        arguments: Any,
+        units: int | None,
+        most_bytes: float = LARGEST_ANSWER,
+    ) -> Content:
+        """Work an answer out, and give it to Redis unless it was cheap."""
+        content, seconds = await self._compute(cached, describe, arguments, units)
+        size = len(content.body)
+        if seconds >= _SHARED_SECONDS and size <= most_bytes and self._redis.would_take(size):
+            await self._redis.put(key, content.dump())
+        return content.marked(False)
 
     async def _render(
         self, cached: CachedForecast, output: ForecastFormat, assets: Sequence[str] | None
@@ -198,19 +239,20 @@ class ForecastReader:
         describe: Describe | Callable[..., Content],
         arguments: Any,
         units: int | None,
-    ) -> Content:
+    ) -> tuple[Content, float]:
+        """The answer and its cost in seconds, which is infinite unless the model is small."""
         async with self._models.using(cached) as keyed:
-            source = FilteredSource.of(keyed, cached.source.provenance)
-            cells = len(keyed.keys) * cells_of(source.forecast)
+            source, cells = FilteredSource.of(keyed, cached.source.provenance), _cells(keyed)
             if units is not None and cells <= _MOST_INLINE_CELLS:
-                return await self.answer(cached, describe, units, source, *arguments)
+                content = await self.answer(cached, describe, units, source, *arguments)
+                return content, cached.seconds_a_unit[describe] * units
 
             def run() -> Content:
                 answer = describe(source, *arguments)
                 return answer if isinstance(answer, Content) else Content.of(encode_in_pieces(answer))
 
             quick = units is not None and cells <= _MOST_QUICK_CELLS
-            return await (run_in_threadpool(run) if quick else self._backend.compute(run))
+            return await (run_in_threadpool(run) if quick else self._backend.compute(run)), math.inf
 
     async def _fetch(self, name: str, stamp: str) -> tuple[CachedForecast, bool]:
         blob = await self._redis.get(stamp)
@@ -235,7 +277,16 @@ class ForecastReader:
             await self._redis.put(cached.stamp, await run_in_threadpool(cached.dump))
 
 
+def _cells(keyed: KeyedModel) -> int:
+    return len(keyed.keys) * cells_of(keyed.filtered.forecast())
+
+
 def _answer_key(cached: CachedForecast, describe: Callable[..., Any], arguments: Any) -> str:
     """A cache key that holds all that shapes an answer. The provenance names the fit, row and warnings."""
-    asked = orjson.dumps([cached.source.provenance.document, arguments], default=repr)
+    asked = orjson.dumps([cached.source.provenance.document, arguments], default=_spell)
     return f"{cached.stamp}:{describe.__name__}:{hashlib.sha256(asked).hexdigest()}"
+
+
+def _spell(argument: object) -> str:
+    """The same in every process, which a function's `repr` is not."""
+    return argument.__qualname__ if isinstance(argument, FunctionType) else repr(argument)

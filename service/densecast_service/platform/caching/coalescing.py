@@ -1,8 +1,12 @@
 """Request coalescing: one query for many concurrent look-ups, and one run for equal concurrent calls."""
 
 import asyncio
+import contextvars
 from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
+from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
+
+from densecast_service.platform.callers import CALLER, while_caller_waits
 
 T = TypeVar("T")
 
@@ -43,20 +47,44 @@ class BatchedLookup(Generic[T]):
         self._runner = None
 
 
-class SingleFlight:
-    """Runs one call at a time for each key, and gives its result to all who asked meanwhile."""
+@dataclass
+class _Flight:
+    """A call under way, and how many wait for it."""
 
-    def __init__(self) -> None:
-        self._tasks: dict[Hashable, asyncio.Task[Any]] = {}
+    task: asyncio.Task[Any]
+    callers: int = 0
+
+
+class SingleFlight:
+    """Runs one call at a time for each key, and gives its result to all who asked meanwhile.
+
+    If it is `stoppable`, a call is cancelled once all of them have left.
+    """
+
+    def __init__(self, *, stoppable: bool = False) -> None:
+        self._stoppable = stoppable
+        self._flights: dict[Hashable, _Flight] = {}
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._flights and not self._flights[key].task.done()
 
     async def share(self, key: Hashable, work: Callable[[], Coroutine[Any, Any, T]]) -> T:
         """Do `work`, or join the request that is already doing it."""
-        if key not in self._tasks or self._tasks[key].done():
-            self._tasks[key] = asyncio.create_task(work())
-            self._tasks[key].add_done_callback(lambda task: self._forget(key, task))
-        result: T = await asyncio.shield(self._tasks[key])
-        return result
+        if key not in self:
+            context = contextvars.copy_context()
+            context.run(CALLER.set, None)  # The first caller's leaving must not stop it for the others.
+            self._flights[key] = _Flight(asyncio.create_task(work(), context=context))
+            self._flights[key].task.add_done_callback(lambda task: self._forget(key, task))
+        flight = self._flights[key]
+        flight.callers += 1
+        try:
+            result: T = await (while_caller_waits if self._stoppable else asyncio.shield)(flight.task)
+            return result
+        finally:
+            flight.callers -= 1
+            if self._stoppable and not flight.callers and flight.task.cancel():
+                self._forget(key, flight.task)
 
     def _forget(self, key: Hashable, task: asyncio.Task[Any]) -> None:
-        if self._tasks.get(key) is task:
-            del self._tasks[key]
+        if key in self._flights and self._flights[key].task is task:
+            del self._flights[key]

@@ -20,16 +20,21 @@ from densecast_service.platform.caching.coalescing import BatchedLookup
 
 _BLOB_SECONDS = 3600
 _LARGEST_BLOB = 32 * 2**20
+_LARGEST_BATCHED = 2**16
 _TIMEOUT_SECONDS = 0.5
 # After a failure, readers leave Redis alone for a while, so that a hung one does not slow each of them.
 _BACKOFF_SECONDS = 2.0
 _RELEASE = version("densecast")
-_FORMAT = 2  # Raise it when the bytes of a cached forecast or answer change.
+_FORMAT = 3  # Raise it when the bytes of a cached forecast or answer change.
 
 _RENEW = """
 local held = {}
 for index, key in ipairs(KEYS) do held[index] = redis.call('EXPIRE', key, ARGV[1]) end
 return held
+"""
+
+_PUT = """
+for index, key in ipairs(KEYS) do redis.call('SET', key, ARGV[index + 1], 'EX', ARGV[1]) end
 """
 
 _log = logging.getLogger(__name__)
@@ -44,20 +49,25 @@ class RedisCache:
         self._redis = Redis.from_url(url, retry=retry, protocol=2, socket_timeout=None)
         self._retry_at = 0.0
         self._renewals = BatchedLookup(self._renew)
+        # A command costs this process as much as a cheap answer does, so those of one moment go as one.
+        self._gets, self._puts = BatchedLookup(self._get_many), BatchedLookup(self._put_many)
+        self._unsent: dict[str, bytes] = {}
 
     async def close(self) -> None:
         await self._redis.aclose()
 
     async def get(self, name: str) -> bytes | None:
-        blob: bytes | None = await self._try(self._redis.get, _key(name))
-        return blob
+        return await self._gets.ask(name)
 
     def renew(self, name: str) -> Awaitable[bool | None]:
         """Keep a blob that is in use from being dropped. True if Redis holds it."""
         return self._renewals.ask(name)
 
     async def put(self, name: str, blob: bytes) -> None:
-        if len(blob) <= _LARGEST_BLOB:
+        if len(blob) <= _LARGEST_BATCHED:
+            self._unsent[name] = blob
+            await self._puts.ask(name)
+        elif len(blob) <= _LARGEST_BLOB:
             await self._try(self._redis.set, _key(name), blob, _BLOB_SECONDS)
 
     async def reachable(self) -> bool:
@@ -69,6 +79,15 @@ class RedisCache:
     @property
     def _available(self) -> bool:
         return time.monotonic() >= self._retry_at
+
+    async def _get_many(self, names: list[str]) -> dict[str, bytes]:
+        blobs = await self._try(self._redis.mget, [_key(name) for name in names])
+        return dict(zip(names, blobs or (), strict=False))
+
+    async def _put_many(self, _: list[str]) -> dict[str, None]:
+        blobs, self._unsent = self._unsent, {}
+        await self._try(self._redis.eval, _PUT, len(blobs), *map(_key, blobs), _BLOB_SECONDS, *blobs.values())
+        return {}
 
     async def _renew(self, names: list[str]) -> dict[str, bool]:
         held = await self._try(self._redis.eval, _RENEW, len(names), *map(_key, names), _BLOB_SECONDS)

@@ -44,6 +44,7 @@ class Content:
     body: bytes
     media_type: str
     headers: Mapping[str, str]
+    hit: bool | None = None  # whether this request was spared the work, if that is known
 
     @classmethod
     def of(cls, body: bytes, media_type: str = JSON, headers: Mapping[str, str] | None = None) -> "Content":
@@ -53,7 +54,21 @@ class Content:
         tags = {"ETag": f'"{digest.hexdigest()[:32]}"', "Cache-Control": "no-cache"}
         return cls(body, media_type, {**tags, **(headers or {})})
 
+    @classmethod
+    def load(cls, blob: bytes) -> "Content":
+        head, _, body = blob.partition(b"\n")
+        return cls(body, *orjson.loads(head))
+
+    def dump(self) -> bytes:
+        """One line of JSON, then the body."""
+        return b"%b\n%b" % (encode([self.media_type, self.headers]), self.body)
+
+    def marked(self, hit: bool | None) -> "Content":
+        return Content(self.body, self.media_type, self.headers, hit)
+
     def respond(self, request: Request, hit: bool) -> Response:
+        """`hit` is that of what the answer was made from. The answer's own comes first."""
+        hit = hit if self.hit is None else self.hit
         headers = {**self.headers, "X-Cache": "hit" if hit else "miss"}
         if request.method == "GET" and headers["ETag"] in request.headers.get("if-none-match", ""):
             return Response(None, 304, headers)

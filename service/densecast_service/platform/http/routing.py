@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
 
+from densecast_service.platform.callers import CALLER
 from densecast_service.platform.http.schemas import PROBLEMS
 from densecast_service.platform.options import parse_json
 from densecast_service.platform.problems import Problem
@@ -78,6 +79,7 @@ class _StrictRoute(APIRoute):
                 # `curl -d` labels JSON as a form. With no label, the body is read as JSON.
                 scope["headers"] = [header for header in scope["headers"] if header[0] != b"content-type"]
             request = _BoundedRequest(scope, original.receive)
+            CALLER.set(original.receive)
             settings = request.app.state.backend.settings
             request.limit = _MAX_JSON_BYTES if takes_json else settings.max_body_bytes
             if not scope["query_string"]:
@@ -97,7 +99,24 @@ class _StrictRoute(APIRoute):
         whole = inspect.signature(self.endpoint)
         rest = [parameter for name, parameter in whole.parameters.items() if name not in defaults]
         endpoint.__signature__ = whole.replace(parameters=rest)  # type: ignore[attr-defined]
-        return APIRoute(self.path, endpoint, strict_content_type=False).get_route_handler()
+        handle = APIRoute(self.path, endpoint, strict_content_type=False).get_route_handler()
+        plain = {parameter.name for parameter in rest} - {"body"} == {"request", "name"}
+        return self._directly(defaults, handle) if plain and whole.return_annotation is Response else handle
+
+    def _directly(self, defaults: dict[str, BaseModel], handle: _Handler) -> _Handler:
+        """A handler that calls a model's read route itself. Whatever is invalid is left to `handle`."""
+        [name_field], body_field = self.dependant.path_params, self.body_field
+
+        async def handle_directly(request: Request) -> Response:
+            name, errors = name_field.validate(request.path_params["name"])
+            arguments: dict[str, Any] = {"request": request, "name": name, **defaults}
+            if body_field is not None and not errors:
+                if not await request.body() or (document := await request.json()) is None:
+                    return await handle(request)
+                arguments["body"], errors = body_field.validate(document)
+            return await (handle(request) if errors else self.endpoint(**arguments))
+
+        return handle_directly
 
 
 def _check_query(request: Request, repeatable: dict[str, bool]) -> None:
