@@ -106,21 +106,20 @@ def test_a_full_redis_breaks_no_read(start_service):
 
 @pytest.mark.slow
 def test_short_reads_overtake_long_ones_which_stop_when_their_callers_leave(fitted, other):
-    path, long = f"{fitted.path}/risk", {"weights": [1, 1, 1], "horizon": 50, "paths": 10**6}
-    left = count(other, 499)
+    path, long = f"{fitted.path}/risk", {"weights": [1, 1, 1], "horizon": 100, "paths": 300_000}
 
     def pit(last):
         return other.client.get(f"{fitted.path}/pit", params={"last": last}).status_code
 
-    lasts = iter(range(1000, 10**6))
     with contextlib.ExitStack() as callers:
         for seed in range(3):
             callers.enter_context(asking(other, path, long | {"seed": seed}))
-        assert [pit(next(lasts)) for _ in range(5)] == [200] * 5
-        callers.enter_context(asking(other, path, long | {"seed": 3}))
-        wait_for(lambda: pit(next(lasts)) == 429)
-    wait_for(lambda: pit(next(lasts)) == 200)
-    wait_for(lambda: count(other, 499) == left + 4)
+        assert [pit(last) for last in range(1, 6)] == [200] * 5
+        # One more fills the process, so all four are still under way.
+        for seed in (3, 4):
+            callers.enter_context(asking(other, path, long | {"seed": seed}))
+        wait_for(lambda: count(other, 429) == 1, 10)
+    wait_for(lambda: count(other, 499) == 4 and pit(6) == 200, 10)
 
 
 def test_the_latest_pits_are_those_of_the_whole_history(model):

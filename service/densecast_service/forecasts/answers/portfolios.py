@@ -3,6 +3,7 @@
 Under calibration each gives the calibrated law, the portfolio's recent record, and the model's own figures.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import chain
@@ -185,8 +186,9 @@ def _risk_heading(source: ForecastSource, options: RiskOptions) -> dict[str, Any
 def _describe_figures(risks: Risks, levels: Sequence[float]) -> list[dict[str, Any]]:
     measures = risks.var, risks.es, risks.var_contributions, risks.es_contributions
     # A sum is finite only if all of its terms are.
-    finite(np.concatenate(measures, axis=None).sum(), "weights")
-    columns = zip(*(measure.tolist() for measure in measures), strict=True)
+    if not math.isfinite(total := np.add.reduce(np.concatenate(measures, axis=None))):
+        finite(total, "weights")
+    columns = zip(*map(np.ndarray.tolist, measures), strict=True)
     tables = [
         [
             {"level": level, "var": var, "es": es, "var_contributions": of_var, "es_contributions": of_es}

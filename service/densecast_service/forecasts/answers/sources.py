@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -120,12 +121,10 @@ class ForecastSource:
             return self
         held: set[str] = set()
         for weights in portfolios:
-            named = (
-                weights.items()
-                if isinstance(weights, Mapping)
-                else zip(self.forecast.assets, weights, strict=False)
-            )
-            held.update(asset for asset, weight in named if weight)
+            if isinstance(weights, Mapping):
+                held.update(compress(weights, weights.values()))
+            else:
+                held.update(compress(self.forecast.assets, weights))
         return replace(self, provenance=self.provenance.for_holdings(held), held=frozenset(held))
 
     def part(self, assets: Sequence[str] | None) -> Self:

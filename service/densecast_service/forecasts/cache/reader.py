@@ -4,6 +4,7 @@ Whatever is cached goes by the model's stamp, and every request asks Postgres fo
 So no answer is older than a write that was acknowledged before it was asked for.
 """
 
+import asyncio
 import hashlib
 import math
 import time
@@ -161,11 +162,14 @@ class ForecastReader:
         units = units if units is not None and units <= _MOST_QUICK_UNITS else None
         make = partial(self._make, cached, key, describe, arguments, units)
         if self._is_cheap(cached, describe, units):
-            content = await make()
+            # Reads that came together then do their sums in a row, and send in a row, with the CPU's caches warm.
+            await asyncio.sleep(0)
+            content = cached.get_answer(key) or await make()
         else:
             content = await self._share(key, make)
         cached.put_answer(key, content)
         self._measure_again(cached)
+        await asyncio.sleep(0)
         return content
 
     async def shared_answer(
