@@ -17,6 +17,7 @@ from densecast_service.platform.http.responses import Content, encode
 # The covariance and what is derived from it; an asset's name and moments; a warning, and its document.
 _BYTES_A_CELL, _BYTES_AN_ASSET, _BYTES_A_WARNING = 40, 120, 800
 _BYTES_AT_LEAST = 16_000
+_MOST_RISE = 1.2
 _ANSWER_BYTES, LARGEST_ANSWER, _BYTES_AN_ANSWER = 16 * 2**20, 8 * 2**20, 1000
 
 
@@ -51,10 +52,17 @@ class CachedForecast:
         self._answers: LruCache[Content] = LruCache(_ANSWER_BYTES)
         # What each kind of answer took when it was last worked out.
         self.seconds_a_unit: dict[Callable[..., Any], float] = {}
+        self.usual_seconds_a_unit: dict[Callable[..., Any], float] = {}
 
     @property
     def size(self) -> int:
         return self._own_size + sum(len(each.body) for each in self.rendered.values()) + self._answers.size
+
+    def note_cost(self, kind: Callable[..., Any], seconds_a_unit: float) -> None:
+        """The usual cost rises slowly, for a busy machine makes single answers look dear."""
+        usual = self.usual_seconds_a_unit.get(kind, seconds_a_unit)
+        self.seconds_a_unit[kind] = seconds_a_unit
+        self.usual_seconds_a_unit[kind] = min(seconds_a_unit, _MOST_RISE * usual)
 
     def get_answer(self, key: Hashable) -> Content | None:
         return self._answers.get(key)

@@ -129,7 +129,7 @@ class ForecastReader:
         def run() -> Content:
             started = time.thread_time()
             content = Content.of((encode_in_pieces if many else encode)(describe(source, *arguments)))
-            cached.seconds_a_unit[describe] = (time.thread_time() - started) / units
+            cached.note_cost(describe, (time.thread_time() - started) / units)
             return content
 
         seconds = cached.seconds_a_unit.get(describe, math.inf) * units
@@ -162,7 +162,7 @@ class ForecastReader:
         units = units if units is not None and units <= _MOST_QUICK_UNITS else None
         make = partial(self._make, cached, key, describe, arguments, units)
         if self._is_cheap(cached, describe, units):
-            # Reads that came together then do their sums in a row, and send in a row, with the CPU's caches warm.
+            # Reads that came together then compute in a row, and send in a row, on warm CPU caches.
             await asyncio.sleep(0)
             content = cached.get_answer(key) or await make()
         else:
@@ -189,8 +189,8 @@ class ForecastReader:
         return content, bool(content.hit)
 
     def _is_cheap(self, cached: CachedForecast, describe: Callable[..., Any], units: int | None) -> bool:
-        """Whether the last such answer was, and this one's model is at hand and small."""
-        if units is None or cached.seconds_a_unit.get(describe, math.inf) * units >= _SHARED_SECONDS:
+        """Whether such answers usually are, and this one's model is at hand and small."""
+        if units is None or cached.usual_seconds_a_unit.get(describe, math.inf) * units >= _SHARED_SECONDS:
             return False
         keyed = self._models.ready(cached)
         return keyed is not None and _cells(keyed) <= _MOST_INLINE_CELLS
