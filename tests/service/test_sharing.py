@@ -25,7 +25,7 @@ def other(service, tmp_path_factory):
 
 
 def count(api, status):
-    pattern = rf'request_duration_seconds_count{{[^}}]*status="{status}"}} (\S+)'
+    pattern = rf'request_duration_seconds_count{{.*status="{status}"}} (\S+)'
     return sum(map(float, re.findall(pattern, api.client.get("/metrics").text)))
 
 
