@@ -1,4 +1,4 @@
-"""The CPU that a desk's questions cost, against a plain call with new weights. Takes about two minutes."""
+"""The CPU that a desk's questions cost, against a plain call with new weights. Takes about four minutes."""
 
 import itertools
 import time
