@@ -18,6 +18,7 @@ from densecast.forecasting.filtering.factor import FactorState
 from densecast.model import Model
 from densecast.numerics.linalg.covariance import Covariance, DenseCovariance
 from densecast.numerics.linalg.factor_covariance import FactorCovariance
+from densecast.numerics.pausing import checkpoint
 
 
 class DenseRun(NamedTuple):
@@ -104,6 +105,7 @@ def _factor_runs(model: FactorModel, rows: Array, scales: Array, served: Array) 
     first = FactorState.start(model)
     state, wanted = first.numbers, ("mean", "one_row", "factors", "loadings")
     for start in range(0, len(rows), first.block_rows):
+        checkpoint()
         span = slice(start, start + first.block_rows)
         after, path = recursion.run(model, state, rows[span] / scales[span], *wanted)
         if after is None:
