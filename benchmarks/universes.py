@@ -122,7 +122,7 @@ def _ledoit_wolf(returns: Array, window: int) -> Iterator[tuple[Array, Array]]:
 
 
 def _skfolio(returns: Array, window: int) -> Iterator[tuple[Array, Array]]:
-    """Its regime-adjusted exponential weights, with slower correlations than its default, which score better."""
+    """Its regime-adjusted exponential weights, with slower correlations than its default: they score more."""
     from skfolio.moments import RegimeAdjustedEWCovariance
 
     for start in range(window, len(returns), REFIT_EVERY):

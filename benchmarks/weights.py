@@ -1,4 +1,4 @@
-"""Calibrated risk for weights that a fit has not seen, and for a book's trades, in CPU time.
+"""Calibrated risk for weights that a fit has not seen, for ten days and for a book's trades, in CPU time.
 
 If DENSECAST_RELEASE names a checkout of the first release, its times stand beside these. It has no `factor`,
 so those rows are set against its `default`.
@@ -51,6 +51,7 @@ def _measure(released: bool) -> dict[str, float]:
         cases = {"new weights": _new_weights(fit, size)}
         if size > 100:
             cases["five names"] = _new_weights(fit, 5)
+        cases["ten-day VaR"] = _new_weights(fit, size, horizon=10)
         if not released:
             cases[f"{_TRADES} trades of one asset"] = _trades(fit, 1)
             cases[f"{_TRADES} trades of three"] = _trades(fit, 3)
@@ -62,10 +63,10 @@ def _weights(count: int, size: int, held: int, rng: np.random.Generator) -> Any:
     return rng.permuted(rng.random((count, size)) * (np.arange(size) < held), axis=1)
 
 
-def _new_weights(fit: densecast.Fit, held: int) -> Callable[[], Any]:
+def _new_weights(fit: densecast.Fit, held: int, horizon: int = 1) -> Callable[[], Any]:
     """No weights come twice within the 2,048 that a fit remembers."""
     weights = itertools.cycle(_weights(5000, len(fit.assets), held, np.random.default_rng(held)))
-    return lambda: fit.risk(next(weights))
+    return lambda: fit.risk(next(weights), horizon=horizon)
 
 
 def _trades(fit: densecast.Fit, changed: int) -> Callable[[], Any]:
@@ -81,7 +82,7 @@ def _least_seconds(call: Callable[[], Any]) -> float:
     spent: list[float] = []
     call()
     deadline = time.process_time() + _SECONDS
-    while (started := time.process_time()) < deadline or len(spent) < 3:
+    while (started := time.process_time()) < deadline or len(spent) < 2:
         call()
         spent.append(time.process_time() - started)
     return min(spent)

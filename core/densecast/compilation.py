@@ -9,8 +9,11 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.estimation import estimate
 from densecast.forecasting import FilteredModel
+from densecast.forecasting.multistep.compiled.dcc import run_paths
+from densecast.forecasting.multistep.compiled.tables import ShockTables
 from densecast.model import Model
 from densecast.numerics.kernels import cache_directory
+from densecast.numerics.simd.draws import normals
 from densecast.tables import Returns
 
 Stage = Literal["fit", "serve"]
@@ -32,6 +35,7 @@ def warm_up(stage: Stage) -> None:
     if not is_warm(stage):
         _use(estimate(sample, "factor").model, values)
         _use_wide()
+        _use_paths()
         if stage == "fit":
             _fit_three()
     with suppress(OSError):
@@ -51,6 +55,15 @@ def _use_wide() -> None:
     sample = Returns(None, tuple(map(str, range(17))), values, np.arange(len(values)))
     model = estimate(sample, {"mean": "zero", "dynamics": "riskmetrics", "calibrate": True}).model
     FilteredModel.start(model, values).forecast().portfolio(np.ones(17))
+
+
+def _use_paths() -> None:
+    """The fast paths of DCC, which RiskMetrics does not take."""
+    none, one = np.empty(0), np.ones(1)
+    tables = ShockTables(none, none, none, none, none)
+    run_paths(
+        np.ones((6, 1)), one, one, 0.0, 0.0, tables, one, normals(np.random.default_rng(0), 0, 1, 2, 8), True
+    )
 
 
 def _use(model: Model, values: Array) -> None:

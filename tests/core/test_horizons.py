@@ -122,9 +122,9 @@ def test_the_risk_of_a_sum_matches_the_normals_and_its_errors_are_honest():
 
 
 def test_many_assets_share_their_expected_correlations(monkeypatch):
-    fit = shaken("dcc")
+    fit = shaken("cdcc")
     own = fit.risk(WEIGHTS, 0.95, horizon=10)
-    monkeypatch.setattr(dense_paths, "_MANY_ASSETS", 2)
+    monkeypatch.setattr(dense_paths, "MANY_ASSETS", 2)
     shared = fit.risk(WEIGHTS, 0.95, horizon=10)
     assert shared.var[0] != own.var[0]
     assert shared.var[0] == pytest.approx(own.var[0], abs=5 * own.var_error[0])

@@ -108,9 +108,7 @@ class PreTrade:
                 self.forecast.mean,
                 lambda weights: volatility * correlation.times_draws(weights * volatility),
             )
-        sums = np.zeros((self.paths, len(self.forecast.assets)))
-        for step in Simulation(self.filtered.state, self.horizon, self.paths).steps(self.seed):
-            sums[step.paths] += step.returns
+        sums = Simulation(self.filtered.state, self.horizon, self.paths).sums(self.seed)
         mean = sums.mean(axis=0)
         sums -= mean
         return mean, lambda weights: (weights @ sums.T) @ sums / len(sums)

@@ -12,9 +12,21 @@ import numpy as np
 
 from densecast.arrays import Array, Flags
 from densecast.margins.base import MEAN_COEFFICIENTS
+from densecast.margins.garch import QuadraticVolatility
 from densecast.margins.margin import Margin, MarginPath
 from densecast.margins.means import Regression
-from densecast.margins.recursions import MU, conditional_means, filter_residuals
+from densecast.margins.recursions import (
+    ALPHA,
+    BETA,
+    DELTA,
+    GAMMA,
+    MU,
+    OMEGA,
+    PHI,
+    THETA,
+    conditional_means,
+    filter_residuals,
+)
 from densecast.numerics.falls import two_points
 
 _NEGLIGIBLE = 1e-9  # a response to a shock, which enters squared
@@ -165,6 +177,26 @@ class FittedMargins:
     def intercept(self) -> Array | None:
         """The omega of h_{t+1} = omega + A_t h_t, if the variance has that form."""
         return self.margin.volatility.intercept(self._table)
+
+    def garch_table(self, state: MarginState, scales: Array) -> Array | None:
+        """Rows of the mean, omega, alpha, gamma, beta and the next variance, in the unit of `scales`.
+
+        None unless the mean is constant and the volatility is GJR, or a case of it.
+        """
+        table = self._table
+        if (
+            not isinstance(self.margin.volatility, QuadraticVolatility)
+            or self.tied
+            or table[[PHI, THETA, DELTA]].any()
+        ):
+            return None
+        rows = (
+            table[MU] * scales,
+            table[OMEGA] * scales**2,
+            *table[[ALPHA, GAMMA, BETA]],
+            state._variance * scales**2,
+        )
+        return np.array(rows)
 
     def tile(self, count: int) -> "FittedMargins":
         """So many copies, as further columns."""

@@ -29,8 +29,7 @@ def period_columns(plan: BacktestPlan, before: FilteredModel, first: int, weight
 
 
 def _simulated(plan: BacktestPlan, before: FilteredModel, weights: Array) -> Array:
-    totals = np.zeros(plan.paths)
     simulation = Simulation(before.state, plan.horizon, plan.paths)
-    for step in simulation.steps(plan.seed, before._for_portfolio(weights) if before.calibrated else None):
-        totals[step.paths] += step.returns @ weights
-    return totals
+    held = simulation.columns_for(weights[None], summed=True)
+    adjust = before._for_portfolio(weights) if before.calibrated else None
+    return simulation.sums(plan.seed, adjust, held) @ weights[held]

@@ -4,6 +4,8 @@ It scales the returns that are reported, and never the model's recursions: shock
 would lift their persistence past 1, and the paths would explode.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from densecast.arrays import Array
@@ -20,6 +22,21 @@ LARGEST_FED_SHOCK = 6.0
 def faded_scale(variance: Array | float, ahead: int) -> Array:
     """The root of v, so many steps after the next row."""
     return np.asarray(np.sqrt(1.0 + (variance - 1.0) * _FADE**ahead))
+
+
+@dataclass(frozen=True)
+class PortfolioShocks:
+    """One portfolio's calibration, as an `Adjust`. The fast paths read its fields."""
+
+    weights: Array
+    shape: SemiparametricLaw
+    variance: float
+
+    def __call__(
+        self, ahead: int, volatility: Array, correlation: Covariance, shocks: Array, rng: np.random.Generator
+    ) -> Shocks:
+        terms = self.weights, self.shape, self.variance
+        return calibrate_shocks(*terms, ahead, volatility, correlation, shocks, rng)
 
 
 def calibrate_shocks(

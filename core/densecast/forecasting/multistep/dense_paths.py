@@ -6,14 +6,14 @@ import numpy as np
 
 from densecast.dynamics.base import Residuals
 from densecast.forecasting.filtering.dense import DenseState, VolatilityAndCorrelation
-from densecast.forecasting.multistep.steps import Adjust, SimulatedStep
+from densecast.forecasting.multistep.steps import CELLS_AT_ONCE, Adjust, SimulatedStep
 from densecast.numerics.simd.tiles import to_tiles
 
-_MANY_ASSETS = 30  # beyond this, correlations follow their expected path where the dynamics gives one
+MANY_ASSETS = 30  # beyond this, correlations follow their expected path where the dynamics gives one
 
 
 class DensePaths:
-    """Paths from a dense model's state. A step of one holds `cells` numbers, and its work is `cost`."""
+    """Paths from a dense model's state. A step of one holds `cells` numbers and takes `nanoseconds`."""
 
     def __init__(self, state: DenseState, horizon: int) -> None:
         self._state, self._horizon = state, horizon
@@ -21,13 +21,16 @@ class DensePaths:
         size = len(model.assets)
         # The matrices are then the same on every path, and are factorised once a step.
         self.shares_correlation = horizon == 1 or (
-            (size > _MANY_ASSETS or not dynamics.products)
+            (size > MANY_ASSETS or not dynamics.products)
             and not dynamics.models_covariance
             and dynamics.expected(model.recursion, state.matrix, 0) is not None
         )
         self.cells = 2 * size if self.shares_correlation else size * size + state.carry.size + 4 * size
-        root_cost = 1 if model.structure.density.elliptical or self.shares_correlation else 5
-        self.cost = self.cells * root_cost
+        self.nanoseconds = self.cells * (15.0 if model.structure.density.elliptical else 75.0)
+        if self.shares_correlation:
+            # The products with the matrix; and a path's share in making and factorising it, for each batch.
+            of_matrix = (25.0 * size**2 + size**3 / 100.0) * self.cells / CELLS_AT_ONCE
+            self.nanoseconds = 25.0 * self.cells + size**2 / 12.0 + of_matrix
 
     def run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[SimulatedStep]:
         first, model, count = self._state, self._state.model, paths.stop - paths.start

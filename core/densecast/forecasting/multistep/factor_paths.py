@@ -12,6 +12,7 @@ from scipy.linalg import block_diag
 
 from densecast.arrays import Array
 from densecast.factors.expectation import Expected, expect
+from densecast.factors.model import Weights
 from densecast.forecasting.filtering.factor import FactorState
 from densecast.forecasting.multistep.steps import Adjust, SimulatedStep
 from densecast.numerics.linalg.covariance import Covariance
@@ -23,11 +24,12 @@ _COMMON_SHARE, _LARGEST_SQUARE = 0.35, 36.0
 
 
 class FactorPaths:
-    """Paths from a factor model's state. A step of one holds `cells` numbers, and its work is `cost`."""
+    """Paths from a factor model's state. A step of one holds `cells` numbers and takes `nanoseconds`."""
 
     def __init__(self, state: FactorState, horizon: int) -> None:
         self._model, self._steps = state.model, list(islice(expect(state.model, state.numbers), horizon))
-        self.cells = self.cost = len(state.model.assets) + len(state.numbers.variances)
+        size, count = state.model.loadings.shape
+        self.cells, self.nanoseconds = size + count, (size + count) * (45.0 + count / 4.0)
 
     def run(self, paths: slice, rng: np.random.Generator, adjust: Adjust | None) -> Iterator[SimulatedStep]:
         model, weights, count = self._model, self._model.weights, paths.stop - paths.start
@@ -44,17 +46,20 @@ class FactorPaths:
                 residuals, first = reported * volatility, first + correlation.move_of_first(fed - shocks)
             returns = mean + residuals
             yield SimulatedStep(paths, ahead, returns, volatility, correlation)
-            weight = weights.market_alpha + weights.market_gamma * (first < 0.0)
-            rest = 1.0 - weights.market_alpha - weights.market_gamma / 2.0 - weights.market_beta
-            market = (
-                rest + weight * np.minimum(first**2, _LARGEST_SQUARE * market) + weights.market_beta * market
-            )
-            news = 1.0 + _COMMON_SHARE * (np.minimum(scales, _LARGEST_SQUARE) - 1.0)
-            rest = 1.0 - weights.common_alpha - weights.common_beta
-            level = rest + (weights.common_alpha * news + weights.common_beta) * level
+            market, level = react(weights, market, level, first, scales)
             mean = model.mean
             if model.lead_slopes.size:
                 mean = mean + ((returns - mean) @ model.lead_weights) @ model.lead_slopes.T
+
+
+def react(weights: Weights, market: Array, level: Array, first: Array, scales: Array) -> tuple[Array, Array]:
+    """Each path's next variance of the first factor, and its next g, from that factor and the row's scale."""
+    weight = weights.market_alpha + weights.market_gamma * (first < 0.0)
+    rest = 1.0 - weights.market_alpha - weights.market_gamma / 2.0 - weights.market_beta
+    market = rest + weight * np.minimum(first**2, _LARGEST_SQUARE * market) + weights.market_beta * market
+    news = 1.0 + _COMMON_SHARE * (np.minimum(scales, _LARGEST_SQUARE) - 1.0)
+    rest = 1.0 - weights.common_alpha - weights.common_beta
+    return market, rest + (weights.common_alpha * news + weights.common_beta) * level
 
 
 class _PathCorrelations(Covariance):

@@ -1,20 +1,20 @@
 """The risk of a portfolio's return summed over several rows, by seeded simulation."""
 
 import math
-from functools import partial
 
 import numpy as np
 
-from densecast.arrays import Array
+from densecast.arrays import Array, Indices
 from densecast.errors import InputError
 from densecast.forecasting.calibration.semiparametric import SemiparametricLaw
-from densecast.forecasting.calibration.shocks import calibrate_shocks
+from densecast.forecasting.calibration.shocks import PortfolioShocks
 from densecast.forecasting.calibration.state import CalibrationState
 from densecast.forecasting.filtering.state import FilterState
 from densecast.forecasting.inputs import check_count
 from densecast.forecasting.multistep.given import opening_with
-from densecast.forecasting.multistep.simulation import Simulation
+from densecast.forecasting.multistep.simulation import Simulation, check_seconds
 from densecast.forecasting.multistep.steps import Adjust
+from densecast.numerics.pausing import checkpoint
 from densecast.risk.measures import Losses, SampleRisk, measure_sample, variance_shares
 from densecast.risk.positions import Valuation, compound, gains
 from densecast.risk.risks import Risks
@@ -49,29 +49,37 @@ def horizon_risks(
             f"The level {levels.max():g} needs at least {needed:,} paths. Raise 'paths', or lower it.",
         )
     simulation = Simulation(state, horizon, paths)
-    simulation.check(repeats=1 if calibration is None else len(weights))
+    summed = not (valuation and (valuation.kinds == "simple").any())
+    groups = [weights] if calibration is None else [each[None] for each in weights]
+    columns = [simulation.columns_for(group, summed) for group in groups]
+    # Measuring a portfolio takes about 30 ns for each path and asset.
+    measuring = 3e-8 * paths * sum(len(own) * len(group) for own, group in zip(columns, groups, strict=True))
+    check_seconds(
+        measuring * (2 if valuation else 1) + sum(simulation.seconds(len(own), summed) for own in columns)
+    )
 
-    def run(adjust: Adjust | None = None) -> tuple[Array, Array | None]:
-        """Each asset's summed return on each path, and what a position of 1 in it gains."""
-        sums = np.zeros((paths, weights.shape[1]))
-        compounded = np.zeros(sums.shape) if valuation and (valuation.kinds == "simple").any() else None
-        for step in simulation.steps(seed, adjust):
-            sums[step.paths] += step.returns
-            if valuation and compounded is not None:
-                compounded[step.paths] = compound(compounded[step.paths], valuation.size * step.returns)
-        if valuation is None or (simple := valuation.kinds == "simple").all():
-            return sums, compounded
-        grown = gains(valuation.size * sums, valuation.kinds)
-        return sums, grown if compounded is None else np.where(simple, compounded, grown)
+    def run(own: Indices, adjust: Adjust | None = None) -> tuple[Array, Array | None]:
+        """Each of these assets' summed return on each path, and what a position of 1 in it gains."""
+        if valuation is None or summed:
+            sums = simulation.sums(seed, adjust, own)
+            return sums, valuation and gains(valuation.size * sums, valuation.kinds_at(own))
+        (sums, compounded), kinds = np.zeros((2, paths, len(own))), valuation.kinds_at(own)
+        for some, _, returns in simulation.returns(seed, adjust, own, summed):
+            sums[some] += returns
+            compounded[some] = compound(compounded[some], valuation.size * returns)
+        return sums, np.where(kinds == "simple", compounded, gains(valuation.size * sums, kinds))
 
-    shared, linear, revalued = run() if calibration is None else None, [], []
+    shared, linear, revalued = run(columns[0]) if calibration is None else None, [], []
     for which, each in enumerate(weights):
-        sums, grown = shared or run(calibration and calibrating(each, *calibration, which, opening))
-        parts = sums * each
+        checkpoint()
+        own = columns[0 if shared else which]
+        sums, grown = shared or run(own, calibration and calibrating(each, *calibration, which, opening))
+        parts = sums * each[own]
         shares = variance_shares(parts)
-        linear.append(measure_sample(parts, levels, shares))
+        found = measure_sample(parts, levels, shares)
+        linear.append(found._replace(losses=_among_all(found.losses, own, len(each))))
         if valuation and grown is not None:
-            losses = measure_sample(grown * each, levels, shares).losses
+            losses = _among_all(measure_sample(grown * each[own], levels, shares).losses, own, len(each))
             revalued.append(_exact_for_one(losses, linear[-1].losses, each, valuation))
     return _joined(weights, linear), _stacked(revalued) if revalued else None
 
@@ -89,7 +97,14 @@ def calibrating(
             *(calibrating(weights, each, window, which) for each in (opening, calibration_state))
         )
     shape = SemiparametricLaw(calibration_state.shapes[which : which + 1], window)
-    return partial(calibrate_shocks, weights, shape, float(calibration_state.variances[which]))
+    return PortfolioShocks(weights, shape, float(calibration_state.variances[which]))
+
+
+def _among_all(losses: Losses, columns: Indices, size: int) -> Losses:
+    """With contributions of 0 from the assets that were not simulated."""
+    parts = np.zeros((2, len(losses.var), size))
+    parts[..., columns] = losses.var_contributions, losses.es_contributions
+    return losses._replace(var_contributions=parts[0], es_contributions=parts[1])
 
 
 def _exact_for_one(revalued: Losses, linear: Losses, weights: Array, valuation: Valuation) -> Losses:

@@ -8,6 +8,8 @@ import numpy as np
 from densecast.arrays import Array
 from densecast.numerics.linalg.covariance import Covariance
 
+CELLS_AT_ONCE = 1 << 19  # in one step of a batch of paths
+
 
 class Shocks(NamedTuple):
     """One step's e: as it shows in the returns, and as the variances and correlations take it in."""
