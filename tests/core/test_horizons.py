@@ -147,7 +147,7 @@ def test_many_assets_share_their_expected_correlations(monkeypatch):
 )
 def test_sizes_out_of_range_are_refused(call, code, words):
     with refused(code, words):
-        call(densecast.fit(sample_for("dcc"), "dcc", std_errors=False))
+        call(densecast.fit(sample_for("dcc"), "cdcc", std_errors=False))
 
 
 def assert_of_the_models_order(fit, horizons):
