@@ -65,7 +65,7 @@ def test_a_backtest_is_stopped_once_its_parts_have_had_the_time_limit(service):
         ("risk", {"weights": [1, 1, 1], "horizon": 251}, "invalid-request", "250"),
         (
             "risk",
-            {"weights": [1, 1, 1], "horizon": 250, "paths": 10**6},
+            {"portfolios": {"a": [1, 1, 1], "b": [1, 2, 3]}, "horizon": 250, "paths": 10**6},
             "simulation-too-large",
             "fewer paths",
         ),
@@ -79,7 +79,7 @@ def test_a_read_past_a_limit_is_refused(model, route, body, code, word):
 @pytest.mark.slow
 def test_long_reads_are_bounded_and_quick_ones_go_on_beside_them(model):
     def simulate(seed):
-        return model.post("risk", weights=[1, 1, 1], horizon=50, paths=40_000, seed=seed)
+        return model.post("risk", weights=[1, 1, 1], horizon=100, paths=200_000, seed=seed)
 
     ok(model.post("risk", weights=[1, 1, 1]))
     with ThreadPoolExecutor() as pool:
