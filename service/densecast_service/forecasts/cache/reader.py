@@ -249,7 +249,10 @@ class ForecastReader:
             source, cells = FilteredSource.of(keyed, cached.source.provenance), _cells(keyed)
             if units is not None and cells <= _MOST_INLINE_CELLS:
                 content = await self.answer(cached, describe, units, source, *arguments)
-                return content, cached.seconds_a_unit[describe] * units
+                seconds = cached.seconds_a_unit[describe] * units
+                # Near the limit, the usual cost is the better measure.
+                near = seconds < _INLINE_SECONDS
+                return content, cached.usual_seconds_a_unit[describe] * units if near else seconds
 
             def run() -> Content:
                 answer = describe(source, *arguments)
