@@ -87,7 +87,9 @@ def _parse_number(cell: str, option: str, form: str) -> float:
 
 def parse_json(text: str | bytes, subject: str) -> Any:
     try:
-        return json.loads(text, object_pairs_hook=_members)
+        # As `json.loads` does, which would build a decoder for each call.
+        decoded = text if isinstance(text, str) else text.decode(json.detect_encoding(text), "surrogatepass")
+        return _DECODER.decode(decoded)
     except (ValueError, RecursionError) as error:
         raise InputError("invalid-json", f"{subject} is not valid JSON: {error}. Correct it.") from None
 
@@ -98,6 +100,9 @@ def _members(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         raise ValueError(f"the key {_most_repeated(pairs)} appears more than once in one object")
     "".join(members).encode()  # Raises on half a surrogate pair, which no answer could repeat.
     return members
+
+
+_DECODER = json.JSONDecoder(object_pairs_hook=_members)
 
 
 def _most_repeated(pairs: list[tuple[str, Any]]) -> str:

@@ -7,6 +7,7 @@ from typing import Any, cast, get_origin
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 
 from densecast_service.platform.callers import CALLER
 from densecast_service.platform.http.schemas import PROBLEMS
@@ -48,6 +49,21 @@ class _BoundedRequest(Request):
                 f"The body is larger than the {self.limit:,} bytes that this route takes. Send less at once."
             )
             raise Problem(413, "too-large", detail)
+
+    async def body(self) -> bytes:
+        """Most bodies come in one message, for which a stream would cost more than the parsing."""
+        if not hasattr(self, "_body"):
+            self._check_size(int(self.headers.get("content-length", 0)))
+            pieces, size, more = [], 0, True
+            while more:
+                message = await self.receive()
+                if message["type"] == "http.disconnect":
+                    raise ClientDisconnect
+                pieces.append(message.get("body", b""))
+                size, more = size + len(pieces[-1]), message.get("more_body", False)
+                self._check_size(size)
+            self._body = b"".join(pieces)
+        return self._body
 
     async def json(self) -> Any:
         return parse_json(await self.body(), "The body")
