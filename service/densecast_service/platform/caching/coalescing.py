@@ -2,6 +2,7 @@
 
 import asyncio
 import contextvars
+import time
 from collections.abc import Awaitable, Callable, Coroutine, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -9,6 +10,8 @@ from typing import Any, Generic, TypeVar
 from densecast_service.platform.callers import CALLER, while_caller_waits
 
 T = TypeVar("T")
+
+_MOST_ROUNDS, _IDLE_ROUND_SECONDS, _MOST_HELD_SECONDS = 6, 50e-6, 0.01
 
 
 class BatchedLookup(Generic[T]):
@@ -20,6 +23,7 @@ class BatchedLookup(Generic[T]):
     def __init__(self, fetch: Callable[[list[str]], Awaitable[Mapping[str, T]]]) -> None:
         self._fetch = fetch
         self._waiting: list[tuple[str, asyncio.Future[T | None]]] = []
+        self._crowded = False
         self._runner: asyncio.Task[None] | None = None
 
     def ask(self, key: str) -> Awaitable[T | None]:
@@ -31,7 +35,10 @@ class BatchedLookup(Generic[T]):
 
     async def _run_batches(self) -> None:
         while self._waiting:
+            if self._crowded:
+                await _lull()
             batch, self._waiting = self._waiting, []
+            self._crowded = len(batch) > 1
             try:
                 found = await self._fetch(list({key for key, _ in batch}))
             except Exception as error:
@@ -45,6 +52,17 @@ class BatchedLookup(Generic[T]):
                     if not answer.done():
                         answer.set_result(found.get(key))
         self._runner = None
+
+
+async def _lull() -> None:
+    """Let a busy event loop go round a few times. It could not take a reply sooner, and more will ask."""
+    started = time.thread_time()  # By the clock, a wait for the GIL would look like work.
+    for _ in range(_MOST_ROUNDS):
+        before = time.thread_time()
+        await asyncio.sleep(0)
+        now = time.thread_time()
+        if now - before < _IDLE_ROUND_SECONDS or now - started > _MOST_HELD_SECONDS:
+            return
 
 
 @dataclass
