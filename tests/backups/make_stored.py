@@ -59,6 +59,12 @@ def fill(service):
     for name in ("plain", "gone"):
         ok(client.put(f"/v1/models/{name}", json={"dataset": "plain", "spec": "dcc"}, headers=WAIT), 201)
     assert client.delete("/v1/models/gone").is_success
+    ragged = prices(0, 330, ["USD", "JPY", "GBP", "CHF"])
+    ragged.iloc[:40, 1] = ragged.iloc[[200, 310], 2] = None
+    ok(client.put("/v1/datasets/ragged", content=csv(ragged.iloc[:300, :3])), 201)
+    ok(client.put("/v1/models/ragged", json={"dataset": "ragged", "spec": "factor"}, headers=WAIT), 201)
+    widening = {"params": {"new_assets": "true"}, "headers": WAIT}
+    ok(client.post("/v1/datasets/ragged/observations", content=csv(ragged.iloc[300:]), **widening))
     tested = ok(backtest(service, "fx", specs=["dcc"], window=290, refit_every=20, levels=[0.95]), 201)["id"]
     paths = [
         "datasets",
@@ -69,12 +75,15 @@ def fill(service):
         "models/fx/forecast",
         "models/fx/forecast?horizon=5",
         "models/plain/forecast",
+        f"datasets/ragged/observations?start={ragged.index[298]}",
+        "models/ragged/forecast",
         f"backtests/{tested}",
         f"backtests/{tested}/series",
         *(f"models/fx/forecast?{moment}" for moment in replays),
     ]
     risks = [["POST", f"/v1/models/fx/risk?{moment}", WEIGHTS] for moment in replays]
     risks.append(["POST", "/v1/models/jump/risk", {"weights": {"CHF": 1}}])
+    risks.append(["POST", "/v1/models/ragged/risk", {"weights": {"GBP": 1, "CHF": 1}}])
     return [*(["GET", f"/v1/{path}", None] for path in paths), *risks]
 
 
