@@ -52,7 +52,7 @@ def test_one_call_takes_positions_and_refuses_money_with_no_unit_before_it_fits(
 
 def test_a_one_call_job_needs_only_the_arguments_that_the_first_release_queued():
     choices = dict.fromkeys(["spec", "levels", "weights", "assets"])
-    arguments, _ = prepare_job(read_table(prices()), 1, None, False, **choices, positions=POSITIONS)
+    arguments, _ = prepare_job(read_table(prices()), 1, None, False, True, **choices, positions=POSITIONS)
     call = {name: arguments["call"][name] for name in (*choices, "horizon", "value")}
     assert one_call(read_table(prices()), **call) == one_call(read_table(prices()), positions=POSITIONS)
 

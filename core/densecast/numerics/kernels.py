@@ -39,15 +39,18 @@ def kernel(function: Kernel) -> Kernel:
 
 
 def subroutine(function: Function) -> Function:
-    """Compile a piece that only kernels call. Having no Python entry, it compiles much faster."""
-    compiled: Function = _numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(
-        function
-    )
+    """Compile a piece that only kernels call. Having no Python entry, it compiles much faster.
+
+    LLVM must inline it. A call would reach its own machine code in the process that compiled it, and the
+    kernel's copy in one that loaded the cache. These may fuse other products, and so round differently.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled: Function = _numba.njit(error_model="numpy", forceinline=True, **options)(function)
     return compiled
 
 
 def inlined(function: Function) -> Function:
-    """A subroutine of an inner loop, where a call would cost as much as its work."""
+    """A subroutine of an inner loop, which numba itself inlines, so that arrays cost nothing to pass."""
     compiled: Function = _numba.njit(error_model="numpy", inline="always")(function)
     return compiled
 
