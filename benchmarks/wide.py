@@ -1,10 +1,10 @@
 """With no spec: the 471 stocks beside `default`, and simulated tables of 200 to 2,000 assets."""
 
 import multiprocessing
-import resource
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -49,7 +49,8 @@ def _measure(spec: str, assets: int) -> tuple[str, ...]:
     appending = _least_seconds(lambda: fit.append(row).forecast(), 20)
     reading = _least_seconds(lambda: fit.risk(rng.random(assets)), 20)
     stored = len(dump_model(fit._filtered.model)) + len(dump_state(fit._filtered.state))
-    memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    # getrusage would give the parent's peak, if that is higher.
+    memory = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
     return f"{fitting:.2f} s", ms(appending), ms(reading), f"{memory:.0f} MB", f"{stored / 1e6:.2f} MB"
 
 

@@ -89,7 +89,11 @@ def test_var1_recovers_its_matrix_and_counts_it():
 def test_var1_is_the_constant_mean_where_nothing_leads():
     values = two_regions(4, lead=0.0)
     fit, constant = (densecast.fit(values, {"mean": mean}) for mean in ("var1", "constant"))
-    assert fit.parameters == constant.parameters
+    # The constant mean has a kernel of its own, so its search ends within rounding of the other's.
+    for own, other in zip(fit.parameters, constant.parameters, strict=True):
+        assert (own.name, own.asset) == (other.name, other.asset)
+        assert own.value == pytest.approx(other.value, rel=1e-6)
+        assert (own.std_error or 0.0) == pytest.approx(other.std_error or 0.0, rel=1e-6)
     smaller = narrowed(fit._filtered, fit.assets[3:])
     np.testing.assert_array_equal(smaller.state.forecast().mean, fit.forecast().mean[[0, 1, 3]])
 
