@@ -71,7 +71,7 @@ def test_every_row_survives_another_postgres_and_a_stopped_embedded_one(new_data
     subprocess.run(
         [DENSECAST, "restore", "-"], input=FILE.read_bytes(), env=environment(external), check=True
     )
-    assert "3 datasets" in succeed("backup", first, env=external).stderr
+    assert "4 datasets" in succeed("backup", first, env=external).stderr
     succeed("restore", first, "--data-dir", tmp_path / "data")
     succeed("backup", second, "--data-dir", tmp_path / "data")
     tables = [{**members(file), MANIFEST: None} for file in (first, second)]

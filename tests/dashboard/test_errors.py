@@ -58,9 +58,9 @@ def test_a_file_of_a_taken_name_replaces_nothing_unasked(tab, model):
 
 def test_a_refused_fit_goes_through_once_the_named_asset_is_left_out(tab):
     page = tab.open()
-    tab.drop(f"{new_name()}.csv", csv(prices().assign(JPY=120.0)))
+    tab.drop(f"{new_name()}.csv", csv(prices().assign(JPY=prices()["USD"] * 2)))
     tab.press("Fit the model")
-    tab.alert("The returns of 'JPY' do not vary")
+    tab.alert("an exact combination of the others")
     page.get_by_role("checkbox", name="JPY").uncheck()
     tab.press("Fit the model")
     expect(page.locator(".weights label")).to_have_text(["USD", "GBP"])

@@ -33,8 +33,8 @@ def release_environment(tmp_path):
     return {"PYTHONPATH": os.pathsep.join(str(tmp_path / package) for package in PACKAGES)}
 
 
-def _one_call(service, wait):
-    options = {"weights": "0.5,0.3,0.2", "levels": "0.99"}
+def _one_call(service, wait, **more):
+    options = {"weights": "0.5,0.3,0.2", "levels": "0.99", **more}
     return service.client.post("/v1/forecasts", content=csv(prices()), params=options, headers=wait)
 
 
@@ -70,13 +70,13 @@ def test_the_releases_data_directory_opens_and_its_jobs_finish(start_service, re
     fit_job, call_job, backtest_job = jobs = [finished(service, job_id) for job_id in job_ids]
     assert [(job["status"], job["error"]) for job in jobs] == [("succeeded", None)] * 3
 
-    # Each job gave what the same request gives now.
+    # Each job gave what the same request gives now. To the release, no spec meant `default`.
     fresh = Model(service, prices(0, 601))
     assert fit_job["result"] == {"model": "queued", "fit": 1}
     assert ok(service.client.get("/v1/models/queued/forecast")) == ok(fresh.get("forecast")) | {
         "model": "queued"
     }
-    assert call_job["result"] == ok(_one_call(service, {"Prefer": "wait=120"}))
+    assert call_job["result"] == ok(_one_call(service, {"Prefer": "wait=120"}, spec="default"))
     summary = ok(service.client.get(f"/v1/backtests/{backtest_job['id']}"))["summary"]
     assert summary == ok(backtest(service, fresh.name, **BACKTEST), 201)["summary"]
 
