@@ -137,7 +137,8 @@ def _backtest_findings(history, client, calm):
 
 def _backtest_result(client, backtest):
     path = f"/v1/backtests/{backtest}"
-    return ok(client.get(path))["summary"], ok(client.get(f"{path}/series"))["rows"]
+    summary = ok(client.get(path))["summary"] | {"dataset": None}  # The calm copy has another name.
+    return summary, ok(client.get(f"{path}/series"))["rows"]
 
 
 def _listed(client, path):
