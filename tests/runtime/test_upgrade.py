@@ -78,7 +78,8 @@ def test_the_releases_data_directory_opens_and_its_jobs_finish(start_service, re
     }
     assert call_job["result"] == ok(_one_call(service, {"Prefer": "wait=120"}, spec="default"))
     summary = ok(service.client.get(f"/v1/backtests/{backtest_job['id']}"))["summary"]
-    assert summary == ok(backtest(service, fresh.name, **BACKTEST), 201)["summary"]
+    again = ok(backtest(service, fresh.name, **BACKTEST), 201)["summary"]
+    assert summary == again | {"dataset": model.name}
 
     # The release's fit serves as it did, and takes new rows.
     assert model.numbers() == served
